@@ -1,0 +1,226 @@
+"""`gemamc doctor`: what is installed, what is wrong with it, and the command that mends it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import __version__
+from . import _installation as installation
+from ._installation import PACKAGES, SINK_DEFINITION, Probe, probe
+
+OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
+
+Environment = Mapping[str, str]
+
+_REQUIRED = {"numpy": "NumPy", "scipy": "SciPy", "numba": "numba", "sigmf": "sigmf", "tqdm": "tqdm"}
+_EXTRAS = {
+    "matplotlib": ("plots", "matplotlib"),
+    "distributed": ("--scheduler", "dask[distributed]"),
+}
+_SYSTEM_EXTRAS = {
+    "PyQt5.QtWidgets": ("the display block", "python3-pyqt5"),
+    "osmosdr": ("RTL-SDRs in gemamc live", "gr-osmosdr"),
+}
+
+_GNURADIO = "from gnuradio import gr; print(gr.version(), 'in', gr.__path__[0])"
+# A clash between GNU Radio and NumPy may only show once an array crosses between them.
+_ARRAYS_CROSS = """
+import numpy, pmt
+from gnuradio import blocks, gr
+sent = numpy.array([1, 2j, 3], numpy.complex64)
+source, sink, flowgraph = blocks.vector_source_c(sent), blocks.vector_sink_c(), gr.top_block()
+flowgraph.connect(source, sink)
+flowgraph.run()
+assert list(sink.data()) == list(pmt.to_python(pmt.to_pmt(sent))) == list(sent), "wrong samples"
+"""
+_BLOCKS = """
+from gnuradio import gemamc
+gemamc.gem_amc_sink
+print(gemamc.__path__[0])
+"""
+_GRC_FOLDERS = """
+import os
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+print(os.pathsep.join(Config(version=gr.version(), prefs=gr.prefs()).block_paths))
+"""
+
+
+class Finding(NamedTuple):
+    status: str
+    subject: str
+    text: str
+    advice: tuple[str, ...] = ()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The exit status is 1 if there is a problem, and 0 otherwise."
+
+
+def run(args: argparse.Namespace) -> int:
+    problems = 0
+    for finding in _examine():
+        print(f"{finding.status:<8}{finding.subject:<12}{finding.text}", flush=True)
+        for line in finding.advice:
+            print(f"{'':<20}{line}")
+        problems += finding.status == PROBLEM
+    print(f"\n{problems or 'No'} problem{'' if problems == 1 else 's'} found.")
+    return 1 if problems else 0
+
+
+def _examine() -> Iterator[Finding]:
+    env = dict(os.environ)
+    yield Finding(OK, "Python", f"{platform.python_version()} at {sys.executable}")
+    yield (library := _library())
+    if library.status == PROBLEM:  # Judge the rest as it will be once that is mended.
+        env = installation.with_path(env, "PYTHONPATH", PACKAGES)
+    for module, name in _REQUIRED.items():
+        yield _required(module, name, env)
+    yield (gnuradio := _gnuradio(env))
+    if gnuradio.status == OK:
+        yield _blocks(env)
+        yield from _companion(env)
+    yield from _optional(env, with_gnuradio=gnuradio.status == OK)
+
+
+def _version(module: str, env: Environment) -> Probe:
+    return probe(f"import {module} as m; print(m.__version__, 'in', m.__path__[0])", env=env)
+
+
+def _pip(requirement: str) -> str:
+    """A pip command that leaves NumPy as it is."""
+    import numpy
+
+    same_numpy = [] if requirement == "numpy" else [f"numpy=={numpy.__version__}"]
+    return shlex.join([sys.executable, "-m", "pip", "install", requirement, *same_numpy])
+
+
+def _export(variable: str, folder: Path) -> str:
+    return f"export {variable}={shlex.quote(str(folder))}${{{variable}:+:${variable}}}"
+
+
+def _library() -> Finding:
+    found = probe("import gemamc, os; print(os.path.realpath(gemamc.__path__[0]))")
+    if found == (True, str(PACKAGES / "gemamc")):
+        return Finding(OK, "gemamc", f"{__version__} in {found.text}")
+    what = f"another copy, {found.text}" if found.ok else f"nothing ({found.text})"
+    advice = ("Add to your shell's profile:", _export("PYTHONPATH", PACKAGES))
+    return Finding(PROBLEM, "gemamc", f"is in {PACKAGES}, but a script imports {what}", advice)
+
+
+def _required(module: str, name: str, env: Environment) -> Finding:
+    found = _version(module, env)
+    if found.ok:
+        return Finding(OK, name, found.text)
+    advice = [_pip(module)]
+    if f"No module named '{module}'" not in found.text:
+        advice = [f"It is installed but broken, or does not suit this NumPy: {advice[0]} --upgrade"]
+    if sys.prefix == "/usr":  # The distribution's own Python refuses pip.
+        advice.append(
+            "or run cmake and make install again, with python3-pip installed"
+            if module == "sigmf"
+            else f"or, on Debian and Ubuntu: sudo apt install python3-{module}"
+        )
+    return Finding(PROBLEM, name, found.text, tuple(advice))
+
+
+def _gnuradio(env: Environment) -> Finding:
+    found = probe(_GNURADIO, env=env)
+    if not found.ok and ("No module named" in found.text or "cannot import name" in found.text):
+        return _no_gnuradio()
+    if found.ok and not found.text.lstrip("v").startswith(("3.10", "3.11")):
+        return Finding(PROBLEM, "GNU Radio", found.text, ("The blocks need GNU Radio 3.10.",))
+    working = probe(_ARRAYS_CROSS, env=env) if found.ok else found
+    if working.ok:
+        return Finding(OK, "GNU Radio", found.text)
+    python = shlex.quote(sys.executable)
+    advice = (
+        "The usual cause is a NumPy from pip over the one that GNU Radio was built against.",
+        "If NumPy above is not your distribution's, remove it and what was built for it:",
+        f"{python} -m pip uninstall numpy scipy numba llvmlite",
+    )
+    return Finding(PROBLEM, "GNU Radio", f"is installed but fails: {working.text}", advice)
+
+
+def _no_gnuradio() -> Finding:
+    advice = ["The library and gemamc classify work without it; the blocks and gemamc live do not."]
+    if python := installation.python_with_gnuradio():
+        advice += [
+            f"{python} has it. Install gr-gemamc into a venv made from that Python:",
+            f"{shlex.quote(python)} -m venv --system-site-packages VENV",
+        ]
+    else:
+        advice.append("On Debian and Ubuntu: sudo apt install gnuradio. Elsewhere: radioconda.")
+    return Finding(PROBLEM, "GNU Radio", "does not import in this Python", tuple(advice))
+
+
+def _blocks(env: Environment) -> Finding:
+    found = probe(_BLOCKS, env=env)
+    if not found.ok:
+        advice = "Mend any problem above; if there is none, install gr-gemamc again."
+        return Finding(PROBLEM, "blocks", f"from gnuradio import gemamc: {found.text}", (advice,))
+    if Path(found.text).resolve() != PACKAGES / "gnuradio" / "gemamc":
+        advice = "Remove it: sudo make uninstall in its build folder, or pip uninstall gr-gemamc."
+        return Finding(PROBLEM, "blocks", f"come from another copy, {found.text}", (advice,))
+    return Finding(OK, "blocks", found.text)
+
+
+def _companion(env: Environment) -> Iterator[Finding]:
+    """GRC needs two things: the block definitions, and a Python that imports the blocks."""
+    script, ours = installation.companion(), installation.blocks_folder()
+    if script is None:
+        yield Finding(NOTE, "GRC", "there is no gnuradio-companion on PATH")
+    elif ours is None:
+        advice = ("Install gr-gemamc again.",)
+        yield Finding(PROBLEM, "GRC", f"{SINK_DEFINITION} is not installed", advice)
+    else:
+        yield _definitions(ours, env)
+        yield _companion_python(script)
+
+
+def _definitions(ours: Path, env: Environment) -> Finding:
+    searched = probe(_GRC_FOLDERS, env=env)
+    if not searched.ok:
+        return Finding(PROBLEM, "GRC", f"does not start: {searched.text}", ("Reinstall it.",))
+    folders = filter(None, searched.text.split(os.pathsep))
+    found = [
+        file.parent.resolve() for name in folders for file in Path(name).rglob(SINK_DEFINITION)
+    ]
+    if not found:
+        advice = (
+            "Start it with: gemamc grc",
+            f"or, for grcc too: {_export('GRC_BLOCKS_PATH', ours)}",
+        )
+        return Finding(NOTE, "GRC", "does not find the blocks by itself", advice)
+    if found[-1] != ours.resolve():  # Of two definitions GRC keeps the later.
+        removal = (f"Remove {found[-1]}/gemamc_*.block.yml, or uninstall that copy.",)
+        return Finding(PROBLEM, "GRC", f"takes the blocks of another copy, {found[-1]}", removal)
+    return Finding(OK, "GRC", f"finds the blocks in {ours}")
+
+
+def _companion_python(script: str) -> Finding:
+    python = installation.interpreter_of(script) or sys.executable
+    if probe(_BLOCKS, python).ok:
+        return Finding(OK, "GRC", f"runs flowgraphs with {python}, which imports the blocks")
+    text = f"by itself runs flowgraphs with {python}, which does not import the blocks"
+    return Finding(NOTE, "GRC", text, ("Start it with: gemamc grc",))
+
+
+def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Finding]:
+    wanted = {module: (use, _pip(name)) for module, (use, name) in _EXTRAS.items()}
+    if with_gnuradio:
+        for module, (use, package) in _SYSTEM_EXTRAS.items():
+            wanted[module] = (use, f"On Debian and Ubuntu: sudo apt install {package}")
+    for module, (use, command) in wanted.items():
+        found, name = probe(f"import {module}", env=env), module.partition(".")[0]
+        if found.ok:
+            yield Finding(OK, name, f"for {use}")
+        else:
+            yield Finding(NOTE, name, f"is needed only for {use}: {found.text}", (command,))
