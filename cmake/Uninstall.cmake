@@ -1,0 +1,47 @@
+# Removes what `make install` wrote, the caches that grew beside it, and folders left empty.
+# A leftover empty folder would still import, as a namespace package with nothing in it.
+cmake_minimum_required(VERSION 3.16)
+
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing was installed from this build folder: there is no ${MANIFEST}")
+endif()
+
+file(STRINGS "${MANIFEST}" files ENCODING UTF-8)
+list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
+set(folders "")
+foreach(path IN LISTS files)
+    file(REMOVE "${path}")
+    if(EXISTS "${path}")
+        message(FATAL_ERROR "Cannot remove ${path}; try sudo make uninstall")
+    endif()
+    get_filename_component(folder "${path}" DIRECTORY)
+    list(APPEND folders "${folder}")
+endforeach()
+list(REMOVE_DUPLICATES folders)
+
+# True for folders that this project made: those below the Python folder, and its own elsewhere.
+function(is_ours result folder)
+    string(FIND "${folder}" "$ENV{DESTDIR}${PYTHON_DIR}/" position)
+    if(position EQUAL 0 OR folder MATCHES "/(examples/gemamc|doc/gr-gemamc)(/|$)")
+        set(${result} TRUE PARENT_SCOPE)
+    else()
+        set(${result} FALSE PARENT_SCOPE)
+    endif()
+endfunction()
+
+foreach(folder IN LISTS folders)
+    is_ours(ours "${folder}")
+    while(ours)
+        file(GLOB left RELATIVE "${folder}" "${folder}/*")
+        list(REMOVE_ITEM left __pycache__)
+        if(NOT left STREQUAL "")
+            break()
+        endif()
+        file(REMOVE_RECURSE "${folder}")
+        get_filename_component(folder "${folder}" DIRECTORY)
+        is_ours(ours "${folder}")
+    endwhile()
+endforeach()
+
+list(LENGTH files count)
+message(STATUS "Removed ${count} files")
