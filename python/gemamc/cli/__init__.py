@@ -21,6 +21,7 @@ _COMMANDS = {
     "live": "classify what one or more radios hear",
     "reproduce": "draw the paper's figures and table",
     "sweep": "measure accuracy over a grid of your own",
+    "grc": "open GNU Radio Companion with the blocks",
     "doctor": "check the installation and say how to fix it",
 }
 

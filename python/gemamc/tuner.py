@@ -1,0 +1,134 @@
+"""Brings a narrow signal in wide streams to 0 Hz, at a few samples a symbol."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from . import checks
+
+MAX_DECIMATION = 1 << 16
+
+_TARGET_SPS = 4.0
+_LEAST_REAL_SPS = 2.25
+# Transition widths, as shares of the output rate. Real input needs the steeper filter: its
+# mirror image begins right at 0 Hz, often close to the signal.
+_TRANSITION = 0.2
+_REAL_TRANSITION = 0.05
+_STOPBAND_DB = 70.0
+# Moving the cut-off out by this share of the transition puts -3 dB, not -6 dB, on the output's
+# band edge. What folds back then fills what the filter took, and white noise stays white.
+_HALF_POWER_SHIFT = 0.11
+
+
+class Tuner:
+    """Mixes L streams down by `center` and decimates them, a chunk at a time.
+
+    The output has 4 to 8 samples a symbol, or the input's own if that is fewer. The inner 80% of
+    its band is flat, since the classifier reads the noise floor beside the signal. Output sample
+    k lies exactly on input sample `k * decimation`, however the input is cut into chunks.
+
+    Args:
+        sample_rate: Of the input, in Hz.
+        symbol_rate: In the same unit.
+        center: The signal's offset within the input, in the same unit.
+        real: The input is real-valued, such as a receiver's audio. Its mirror image is removed,
+            and it is decimated further, down to 2.25 samples a symbol, where the output would
+            otherwise reach far below 0 Hz: that emptiness would pass for a low noise floor.
+
+    Attributes:
+        decimation: Input samples for each output sample.
+        sps: The output's samples a symbol.
+        reach: An output sample depends on this many input samples to each side.
+    """
+
+    def __init__(
+        self, sample_rate: float, symbol_rate: float, center: float = 0.0, *, real: bool = False
+    ) -> None:
+        sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
+        slowest = sample_rate / (_TARGET_SPS * MAX_DECIMATION)
+        symbol_rate = checks.real("symbol_rate", symbol_rate, slowest, sample_rate)
+        center = checks.real("center", center, 0 if real else -sample_rate / 2, sample_rate / 2)
+        sps = sample_rate / symbol_rate
+        self._frequency = center / sample_rate
+        self.decimation = _real_decimation(sps, self._frequency) if real else _decimation(sps)
+        self.sps = sps / self.decimation
+        taps = _bandpass(self._frequency, self.decimation, real)
+        self.reach = len(taps) // 2
+        # Two real dot products over interleaved I and Q run in SIMD; one complex one does not.
+        self._in_phase_taps = np.conj(taps).view(np.float32)
+        self._quadrature_taps = (1j * np.conj(taps)).astype(np.complex64).view(np.float32)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the streams so far: the next input sample is sample 0."""
+        self._held: NDArray[np.complex64] | None = None
+        self._produced = 0
+
+    def process(self, samples: ArrayLike) -> NDArray[np.complex64]:
+        """Take the next (L, n) samples; return the (L, m) output samples that they complete."""
+        chunk = np.atleast_2d(np.asarray(samples, dtype=np.complex64))
+        if self._held is None:
+            self._held = np.zeros((len(chunk), self.reach), np.complex64)
+        if chunk.ndim != 2 or len(chunk) != len(self._held):
+            raise ValueError(f"samples must have shape ({len(self._held)}, n), not {chunk.shape}")
+        if self.reach == 0:
+            return self._mixed(chunk)
+        held = np.ascontiguousarray(np.concatenate([self._held, chunk], axis=1))
+        count = max(0, (held.shape[1] - 2 * self.reach - 1) // self.decimation + 1)
+        self._held = held[:, count * self.decimation :].copy()
+        return self._mixed(self._filtered(held, count))
+
+    def flush(self) -> NDArray[np.complex64]:
+        """End the streams: return the outputs that were waiting on later input, and reset."""
+        streams = 0 if self._held is None else len(self._held)
+        tail = self.process(np.zeros((streams, self.reach), np.complex64))
+        self.reset()
+        return tail
+
+    def _filtered(self, held: NDArray[np.complex64], count: int) -> NDArray[np.complex64]:
+        output = np.empty((len(held), count), np.complex64)
+        if count:
+            spans = sliding_window_view(held.view(np.float32), len(self._in_phase_taps), axis=1)
+            spans = spans[:, :: 2 * self.decimation]
+            output.real = np.einsum("lkt,t->lk", spans, self._in_phase_taps)
+            output.imag = np.einsum("lkt,t->lk", spans, self._quadrature_taps)
+        return output
+
+    def _mixed(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        first, self._produced = self._produced, self._produced + samples.shape[1]
+        if self._frequency == 0:
+            return samples
+        cycles = np.arange(first, self._produced) * (self._frequency * self.decimation % 1) % 1
+        # In double precision, so that SIMD and scalar code round to the same single.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.asarray(samples * np.exp(-2j * np.pi * cycles), np.complex64)
+
+
+def _decimation(sps: float) -> int:
+    return max(1, math.floor(sps / _TARGET_SPS))
+
+
+def _real_decimation(sps: float, frequency: float) -> int:
+    room = max(2 * min(frequency, 0.5 - frequency), 1e-9)  # the band that exists on both sides
+    return max(_decimation(sps), min(math.ceil(1 / room), math.floor(sps / _LEAST_REAL_SPS)))
+
+
+def _bandpass(frequency: float, decimation: int, real: bool) -> NDArray[np.complex64]:
+    """Kaiser-windowed taps, oldest sample first, that keep the output's band around `frequency`."""
+    if decimation == 1 and not real:
+        return np.ones(1, np.complex64)
+    transition = (_REAL_TRANSITION if real else _TRANSITION) / decimation
+    half_width = 0.5 / decimation + _HALF_POWER_SHIFT * transition
+    low, high = frequency - half_width, frequency + half_width
+    if real:
+        low, high = max(low, 0.0), min(high, 0.5)
+    # Kaiser's formulas for the length and the shape parameter.
+    reach = math.ceil((_STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * transition) / 2)
+    window = np.kaiser(2 * reach + 1, 0.1102 * (_STOPBAND_DB - 8.7))
+    age = np.arange(reach, -reach - 1, -1)
+    taps = (high - low) * np.sinc((high - low) * age) * np.exp(1j * np.pi * (low + high) * age)
+    return np.asarray(taps * window * (2 if real else 1), np.complex64)
