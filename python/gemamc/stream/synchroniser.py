@@ -1,0 +1,222 @@
+"""Decides when to search for the sensors' bulk offsets, and follows them as they drift.
+
+The classifier already tells which sensors agree, so aligned streams cost no correlation at all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..decision import NONE, Decision
+from ..settings import Settings
+from .windower import Window, Windower
+
+if TYPE_CHECKING:
+    from .correlate import Finding
+
+_SEGMENT_SYMBOLS = 1024
+_LEAST_SNR_DB = -6.0  # a sensor that fits the others' symbols this well is aligned
+_LONGEST_PAUSE = 256  # windows between searches for a sensor that stays lost
+_SYMBOLS_A_PAIR = 40_000  # classifying these earns one fruitless comparison of two streams
+_FOLLOW_EVERY = 4  # windows
+_DRIFT_STEP = 0.35  # symbols; a larger change of delay is a new channel, not a clock
+_DRIFT = 2.0  # symbols
+
+
+@dataclass
+class _Sensor:
+    misses: int = 0
+    """Windows with a signal since it last agreed with the others."""
+    eager: bool = True
+    """Search at its first miss, not its second."""
+    power: float = math.inf
+    delay: float = math.inf
+    drift: float = 0.0
+
+
+@dataclass
+class _Search:
+    position: int
+    alignment: int
+    trusted: list[int]
+    suspects: list[int]
+    depths: list[int]
+    """Samples to look ahead, at each attempt that is left."""
+    running: bool = False
+
+
+class Synchroniser:
+    """Show it each decision with `observe`; while `searching`, run `job()` and `conclude`."""
+
+    def __init__(
+        self,
+        windower: Windower,
+        settings: Settings,
+        max_offset: int,
+        report: Callable[[str], None],
+    ) -> None:
+        self._windower, self._settings, self._report = windower, settings, report
+        self._sensors = [_Sensor() for _ in windower.shifts]
+        self._enabled = max_offset > 0 and len(self._sensors) > 1
+        segment = math.ceil(_SEGMENT_SYMBOLS * settings.sps)
+        self.lookahead = max_offset + segment if self._enabled else 0
+        self._first_depth = 2 * segment
+        # Credit, in pairs of streams, bounds what searching in vain can cost.
+        self._credit = self._most_credit = 8.0 + 4 * len(self._sensors)
+        self._income = windower.length / settings.sps / _SYMBOLS_A_PAIR
+        self._alignment = windower.alignment
+        self._search: _Search | None = None
+        self._silence = 0
+        self._windows = 0
+        self._leader = -1
+        windower.pin = None
+
+    @property
+    def searching(self) -> bool:
+        return self._search is not None
+
+    def is_lost(self, sensor: int) -> bool:
+        return self._sensors[sensor].misses > 0 or self._sensors[sensor].eager
+
+    def observe(self, window: Window, decision: Decision, position: int) -> None:
+        """Take note of a decision. A search, if one is due, starts at `position`."""
+        if not self._enabled or window.alignment != self._windower.alignment:
+            return
+        if window.alignment != self._alignment:
+            self._alignment, self._leader = window.alignment, -1
+            for sensor in self._sensors:
+                sensor.misses, sensor.eager = 0, True
+        self._credit = min(self._credit + self._income, self._most_credit)
+        if decision.modulation == NONE:
+            self._observe_silence(window, position)
+            return
+        self._silence = 0
+        trusted, due = [], False
+        for row, estimate in enumerate(decision.sensors):
+            sensor = self._sensors[row]
+            if estimate.used and estimate.snr_db > _LEAST_SNR_DB:
+                sensor.misses, sensor.eager = 0, False
+                trusted.append(row)
+            else:
+                due |= self._note_miss(sensor, _power(window, row))
+        self._windows += 1
+        if due and not self._search:
+            trusted.sort(key=lambda row: -decision.sensors[row].snr_db)
+            self._begin(window, position, trusted)
+        elif self._windows % _FOLLOW_EVERY == 0 and len(trusted) > 1 and not self._search:
+            self._follow(decision, trusted)
+
+    def job(self, hurry: bool = False) -> Callable[[], Finding] | None:
+        """The next attempt, for any thread to run, once its samples are in or in a hurry."""
+        search, windower = self._search, self._windower
+        if search is None or search.running:
+            return None
+        if search.alignment != windower.alignment:
+            self._end()
+            return None
+        depth = search.depths[0]
+        if windower.reach < search.position + depth:
+            if not hurry:
+                return None
+            depth = min(depth, max(windower.reaches) - search.position)
+        search.running = True
+        samples = windower.read(search.position - windower.history, windower.history + depth)
+        final = len(search.depths) == 1
+        return partial(_find, samples, windower.history, self._settings, search, final)
+
+    def conclude(self, finding: Finding) -> None:
+        search = self._search
+        assert search
+        search.running = False
+        search.depths.pop(0)
+        if search.alignment != self._windower.alignment:
+            self._end()
+        elif len(set(finding.lags)) > 1:
+            self._end()
+            self._windower.realign(finding.lags)
+            shifts = self._windower.shifts
+            apart = ", ".join(f"{shift - shifts[0]:+d}" for shift in shifts)
+            self._report(f"aligned the sensors by their signal: offsets of {apart} samples")
+        elif not search.depths or finding.confirmed.issuperset(search.suspects):
+            self._end()
+            self._credit -= finding.pairs
+
+    def _note_miss(self, sensor: _Sensor, power: float) -> bool:
+        """Count a window in which the sensor did not agree; say whether to search for it."""
+        if not 0 < power < math.inf:
+            sensor.misses, sensor.eager = 0, True
+            return False
+        if sensor.misses > 2 and power > 2 * sensor.power:  # it may hear something at last
+            sensor.misses = 0
+        sensor.power = 0.75 * sensor.power + 0.25 * power if sensor.misses else power
+        sensor.misses += 1
+        eager, sensor.eager = sensor.eager, False
+        if eager:
+            return self._credit > 0
+        # Fades of two windows are common, so they leave credit for a lasting loss.
+        reserve = 0 if 4 <= sensor.misses <= 16 else self._most_credit / 2
+        return sensor.misses > 1 and _is_turn(sensor.misses) and self._credit > reserve
+
+    def _observe_silence(self, window: Window, position: int) -> None:
+        """Sensors too weak to show a signal one by one may do so once they are aligned."""
+        self._silence += 1
+        unproven = any(self.is_lost(row) for row in range(len(self._sensors)))
+        due = _is_turn(self._silence) and (self._silence >= 16 or self._silence == 1 and unproven)
+        if due and self._credit > self._most_credit / 2 and not self._search:
+            self._begin(window, position, [])
+
+    def _begin(self, window: Window, position: int, trusted: list[int]) -> None:
+        rows = [row for row in range(len(self._sensors)) if row not in trusted]
+        suspects = [row for row in rows if 0 < _power(window, row) < math.inf]
+        if not suspects or len(trusted) + len(suspects) < 2:
+            return
+        # Taking turns as the reference gets past any number of deaf sensors.
+        turn = window.index % len(suspects)
+        suspects = suspects[turn:] + suspects[:turn]
+        depths = [self._first_depth] * (2 * self._first_depth < self.lookahead) + [self.lookahead]
+        self._search = _Search(position, window.alignment, trusted, suspects, depths)
+        self._windower.pin = position
+
+    def _end(self) -> None:
+        self._search = self._windower.pin = None
+
+    def _follow(self, decision: Decision, trusted: list[int]) -> None:
+        """Recentre a sensor whose clock is carrying it, step by step, towards max_lag."""
+        leader = self._leader if self._leader in trusted else trusted[0]
+        lags = [0] * len(self._sensors)
+        for row in trusted:
+            sensor = self._sensors[row]
+            delay = decision.sensors[row].delay - decision.sensors[leader].delay
+            step, sensor.delay = delay - sensor.delay, delay
+            steady = leader == self._leader and abs(step) < _DRIFT_STEP
+            sensor.drift = sensor.drift + step if steady else 0.0
+            if abs(sensor.drift) > _DRIFT and abs(delay) > self._settings.max_lag / 2:
+                lags[row] = round(delay * self._settings.sps)
+        self._leader = leader
+        if any(lags):
+            self._windower.realign(lags)
+
+
+def _find(
+    samples: np.ndarray, origin: int, settings: Settings, search: _Search, final: bool
+) -> Finding:
+    from . import correlate  # SciPy's import would delay the first decision
+
+    least = correlate.SIGNIFICANT if final else correlate.CERTAIN
+    return correlate.find_offsets(samples, origin, settings, search.trusted, search.suspects, least)
+
+
+def _is_turn(count: int) -> bool:
+    """True at 1, 2, 4, 8 and so on, and then at a fixed interval."""
+    return count & (count - 1) == 0 or count % _LONGEST_PAUSE == 0
+
+
+def _power(window: Window, row: int) -> float:
+    samples = window.samples[row].astype(np.complex128)
+    return float(np.vdot(samples, samples).real)

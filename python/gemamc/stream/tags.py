@@ -1,0 +1,92 @@
+"""Stream tags, and what a radio's tags say about its stream."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+from .keys import RX_FREQ, RX_RATE, RX_TIME
+
+
+class Tag(NamedTuple):
+    """A note on one sample: `offset` counts from the start of that sensor's stream."""
+
+    sensor: int
+    offset: int
+    key: str
+    value: Any = None
+
+
+class Time(NamedTuple):
+    """Seconds in two parts: one float cannot tell neighbouring samples apart in Unix time."""
+
+    whole: float
+    fraction: float
+
+    def since(self, earlier: Time) -> float:
+        return (self.whole - earlier.whole) + (self.fraction - earlier.fraction)
+
+
+class Event(NamedTuple):
+    """Something that happened to a stream just before sample `offset`."""
+
+    offset: int
+    breaks: bool
+    """No window may span it."""
+    time: Time | None = None
+    lost: int | None = None
+    """Samples missing before it, where the radio's own clock tells."""
+    frequency: float | None = None
+
+
+class TagReader:
+    """Turns one radio's tags, in order, into events. Tags that bring no news give none."""
+
+    def __init__(self, sample_rate: float | None) -> None:
+        self.rate = sample_rate
+        self._rate_is_given = sample_rate is not None
+        self._apparent_rate: float | None = None
+        self._stamp: tuple[int, Time] | None = None
+        self._frequency: float | None = None
+
+    def read(self, tag: Tag) -> Event | None:
+        """Raises ValueError for a value of the wrong kind."""
+        if tag.key == RX_TIME:
+            return self._stamped(tag.offset, _time(tag))
+        value = _number(tag, tag.value)
+        if tag.key == RX_FREQ and value != self._frequency:
+            self._frequency = value
+            return Event(tag.offset, breaks=True, frequency=value)
+        # A resampler passes rx_rate on unchanged, so the user's figure comes first.
+        if tag.key == RX_RATE and value > 0 and not self._rate_is_given:
+            self.rate = value
+        return None
+
+    def _stamped(self, offset: int, time: Time) -> Event | None:
+        previous, self._stamp = self._stamp, (offset, time)
+        if previous is None:
+            return Event(offset, breaks=False, time=time)
+        counted, elapsed = offset - previous[0], time.since(previous[1])
+        rate = self.rate or self._apparent_rate
+        if elapsed > 0:
+            self._apparent_rate = counted / elapsed
+        if rate is None:
+            return Event(offset, breaks=True, time=time)
+        lost = elapsed * rate - counted
+        if abs(lost) < 0.75:
+            return None
+        measured = self.rate is not None and lost > 0
+        return Event(offset, breaks=True, time=time, lost=round(lost) if measured else None)
+
+
+def _time(tag: Tag) -> Time:
+    if isinstance(tag.value, (tuple, list)) and len(tag.value) == 2:
+        return Time(_number(tag, tag.value[0]), _number(tag, tag.value[1]))
+    return Time(_number(tag, tag.value), 0.0)
+
+
+def _number(tag: Tag, value: object) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value) and abs(float(value)) < 1e30:
+        return float(value)
+    raise ValueError(f"sensor {tag.sensor}: ignoring {tag.key} tags that hold no finite number")
