@@ -1,0 +1,251 @@
+"""Blind estimation: find a bump, its clock line, then its slopes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from .. import checks
+from . import slopes
+from .clock import find_clock, vertex
+from .spectrum import Floats, Samples, cut_band, find_bands, tapered, wrapped
+
+_LEAST_SAMPLES = 128
+_MOST_SENSORS = 8
+_ZOOM = 4
+_CONVINCING = 100.0  # evidence beyond which a closer look at the loudest part gains nothing
+_MOST_PIECES = 12
+_WORKING_SPS = 3.3  # holds both slopes of the widest pulse, at the edge of the slopes' reach
+_ROLLOFFS = (0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.6, 0.72, 0.85, 1.0)
+# Most links use 0.2 to 0.5; this log prior decides only where the signal is too weak to.
+_ROLLOFF_PRIOR = -0.5 * (np.log(np.array(_ROLLOFFS) / 0.35) / 0.7) ** 2
+_SLOPES_ALONE = slopes.SIGNIFICANT + 2  # the search over roll-offs gives noise more chances
+_SLOPES_AFTER_CLOCK = slopes.SIGNIFICANT - 3
+_CLOSE_ENOUGH = 0.025  # symbol rates; a centre as near as this to the expected one is that one
+
+
+class EstimationError(ValueError):
+    """The samples do not show what was to be estimated."""
+
+
+class SignalParameters(NamedTuple):
+    """A signal's parameters. The first two are in the unit of the sample rate."""
+
+    symbol_rate: float
+    center: float
+    rolloff: float
+
+
+class _Finding(NamedTuple):
+    evidence: float
+    parameters: SignalParameters  # in cycles a sample
+
+
+def estimate_parameters(
+    samples: ArrayLike,
+    sample_rate: float = 1.0,
+    *,
+    symbol_rate: float | None = None,
+    center: float | None = None,
+    rolloff: float | None = None,
+) -> SignalParameters:
+    """Estimate the symbol rate, centre and roll-off of a PSK or QAM signal.
+
+    It takes the strongest signal that has a symbol clock, or the one at `center`. The signal may
+    come in bursts, and needs about 300 symbols; more for a roll-off below 0.2 or a weak signal.
+
+    Args:
+        samples: Shape (sensors, samples) or (samples,), complex or real. The sensors need not
+            be aligned, and those that hear nothing do no harm.
+        sample_rate: In Hz, or 1 for results in cycles a sample.
+        symbol_rate: If known; it is returned as given.
+        center: The signal's offset, if known to half the symbol rate; it is refined.
+        rolloff: If known; it is returned as given.
+
+    Raises:
+        EstimationError: No such signal shows. The message says what is missing.
+    """
+    sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
+    rate = near = None
+    if symbol_rate is not None:
+        rate = checks.real("symbol_rate", symbol_rate, 1e-9 * sample_rate, sample_rate / 2)
+        rate /= sample_rate
+    if center is not None:
+        near = checks.real("center", center, -sample_rate / 2, sample_rate / 2) / sample_rate
+    if rolloff is not None:
+        rolloff = checks.real("rolloff", rolloff, 0, 1)
+
+    findings = []
+    for excerpt in _loudest_parts(_prepared(samples), rate):
+        findings += _examine(excerpt, rate, near, rolloff)
+        if findings and findings[-1].evidence > _CONVINCING:
+            break
+    if not findings:
+        where = "" if center is None else " near the given centre"
+        clock = "a symbol clock" if rate is None else "the given symbol rate"
+        raise EstimationError(f"no signal with {clock} stands out of the noise{where}")
+    # A shorter excerpt gives a coarser rate, so it has to be clearly the better one.
+    enough = 0.6 * max(finding.evidence for finding in findings)
+    found = next(finding.parameters for finding in findings if finding.evidence >= enough)
+    is_expected = abs(found.center - (near or 0)) < _CLOSE_ENOUGH * found.symbol_rate
+    return SignalParameters(
+        symbol_rate=float(symbol_rate or found.symbol_rate * sample_rate),
+        center=float(center or 0) if is_expected else found.center * sample_rate,
+        rolloff=found.rolloff,
+    )
+
+
+def rough_offset(samples: Samples, sps: float, near: float | None) -> float | None:
+    """Where a bump about a symbol rate wide lies, in cycles a sample: the best guess at the
+    centre of a signal that is too weak for `estimate_parameters`, or is no PSK or QAM."""
+    try:
+        bands = find_bands(_prepared(samples), 1 / sps, near)
+    except EstimationError:
+        return None
+    return next((band.center for band in bands if 0.6 < band.width * sps < 1.8), None)
+
+
+def _prepared(samples: ArrayLike) -> Samples:
+    """Complex rows of unit power, without DC, clicks, dead sensors or a mirror image."""
+    given = np.atleast_2d(samples)
+    if given.ndim != 2 or given.dtype.kind not in "iufc" or len(given) > checks.MAX_SENSORS:
+        raise ValueError(
+            f"samples must be numbers of shape (sensors, samples), with at most "
+            f"{checks.MAX_SENSORS} sensors, not {given.dtype} of shape {given.shape}"
+        )
+    if given.shape[1] < _LEAST_SAMPLES:
+        raise EstimationError(f"{given.shape[1]} samples are too few to estimate from")
+    rows = [row for row in map(_cleaned, given) if row is not None]
+    if not rows:
+        raise EstimationError("the samples are all constant, NaN or infinite")
+    if len(rows) > _MOST_SENSORS:
+        rows = sorted(rows, key=_flatness)[:_MOST_SENSORS]
+    return np.array(rows)
+
+
+def _cleaned(given: NDArray[np.number]) -> Samples | None:
+    finite = np.isfinite(given)
+    row = np.where(finite, given, 0).astype(np.complex128)
+    size = np.abs(row)
+    if not size.any():
+        return None
+    # A click lasts a few samples; the shortest burst that counts lasts many more.
+    outliers = min(32, len(row) // 100)
+    limit = 2 * np.partition(size, -1 - outliers)[-1 - outliers] or size.max()
+    row /= np.maximum(size, limit)
+    row -= finite * row[finite].mean()
+    if not row.imag.any():
+        row = fft.ifft(fft.rfft(row.real), len(row))
+    power = np.mean(np.abs(row) ** 2)
+    return np.asarray(row / np.sqrt(power), np.complex64) if power > 1e-20 else None
+
+
+def _flatness(row: Samples) -> float:
+    return float(np.mean(np.log(np.abs(fft.fft(row)) ** 2 + 1e-3 * len(row))))
+
+
+def _loudest_parts(rows: Samples, rate: float | None) -> Iterator[Samples]:
+    """All the samples, then ever shorter loudest stretches, in which a lone burst stands out."""
+    yield rows
+    least = 1024 if rate is None else 200 / rate
+    energy = np.cumsum(np.abs(rows) ** 2, axis=1, dtype=np.float64)
+    length = rows.shape[1] // _ZOOM
+    while length >= least:
+        # Each sensor's own stretch: they may have started at different times.
+        starts = np.argmax(energy[:, length:] - energy[:, :-length], axis=1)
+        yield np.array([row[at : at + length] for row, at in zip(rows, starts, strict=True)])
+        length //= _ZOOM
+
+
+def _examine(
+    excerpt: Samples, rate: float | None, near: float | None, rolloff: float | None
+) -> list[_Finding]:
+    """The first signal whose slopes bear out its symbol rate, if there is one."""
+    spectra = fft.fft(tapered(excerpt), fft.next_fast_len(excerpt.shape[1]))
+    found: list[_Finding] = []
+    for center, symbol_rate, evidence in _guesses(excerpt, spectra, rate, near):
+        if found and not _is_rival(center, evidence, found[0]):
+            continue
+        cut, center, cut_rate = cut_band(spectra, center, _WORKING_SPS * symbol_rate)
+        needed = _SLOPES_ALONE if evidence is None else _SLOPES_AFTER_CLOCK
+        measured = _measure_slopes(fft.ifft(cut), cut_rate / symbol_rate, rolloff, needed)
+        if measured is None:
+            continue
+        offset, found_rolloff, score = measured
+        center = wrapped(center + offset * symbol_rate)
+        if near is None or abs(wrapped(center - near)) < 0.75 * symbol_rate:
+            found = [
+                _Finding(evidence or score, SignalParameters(symbol_rate, center, found_rolloff))
+            ]
+            if rate is not None:
+                break
+    return found
+
+
+def _is_rival(center: float, evidence: float | None, first: _Finding) -> bool:
+    """Is this a better reading of the same signal? Distortion adds sidelobes and harmonics, which
+    make a wider bump with a weaker line of its own."""
+    overlaps = abs(wrapped(center - first.parameters.center)) < first.parameters.symbol_rate
+    return overlaps and (evidence or 0) > 1.3 * first.evidence
+
+
+def _guesses(
+    excerpt: Samples, spectra: Samples, rate: float | None, near: float | None
+) -> Iterator[tuple[float, float, float | None]]:
+    """Rough centres, each with a symbol rate and that rate's evidence, likeliest first."""
+    if rate is not None and near is not None:
+        yield near, rate, None
+    for band in find_bands(excerpt, rate, near):
+        if rate is not None:
+            yield band.center, rate, None
+        elif line := find_clock(spectra, band):
+            yield band.center, line.symbol_rate, line.evidence
+    if rate is not None and near is None:
+        yield 0.0, rate, None
+
+
+def _measure_slopes(
+    rows: Samples, sps: float, rolloff: float | None, needed: float
+) -> tuple[float, float, float] | None:
+    """The offset in symbol rates, the roll-off and the score; None if no slopes show."""
+    rolloffs = _ROLLOFFS if rolloff is None else (rolloff,)
+    # Long pieces are the last resort of a weak signal or a small roll-off.
+    for symbols in (slopes.PIECE_SYMBOLS, 8 * slopes.PIECE_SYMBOLS):
+        scores = np.array(
+            [slopes.slope_scores(piece, sps, rolloffs) for piece in _pieces(rows, sps, symbols)]
+        )
+        # Each piece has its own centre, so that Doppler does not pass for a wider roll-off.
+        clear = scores.max(axis=(2, 3)) > needed + math.log(scores[..., 0, 0].size)
+        if clear.any():
+            by_rolloff = scores[clear].max(axis=2).sum(axis=0)
+            best = int(np.argmax(by_rolloff + (_ROLLOFF_PRIOR if rolloff is None else 0)))
+            centers = [
+                slopes.middle([slopes.peak(sensor) for sensor in piece[heard, best]])
+                for piece, heard in zip(scores, clear, strict=True)
+                if heard.any()
+            ]
+            found = _rolloff_between(by_rolloff, best) if rolloff is None else rolloff
+            return float(np.median(centers)), found, float(by_rolloff[best])
+        if rows.shape[1] < 1.5 * symbols * sps:
+            break
+    return None
+
+
+def _pieces(rows: Samples, sps: float, symbols: int) -> list[Samples]:
+    """Each sensor's loudest pieces of about `symbols` symbols."""
+    count = max(1, round(rows.shape[1] / (symbols * sps)))
+    length = rows.shape[1] // count
+    pieces = rows[:, : count * length].reshape(len(rows), count, length)
+    order = np.argsort(-np.sum(np.abs(pieces) ** 2, axis=2), axis=1)
+    most = max(2, _MOST_PIECES * slopes.PIECE_SYMBOLS // symbols)
+    return [pieces[np.arange(len(rows)), chosen] for chosen in order.T[:most]]
+
+
+def _rolloff_between(scores: Floats, best: int) -> float:
+    position = best + vertex(scores + _ROLLOFF_PRIOR, best)
+    return round(float(np.interp(position, np.arange(len(_ROLLOFFS)), _ROLLOFFS)), 2)
