@@ -25,7 +25,7 @@ def random_symbols(
     """Independent symbols, but for `preamble` alternating ones in every `frame`."""
     weights = (1 - skew) ** np.linspace(0, 1, points.size)
     edges = np.cumsum(rng.permutation(weights) if skew else weights)
-    pair = points[[0, np.argmax(np.abs(points - points[0]))]]
+    pair = points[[0, int(np.argmax(np.abs(points - points[0])))]]
     for start in itertools.count(0, _CHUNK):
         symbols = points[np.searchsorted(edges, rng.random(_CHUNK) * edges[-1])]
         if preamble:

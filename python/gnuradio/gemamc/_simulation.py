@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from gemamc.simulator import Channel, Source
 
-_WORK_DONE = -1
-_connected: set[Any] = set()
+from ._block import WORK_DONE, Block
 
 
-class SimulationBlock(gr.basic_block):
+class SimulationBlock(Block):
     """Sends what a simulator makes to one port a sensor."""
 
     def __init__(
@@ -24,14 +22,10 @@ class SimulationBlock(gr.basic_block):
         if tag_key is not None and not isinstance(tag_key, str):
             raise ValueError(f"tag_key must be text or None, not {tag_key!r}")
         out_sig = [np.complex64] * simulator.scenario.num_sensors
-        gr.basic_block.__init__(self, name=name, in_sig=in_sig, out_sig=out_sig)
+        super().__init__(name=name, in_sig=in_sig, out_sig=out_sig)
         self._simulator = simulator
         self._tag_key = pmt.intern(tag_key) if tag_key else None
         self._sent = 0  # unlike nitems_written(), this goes on counting in a new flowgraph
-
-    def to_basic_block(self) -> Any:
-        _connected.add(self)
-        return super().to_basic_block()
 
     def configure(self, **changes: Any) -> None:
         """Change any keywords from the next fading block on. A ValueError changes nothing."""
@@ -42,7 +36,7 @@ class SimulationBlock(gr.basic_block):
         try:
             self.configure(**changes)
         except ValueError as error:
-            gr.logger(self.alias()).warn(f"change ignored: {error}")
+            self.log("warn", f"change ignored: {error}")
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         self.configure(snr_db=snr_db)
@@ -51,8 +45,8 @@ class SimulationBlock(gr.basic_block):
         try:
             return self._work(input_items, output_items)
         except Exception as error:  # An exception here would leave run() hanging.
-            gr.logger(self.alias()).error(f"stopping: {error!r}")
-            return _WORK_DONE
+            self.log("error", f"stopping: {error!r}")
+            return WORK_DONE
 
     def _work(self, input_items: list[Any], output_items: list[Any]) -> int:
         samples, truths = self._simulator.read(len(output_items[0]))
