@@ -1,6 +1,7 @@
 """From running streams to decisions: windows, sensor alignment, and the message of each."""
 
-from .pipeline import Pipeline, Result
+from .engine import Result
+from .pipeline import Pipeline
 from .tags import Tag
 from .windower import Window
 

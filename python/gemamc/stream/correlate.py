@@ -23,8 +23,8 @@ from scipy import fft
 
 from ..settings import Settings
 from .buffer import Samples
+from .finding import SEGMENT_SYMBOLS, Finding
 
-SEGMENT_SYMBOLS = 1024
 SIGNIFICANT = 5.5  # chance exceeds it once in 10**13 cells
 CERTAIN = 12.0  # more than a shared preamble or the regularity of text gives
 _MARGIN = 3.5  # by which a shift must beat staying; the difference has a deviation of 1
@@ -33,15 +33,6 @@ _PROPOSALS = 12
 _REFERENCES = 3
 
 Floats = NDArray[np.float32]
-
-
-class Finding(NamedTuple):
-    lags: list[int]
-    """How many samples late each stream is; all equal when nothing should move."""
-    confirmed: set[int]
-    """Sensors that match another one once `lags` are applied."""
-    pairs: int
-    """Pairs of streams compared: the cost."""
 
 
 class _Match(NamedTuple):
@@ -207,7 +198,7 @@ def _condition(samples: Samples, settings: Settings) -> tuple[Samples, float]:
     present = size > 0
     if present.any():
         # Far above any burst, the limit only keeps a wild sample from drowning the rest.
-        limit = 10 * float(np.percentile(size[present][::7], 99))
+        limit = 4 * float(np.percentile(size[present][::7], 99))
         clean = (clean / np.maximum(size.astype(np.float64), limit)).astype(np.complex64)
         clean -= present * clean[present].mean()
     spectrum = fft.fft(clean, fft.next_fast_len(len(clean)))
@@ -218,8 +209,14 @@ def _condition(samples: Samples, settings: Settings) -> tuple[Samples, float]:
         spectrum = np.concatenate((spectrum[: (kept + 1) // 2], spectrum[-(kept // 2) :]))
         frequency = np.abs(fft.fftfreq(kept, step / settings.sps)).astype(np.float32)
         spectrum *= np.clip(0.5 + (0.55 + settings.max_cfo / 2 - frequency) / 0.3, 0, 1)
-    for _ in range(2):  # a tone matches at every lag
-        size = np.abs(spectrum)
-        ceiling = 6 * np.sqrt(np.mean(size**2)) + 1e-20
-        spectrum *= ceiling / np.maximum(size, ceiling)
+    spectrum = _without_peaks(spectrum)  # a tone matches at every lag
     return fft.ifft(spectrum)[: math.ceil(len(samples) / step)], step
+
+
+def _without_peaks(values: Samples) -> Samples:
+    """Limit values to a few times the RMS of what the limit leaves."""
+    power = np.abs(values) ** 2
+    ceiling = np.inf
+    for _ in range(6):
+        ceiling = 25 * float(np.minimum(power, ceiling).mean()) + 1e-30
+    return values * np.sqrt(ceiling / np.maximum(power, ceiling))

@@ -23,14 +23,20 @@ class Evidence:
     def __init__(self, memory: int) -> None:
         self._retention = 1 - 1 / memory
         self._state_retention = 1 - 1 / min(memory, _STATE_MEMORY)
-        self.reset()
+        self._begin(None)
 
-    def reset(self) -> None:
+    def _begin(self, frequency: float | None) -> None:
+        self._frequency = frequency
         self._scores: dict[str, float] = {}
         self._states = {_SIGNAL: 0.0, NONE: 0.0, UNKNOWN: 0.0}
 
-    def add(self, decision: Decision) -> dict[str, Any]:
-        """Take in one window, and return the `modulation` and `probabilities` so far."""
+    def add(self, decision: Decision, frequency: float | None = None) -> dict[str, Any]:
+        """Take in one window, and return the `modulation` and `probabilities` so far.
+
+        Evidence from another `frequency` is forgotten.
+        """
+        if frequency != self._frequency:
+            self._begin(frequency)
         declined = decision.modulation in (NONE, UNKNOWN)
         for state in self._states:
             self._states[state] *= self._state_retention

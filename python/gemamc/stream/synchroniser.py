@@ -9,18 +9,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..decision import NONE, Decision
 from ..settings import Settings
+from .buffer import Samples
+from .finding import SEGMENT_SYMBOLS, Finding
 from .windower import Window, Windower
 
-if TYPE_CHECKING:
-    from .correlate import Finding
-
-_SEGMENT_SYMBOLS = 1024
 _LEAST_SNR_DB = -6.0  # a sensor that fits the others' symbols this well is aligned
 _LONGEST_PAUSE = 256  # windows between searches for a sensor that stays lost
 _SYMBOLS_A_PAIR = 40_000  # classifying these earns one fruitless comparison of two streams
@@ -64,7 +61,7 @@ class Synchroniser:
         self._windower, self._settings, self._report = windower, settings, report
         self._sensors = [_Sensor() for _ in windower.shifts]
         self._enabled = max_offset > 0 and len(self._sensors) > 1
-        segment = math.ceil(_SEGMENT_SYMBOLS * settings.sps)
+        segment = math.ceil(SEGMENT_SYMBOLS * settings.sps)
         self.lookahead = max_offset + segment if self._enabled else 0
         self._first_depth = 2 * segment
         # Credit, in pairs of streams, bounds what searching in vain can cost.
@@ -204,7 +201,7 @@ class Synchroniser:
 
 
 def _find(
-    samples: np.ndarray, origin: int, settings: Settings, search: _Search, final: bool
+    samples: Samples, origin: int, settings: Settings, search: _Search, final: bool
 ) -> Finding:
     from . import correlate  # SciPy's import would delay the first decision
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from typing import Any, NamedTuple
 
@@ -52,9 +51,11 @@ class TagReader:
 
     def read(self, tag: Tag) -> Event | None:
         """Raises ValueError for a value of the wrong kind."""
-        if tag.key == RX_TIME:
-            return self._stamped(tag.offset, _time(tag))
-        value = _number(tag, tag.value)
+        if tag.key == RX_TIME and (time := time_of(tag.value)):
+            return self._stamped(tag.offset, time)
+        if not _is_number(tag.value):
+            raise ValueError(f"sensor {tag.sensor}: ignoring {tag.key} tags that hold no number")
+        value = float(tag.value)
         if tag.key == RX_FREQ and value != self._frequency:
             self._frequency = value
             return Event(tag.offset, breaks=True, frequency=value)
@@ -80,13 +81,13 @@ class TagReader:
         return Event(offset, breaks=True, time=time, lost=round(lost) if measured else None)
 
 
-def _time(tag: Tag) -> Time:
-    if isinstance(tag.value, (tuple, list)) and len(tag.value) == 2:
-        return Time(_number(tag, tag.value[0]), _number(tag, tag.value[1]))
-    return Time(_number(tag, tag.value), 0.0)
+def time_of(value: object) -> Time | None:
+    """Read seconds, or UHD's (whole, fraction); None for anything else."""
+    parts = value if isinstance(value, (tuple, list)) else (value, 0.0)
+    if len(parts) == 2 and all(map(_is_number, parts)):
+        return Time(float(parts[0]), float(parts[1]))
+    return None
 
 
-def _number(tag: Tag, value: object) -> float:
-    if isinstance(value, numbers.Real) and math.isfinite(value) and abs(float(value)) < 1e30:
-        return float(value)
-    raise ValueError(f"sensor {tag.sensor}: ignoring {tag.key} tags that hold no finite number")
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and abs(float(value)) < 1e30

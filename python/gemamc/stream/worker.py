@@ -1,0 +1,93 @@
+"""The thread that classifies in real time."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+Task = Callable[[], None]
+
+# Radios deliver in bursts. A short queue keeps the worker busy between them; it holds this many
+# seconds of work, so only the newest window waits when one alone takes longer.
+_BACKLOG = 0.02
+_MOST_WINDOWS = 256
+
+
+class Worker:
+    """Runs jobs, all of them, and windows, dropping the oldest that it cannot afford."""
+
+    def __init__(self, on_error: Callable[[Exception], None]) -> None:
+        self._on_error = on_error
+        self._jobs: deque[Task] = deque()
+        self._windows: deque[Task] = deque()
+        self._changed = threading.Condition()
+        self._thread: threading.Thread | None = None
+        self._working = False
+        self._seconds_a_window = _BACKLOG / 16
+
+    @property
+    def capacity(self) -> int:
+        """The windows that may wait."""
+        return min(max(int(_BACKLOG / self._seconds_a_window), 1), _MOST_WINDOWS)
+
+    def start(self) -> None:
+        with self._changed:
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._run, name="gemamc", daemon=True)
+                self._thread.start()
+
+    def stop(self) -> None:
+        """Wait for the task in hand. Waiting windows are dropped; jobs wait for `start`."""
+        with self._changed:
+            thread, self._thread = self._thread, None
+            self._windows.clear()
+            self._changed.notify_all()
+        if thread:
+            thread.join()
+
+    def add_job(self, job: Task) -> None:
+        with self._changed:
+            self._jobs.append(job)
+            self._changed.notify_all()
+
+    def add_windows(self, windows: list[Task]) -> None:
+        with self._changed:
+            self._windows.extend(windows)
+            for _ in range(len(self._windows) - self.capacity):
+                self._windows.popleft()
+            self._changed.notify_all()
+
+    def wait_until_idle(self, seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: not (self._working or self._has_task()), seconds)
+
+    def _has_task(self) -> bool:
+        return bool(self._jobs or self._windows)
+
+    def _run(self) -> None:
+        while taken := self._take():
+            task, is_window = taken
+            started = time.perf_counter()
+            try:
+                task()
+            except Exception as error:
+                self._on_error(error)
+            if is_window:
+                # One window held up by the system must not empty the queue for long.
+                seconds = min(time.perf_counter() - started, 8 * self._seconds_a_window)
+                self._seconds_a_window += (seconds - self._seconds_a_window) / 8
+
+    def _take(self) -> tuple[Task, bool] | None:
+        with self._changed:
+            self._working = False
+            while self._thread is threading.current_thread():
+                if self._has_task():
+                    self._working = True
+                    queue = self._jobs or self._windows
+                    return queue.popleft(), queue is self._windows
+                self._changed.notify_all()
+                self._changed.wait()
+            self._changed.notify_all()
+            return None

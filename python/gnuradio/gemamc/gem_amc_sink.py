@@ -1,0 +1,260 @@
+"""The block that classifies."""
+
+from __future__ import annotations
+
+import importlib
+import threading
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from gemamc.checks import MAX_SENSORS, integer
+from gemamc.stream import Result, Tag
+from gemamc.stream.options import Options, flag
+from gemamc.stream.plan import DEFAULT_MAX_OFFSET, Plan
+from gemamc.stream.receiver import Outlets, Receiver
+from gemamc.stream.stalls import StallWatch
+from gemamc.stream.worker import Worker
+
+from . import _messages
+from ._block import WORK_DONE, Block
+
+_DECISION = pmt.intern("decision")
+_SYMBOLS = pmt.intern("symbols")
+_CONFIG = pmt.intern("config")
+
+_HALF_BUFFER = 32_768  # samples; the usual 8,191 last a 2.4 MS/s radio for 3 ms
+_END_SILENCE = 0.5  # seconds without samples after which the streams may have ended
+_BATCH = 0.002  # seconds for which samples gather while the worker is busy
+_TICK_MS = 100
+_MOST_FAILURES = 100  # calls in a row
+
+
+class gem_amc_sink(Block):
+    """Names the modulation on `num_sensors` streams of one emitter, a window at a time.
+
+    Ports: `decision` sends a dictionary a window, `symbols` a PDU, and `config` takes a
+    dictionary of the arguments below, other than `num_sensors` and `realtime`.
+
+    Args:
+        num_sensors: The number of inputs.
+        sps: Samples a symbol; None estimates it.
+        num_symbols: N. A window is (N + span) * sps samples.
+        realtime: Never hold up the sources: classify the newest windows on a worker thread.
+        start_tag: Start a window at each tag with this key, instead of back to back.
+        max_offset: How many samples apart the streams may be, after any decimation. 0 takes
+            them as aligned.
+        sample_rate: In Hz: the unit of `center`, and what `rx_time` tags are read with.
+        use_rx_time: Align by `rx_time` tags. Turn it off for radios that share no clock.
+        center: The signal's offset, in Hz or else in cycles a sample; None estimates it.
+        rolloff: The pulse's roll-off; None estimates it.
+        accumulate: The windows over which the `accumulated` verdict is gathered; 0 for none.
+        stall_timeout: Seconds of silence after which a sensor is named in the log and, in
+            real time, left out.
+        **keywords: Those of `gemamc.Classifier`.
+    """
+
+    def __init__(
+        self,
+        num_sensors: int,
+        sps: float | None,
+        num_symbols: int = 100,
+        *,
+        realtime: bool = False,
+        start_tag: str | None = None,
+        max_offset: int = DEFAULT_MAX_OFFSET,
+        sample_rate: float | None = None,
+        use_rx_time: bool = True,
+        center: float | None = 0.0,
+        rolloff: float | None = 0.3,
+        accumulate: int = 0,
+        stall_timeout: float = 1.0,
+        **keywords: Any,
+    ) -> None:
+        num_sensors = integer("num_sensors", num_sensors, 1, MAX_SENSORS)
+        realtime = flag("realtime", {"realtime": realtime})
+        given = {
+            "sps": sps,
+            "num_symbols": num_symbols,
+            "start_tag": start_tag,
+            "max_offset": max_offset,
+            "sample_rate": sample_rate,
+            "use_rx_time": use_rx_time,
+            "center": center,
+            "rolloff": rolloff,
+            "accumulate": accumulate,
+            "stall_timeout": stall_timeout,
+        }
+        options = Options.checked(num_sensors, {**given, **keywords})
+        super().__init__(name="gem_amc_sink", in_sig=[np.complex64] * num_sensors, out_sig=None)
+        self._options = options
+        self._configuring = threading.Lock()
+        self._worker = Worker(self._log_failure) if realtime else None
+        self._watch = StallWatch(num_sensors, partial(self.log, "warn"))
+        self._awaited: int | None = None
+        self._quiet_since = time.monotonic()
+        self._has_hurried = False
+        self._wants_symbols = True
+        self._failures = 0
+        self._last_failure = ""
+        self._begin_streams()
+        self._set_up_gateway()
+        _load_ahead(options)
+
+    def configure(self, **changes: Any) -> None:
+        """Change settings from the next window on, from any thread. An error changes nothing."""
+        with self._configuring:
+            options = self._options
+            self._options = Options.checked(options.num_sensors, {**options.given, **changes})
+
+    def configure_or_log(self, **changes: Any) -> None:
+        """`configure` for GRC's callbacks, where an exception would abort the application."""
+        try:
+            self.configure(**changes)
+        except ValueError as error:
+            self.log("warn", f"change ignored: {error}")
+
+    def start(self) -> bool:
+        self.set_relative_rate(1, 1)
+        # After lock() and unlock() the streams go on; after stop() and start() they begin anew.
+        if any(self._counts) and not any(map(self.nitems_read, range(len(self._counts)))):
+            self._begin_streams()
+        self._wants_symbols = not pmt.is_null(self.message_subscribers(_SYMBOLS))
+        self._awaited = None
+        self._quiet_since = time.monotonic()
+        self._watch.resume()
+        if self._worker:
+            self._worker.start()
+        return True
+
+    def stop(self) -> bool:
+        if self._worker:
+            self._worker.stop()
+        self.set_relative_rate(1, _HALF_BUFFER)
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """Ask for nothing, so that one starved input stops no other, and then for a sample.
+
+        The second is how the block sleeps, and how it ends when the awaited input has ended.
+        """
+        needed = [0] * ninputs
+        if self._awaited is not None:
+            needed[self._awaited], self._awaited = 2, None
+        return needed
+
+    def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        try:
+            taken = self._take(input_items)
+            self._receiver.work()
+            self._rest(taken)
+        except Exception as error:  # An exception here would leave run() hanging.
+            self._log_failure(error)
+            self._failures += 1
+            return WORK_DONE if self._failures > _MOST_FAILURES else 0
+        self._failures = 0
+        return 0
+
+    def _set_up_gateway(self) -> None:
+        self.message_port_register_out(_DECISION)
+        self.message_port_register_out(_SYMBOLS)
+        self.message_port_register_in(_CONFIG)
+        self.set_msg_handler(_CONFIG, self._handle_config)
+        # With a sample of history no input is ever empty, so the scheduler neither passes the
+        # block over nor ends it when one input ends ahead of the others.
+        self.set_history(2)
+        self.set_max_noutput_items(1)  # or `forecast` is asked again for each halving
+        self.set_relative_rate(1, _HALF_BUFFER)  # sizes the input buffers; undone in `start`
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        if hasattr(self.gateway, "set_blkd_input_timer_value"):
+            self.set_blkd_input_timer_value(_TICK_MS)
+
+    def _begin_streams(self) -> None:
+        outlets = Outlets(self._publish, partial(self.log, "info"), partial(self.log, "warn"))
+        self._receiver = Receiver(self._options, outlets, self._worker)
+        self._counts = [0] * self._options.num_sensors
+
+    def _take(self, input_items: list[Any]) -> list[int]:
+        """Move what there is room for into the receiver; return how much of each input."""
+        receiver, gateway, options = self._receiver, self.gateway, self._options
+        if receiver.options is not options:
+            receiver.reconfigure(options)
+        room = receiver.room()
+        chunks = [items[1 : 1 + most] for items, most in zip(input_items, room, strict=True)]
+        taken = [len(chunk) for chunk in chunks]
+        tags = [tag for port, count in enumerate(taken) for tag in self._tags(port, count)]
+        receiver.push(chunks, tags)
+        for port, count in enumerate(taken):
+            gateway.consume(port, count)
+            self._counts[port] += count
+        now = time.monotonic()
+        crowded = self._worker is not None and min(room) < 4 * _HALF_BUFFER
+        active = [len(items) > 1 for items in input_items]
+        self._watch.update(active, now, options.stall_timeout, crowded)
+        receiver.excuse(self._watch.stalled, now, crowded)
+        return taken
+
+    def _tags(self, port: int, count: int) -> list[Tag]:
+        tags = []
+        first = self.gateway.nitems_read(port)
+        for tag in self.gateway.get_tags_in_range(port, first, first + count) if count else ():
+            key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
+            if key in self._options.tag_keys:
+                offset = tag.offset - first + self._counts[port]
+                tags.append(Tag(port, offset, key, _messages.radio_value(key, tag.value)))
+        return tags
+
+    def _rest(self, taken: list[int]) -> None:
+        """Let the scheduler put the block to sleep, unless its ending there could lose a window.
+
+        A Python block is not told that its input has ended, and cannot publish from `stop`. So
+        while windows wait, it stays awake, and takes a silence as the possible end.
+        """
+        receiver = self._receiver
+        slowest = receiver.slowest()
+        if self._worker:
+            if self._worker.wait_until_idle(_BATCH if max(taken) < _HALF_BUFFER // 2 else 0):
+                self._awaited = slowest
+            return
+        now = time.monotonic()
+        if taken[slowest]:
+            self._quiet_since, self._has_hurried = now, False
+        if self._has_hurried or not receiver.is_holding_back:
+            self._awaited = slowest
+        elif any(taken):
+            return
+        elif now - self._quiet_since > _END_SILENCE:
+            receiver.work(hurry=True)
+            self._has_hurried = True
+        else:
+            time.sleep(min((now - self._quiet_since) / 2 + 1e-4, _END_SILENCE / 10))
+
+    def _publish(self, result: Result, plan: Plan) -> None:
+        self.gateway.message_port_pub(_DECISION, _messages.to_pmt(result.message))
+        if self._wants_symbols:
+            points = plan.settings.candidates.get(result.decision.best or "", ())
+            self.gateway.message_port_pub(_SYMBOLS, _messages.symbols_pdu(result, points))
+
+    def _handle_config(self, message: Any) -> None:
+        try:
+            self.configure(**_messages.settings_in(message))
+        except Exception as error:  # An exception here would end the block's thread.
+            self.log("warn", f"config message ignored: {error}")
+
+    def _log_failure(self, error: Exception) -> None:
+        if repr(error) != self._last_failure:
+            self._last_failure = repr(error)
+            self.log("error", f"a window was lost to {error!r}")
+
+
+def _load_ahead(options: Options) -> None:
+    """Compile and import now, while no radio is waiting."""
+    options.likely_classifier().warm_up()
+    if options.num_sensors > 1 and options.given["max_offset"]:
+        importlib.import_module("gemamc.stream.correlate")
+    if options.signal is None:
+        importlib.import_module("gemamc.blind")
