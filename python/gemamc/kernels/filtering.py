@@ -1,0 +1,179 @@
+"""The matched filter, and its output at any delay: equation (15).
+
+A bank holds the output as a cubic B-spline with four knots a symbol. `bank[l, :, p, pad + n]` is
+the coefficient at symbol n + p / 4, so one delay for all symbols is four contiguous reads.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .jit import Array, inner, kernel
+from .lanes import WIDTH, Lanes, load, maximum, splat, store
+
+KNOTS = 4
+TAP_BITS = 8
+TAP_PHASES = 1 << TAP_BITS  # rows of the tap table: steps within a knot
+_FRACTION_BITS = 24
+
+Weights = tuple[float, float, float, float]
+
+
+@kernel
+def matched_filter(samples: Array, taps: Array, sps: float, origins: Array, length: int) -> Array:
+    """Filter (L, 2, n) samples into a bank of `length` symbols, a multiple of 4.
+
+    `origins` holds the sample, whole or not, at which each sensor's bank starts.
+    `taps[r, c]` is the pulse at knot c + r / TAP_PHASES, counted from the middle column.
+    """
+    bank = np.empty((samples.shape[0], 2, KNOTS, length), np.float32)
+    block = np.empty((2, WIDTH), np.float32)
+    middle = taps.shape[1] // 2
+    knot = sps / KNOTS
+    reach = (middle - WIDTH - 1) * knot
+    unit = float(TAP_PHASES << _FRACTION_BITS)
+    step = int(unit / knot)
+    for sensor in range(samples.shape[0]):
+        for symbol in range(0, length, WIDTH // KNOTS):
+            start = origins[sensor] + symbol * sps
+            first = max(0, math.ceil(start - reach))
+            stop = min(samples.shape[2], math.floor(start + (WIDTH - 1) * knot + reach) + 1)
+            position = int(((start - first) / knot + middle + 0.5 / TAP_PHASES) * unit)
+            x, y = splat(0.0), splat(0.0)
+            for n in range(first, stop):
+                index = position >> _FRACTION_BITS
+                pulse = load(taps, (index & (TAP_PHASES - 1), index >> TAP_BITS))
+                x += pulse * samples[sensor, 0, np.uint64(n)]
+                y += pulse * samples[sensor, 1, np.uint64(n)]
+                position -= step
+            store(block, (0, 0), x)
+            store(block, (1, 0), y)
+            for lane in range(WIDTH):
+                column = np.uint64(symbol + lane // KNOTS)
+                bank[sensor, 0, lane % KNOTS, column] = block[0, lane]
+                bank[sensor, 1, lane % KNOTS, column] = block[1, lane]
+    return bank
+
+
+@inner
+def spline_weights(u: float) -> Weights:
+    """The weights of four successive knots, at a fraction `u` past the second."""
+    v = 1 - u
+    return v * v * v / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - v * v * (1 - v / 2), u * u * u / 6
+
+
+@inner
+def spline_slopes(u: float) -> Weights:
+    """The derivatives of `spline_weights`, per knot."""
+    v = 1 - u
+    return -v * v / 2, u * (1.5 * u - 2), v * (2 - 1.5 * v), u * u / 2
+
+
+@inner
+def delay_limit(bank: Array, count: int) -> float:
+    """The largest delay, either way, at which a bank holds all `count` padded symbols."""
+    return (bank.shape[3] - count) // 2 - 1.0
+
+
+@inner
+def locate(bank: Array, count: int, delay: float) -> tuple[int, float]:
+    """The first of the four knots around symbol 0 at `delay`, and the fraction past the second."""
+    limit = delay_limit(bank, count)
+    position = KNOTS * (limit + 1 + (min(delay, limit) if delay > -limit else -limit))
+    return int(position) - 1, position - int(position)
+
+
+@inner
+def at_knot(bank: Array, sensor: int, knot: int, n: int) -> tuple[Lanes, Lanes]:
+    phase, column = knot & (KNOTS - 1), (knot >> 2) + n
+    return load(bank, (sensor, 0, phase, column)), load(bank, (sensor, 1, phase, column))
+
+
+@inner
+def interpolate(bank: Array, sensor: int, knot: int, n: int, w: Weights) -> tuple[Lanes, Lanes]:
+    x, y = splat(0.0), splat(0.0)
+    for offset in range(4):
+        knot_x, knot_y = at_knot(bank, sensor, knot + offset, n)
+        x += knot_x * w[offset]
+        y += knot_y * w[offset]
+    return x, y
+
+
+@inner
+def add_sensor(bank: Array, sensor: int, delay: float, by: complex, cover: Array, z: Array) -> None:
+    """z += `by` times the sensor's output at `delay`, where it is covered."""
+    knot, fraction = locate(bank, z.shape[1], delay)
+    weights = spline_weights(fraction)
+    for n in range(0, z.shape[1], WIDTH):
+        x, y = interpolate(bank, sensor, knot, n, weights)
+        covered = load(cover, (sensor, n))
+        store(z, (0, n), load(z, (0, n)) + (x * by.real - y * by.imag) * covered)
+        store(z, (1, n), load(z, (1, n)) + (y * by.real + x * by.imag) * covered)
+
+
+@inner
+def clear(rows: Array) -> None:
+    for row in range(rows.shape[0]):
+        for n in range(0, rows.shape[1], WIDTH):
+            store(rows, (row, n), splat(0.0))
+
+
+@inner
+def combine_into(
+    bank: Array,
+    cover: Array,
+    gains: Array,
+    delays: Array,
+    noise: Array,
+    shift: float,
+    z: Array,
+    weight: Array,
+) -> None:
+    """Maximal-ratio combining, `shift` symbols late: all that the E-step needs of the sensors."""
+    clear(z)
+    for sensor in range(gains.size):
+        by = gains[sensor].conjugate() * (1 / noise[sensor])
+        add_sensor(bank, sensor, delays[sensor] + shift, by, cover, z)
+    for n in range(0, weight.size, WIDTH):
+        snr = splat(0.0)
+        for sensor in range(gains.size):
+            power = gains[sensor].real ** 2 + gains[sensor].imag ** 2
+            snr += load(cover, (sensor, n)) * (power / noise[sensor])
+        store(weight, n, snr)
+        scale = 1.0 / maximum(snr, 1e-20)
+        store(z, (0, n), load(z, (0, n)) * scale)
+        store(z, (1, n), load(z, (1, n)) * scale)
+
+
+@kernel
+def combine(
+    bank: Array, cover: Array, gains: Array, delays: Array, noise: Array, shifts: Array
+) -> tuple[Array, Array]:
+    """The combined symbols at each of `shifts`, (shifts, 2, N), and their `weight`."""
+    z = np.empty((shifts.size, 2, cover.shape[1]), np.float32)
+    weight = np.empty(cover.shape[1], np.float32)
+    for index in range(shifts.size):
+        combine_into(bank, cover, gains, delays, noise, shifts[index], z[index], weight)
+    return z, weight
+
+
+@kernel
+def sample(bank: Array, cover: Array, delays: Array) -> Array:
+    """Each sensor's output at its delay, (L, 2, N)."""
+    outputs = np.zeros((delays.size, 2, cover.shape[1]), np.float32)
+    for sensor in range(delays.size):
+        add_sensor(bank, sensor, delays[sensor], 1 + 0j, cover, outputs[sensor])
+    return outputs
+
+
+@kernel
+def coverage(delays: Array, period: float, first: float, last: float, count: int) -> Array:
+    """Marks the symbols n < `count` whose time, delay + n `period`, lies in [first, last]."""
+    cover = np.zeros((delays.size, (count + WIDTH - 1) // WIDTH * WIDTH), np.float32)
+    for sensor in range(delays.size):
+        start = max(0, math.ceil((first - delays[sensor]) / period))
+        for n in range(start, min(count, math.floor((last - delays[sensor]) / period) + 1)):
+            cover[sensor, n] = 1.0
+    return cover

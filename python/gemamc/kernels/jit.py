@@ -1,0 +1,72 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_log = logging.getLogger("gemamc")
+# Not "nnan" or "ninf": the first kernel that a window meets has to see both.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a kernel is not in the cache."""
+
+    message: str | None = "compiling its kernels; this takes up to a minute, once"
+
+    def on_start(self, started: Any) -> None:
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
+        if self.message and module.startswith(__package__):
+            _log.warning("gemamc: %s", self.message)
+            self.message = None
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_notice = _CompileNotice()
+event.register("numba:compile", _notice)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, without the GIL, and cache it on disk.
+
+    numba caches beside the source or, where that is read-only, in the user's cache folder.
+    """
+    # numba notices a change only in a kernel's own file, not in those that it calls into.
+    function.__qualname__ += f"_{_DIGEST}"
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        _notice.message = "compiling its kernels; set NUMBA_CACHE_DIR to a folder to keep them"
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    It is cached within its callers. Without Python wrappers it compiles sooner, and without
+    reference counting a call costs no atomic operations.
+    """
+    compiler = numba.njit(
+        fastmath=_FAST_MATH,
+        error_model="numpy",
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )
+    return cast(_Function, compiler(function))

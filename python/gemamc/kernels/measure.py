@@ -1,0 +1,55 @@
+"""MAP symbols, and the measures by which a fit is judged."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .jit import Array, kernel
+from .lanes import WIDTH, above, load, minimum, splat, store, total
+
+
+@kernel
+def decode(z: Array, count: int, points: Array) -> tuple[Array, Array, Array]:
+    """The nearest points, `z` itself as complex numbers, and how often each point was chosen."""
+    symbols, combined = np.empty(count, np.complex64), np.empty(count, np.complex64)
+    uses = np.zeros(points.shape[1], np.int64)
+    block = np.empty(WIDTH, np.float32)
+    for n in range(0, count, WIDTH):
+        x, y = load(z, (0, n)), load(z, (1, n))
+        nearest, choice = splat(1e30), splat(0.0)
+        for k in range(points.shape[1]):
+            dx, dy = x - points[0, k], y - points[1, k]
+            distance = dx * dx + dy * dy
+            choice += (float(k) - choice) * above(nearest, distance)
+            nearest = minimum(nearest, distance)
+        store(block, 0, choice)
+        for lane in range(min(WIDTH, count - n)):
+            k = int(block[lane])
+            symbols[n + lane] = complex(points[0, k], points[1, k])
+            combined[n + lane] = complex(z[0, n + lane], z[1, n + lane])
+            uses[k] += 1
+    return symbols, combined, uses
+
+
+@kernel
+def moments(z: Array, weight: Array) -> tuple[float, float, float]:
+    """The sum of `weight`, and the weighted means of |z|^2 and |z|^4."""
+    mass = second = fourth = 0.0
+    for n in range(0, weight.size, WIDTH):
+        x, y, w = load(z, (0, n)), load(z, (1, n)), load(weight, n)
+        size = x * x + y * y
+        mass += total(w)
+        second += total(size * w)
+        fourth += total(size * size * w)
+    return mass, second / (mass + 1e-300), fourth / (mass + 1e-300)
+
+
+@kernel
+def residual(z: Array, weight: Array, soft: Array) -> float:
+    """sum_n weight_n E|z_n - I_n|^2, about 1 a symbol when the model holds."""
+    result = 0.0
+    for n in range(0, weight.size, WIDTH):
+        x, y = load(z, (0, n)), load(z, (1, n))
+        cross = x * load(soft, (0, n)) + y * load(soft, (1, n))
+        result += total((x * x + y * y - cross * 2.0 + load(soft, (2, n))) * load(weight, n))
+    return result

@@ -1,0 +1,71 @@
+"""Work on raw samples, before the matched filter."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .jit import Array, kernel
+from .lanes import WIDTH, above, cos_turns, load, maximum, ramp, splat, store, total
+
+
+@kernel
+def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
+    """Scale each sensor to unit power. `parts` is float64 (L, 2 n), I and Q in turn.
+
+    Returns the samples as (L, 2, padded n); each sensor's RMS, 0 if it is silent or not finite;
+    and the share of its samples whose power, in I, Q or both, exceeds `rail` times the peak.
+    """
+    sensors, count = parts.shape[0], parts.shape[1] // 2
+    samples = np.zeros((sensors, 2, (count + WIDTH - 1) // WIDTH * WIDTH), np.float32)
+    rms, railed = np.zeros(sensors), np.zeros(sensors)
+    last = np.empty((2, WIDTH), np.float32)
+    for sensor in range(sensors):
+        size = 0.0
+        for n in range(2 * count):
+            size += abs(parts[sensor, n])
+        if not 1e-290 < size < 1e300:
+            continue
+        shrink, energy = 1 / size, 0.0  # first to a range in which squares cannot overflow
+        for n in range(2 * count):
+            energy += (parts[sensor, n] * shrink) ** 2
+        rms[sensor] = size * math.sqrt(energy / count)
+        scale = 1 / rms[sensor]
+        for n in range(count):
+            samples[sensor, 0, n] = parts[sensor, 2 * n] * scale
+            samples[sensor, 1, n] = parts[sensor, 2 * n + 1] * scale
+
+        box, circle = splat(0.0), splat(0.0)
+        for n in range(0, count, WIDTH):
+            x, y = load(samples, (sensor, 0, n)), load(samples, (sensor, 1, n))
+            box, circle = maximum(box, maximum(x * x, y * y)), maximum(circle, x * x + y * y)
+        store(last, (0, 0), box)
+        store(last, (1, 0), circle)
+        box_peak = circle_peak = 0.0
+        for n in range(WIDTH):
+            box_peak, circle_peak = max(box_peak, last[0, n]), max(circle_peak, last[1, n])
+        hits = splat(0.0)
+        for n in range(0, count, WIDTH):
+            x, y = load(samples, (sensor, 0, n)), load(samples, (sensor, 1, n))
+            on_box = above(maximum(x * x, y * y), rail * box_peak)
+            hits += maximum(on_box, above(x * x + y * y, rail * circle_peak))
+        railed[sensor] = total(hits) / count
+    return samples, rms, railed
+
+
+@kernel
+def derotate(samples: Array, count: int, dc: Array, frequencies: Array) -> Array:
+    """Subtract `dc`, and undo `frequencies` (cycles a sample) about sample `count` / 2."""
+    turned = np.empty_like(samples)
+    for sensor in range(samples.shape[0]):
+        frequency = frequencies[sensor]
+        for n in range(0, samples.shape[2], WIDTH):
+            turns = ramp(0.0) * frequency + (frequency * (n - count / 2)) % 1.0
+            inside = above(count, ramp(n))
+            cos, sin = cos_turns(turns) * inside, cos_turns(turns - 0.25) * inside
+            x = load(samples, (sensor, 0, n)) - dc[sensor].real
+            y = load(samples, (sensor, 1, n)) - dc[sensor].imag
+            store(turned, (sensor, 0, n), x * cos + y * sin)
+            store(turned, (sensor, 1, n), y * cos - x * sin)
+    return turned
