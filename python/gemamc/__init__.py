@@ -1,7 +1,53 @@
 """Modulation classification from several unsynchronised radios, by generalized EM."""
 
-from .constellations import constellation
-from .decision import Decision, SensorEstimate
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .blind import EstimationError, SignalParameters, estimate_parameters
+    from .classifier import Classifier
+    from .constellations import constellation
+    from .decision import Decision, SensorEstimate
+    from .recordings import open_recording
+    from .simulator import simulate
+    from .tuner import Tuner
 
 __version__ = "0.1.0"
-__all__ = ["Decision", "SensorEstimate", "constellation"]
+__all__ = [
+    "Classifier",
+    "Decision",
+    "EstimationError",
+    "SensorEstimate",
+    "SignalParameters",
+    "Tuner",
+    "constellation",
+    "estimate_parameters",
+    "open_recording",
+    "simulate",
+]
+
+# Imported on first use, so that `gemamc doctor` starts even where NumPy or numba is broken.
+_MODULES = {
+    "Classifier": "classifier",
+    "Decision": "decision",
+    "EstimationError": "blind",
+    "SensorEstimate": "decision",
+    "SignalParameters": "blind",
+    "Tuner": "tuner",
+    "constellation": "constellations",
+    "estimate_parameters": "blind",
+    "open_recording": "recordings",
+    "simulate": "simulator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,133 @@
+"""The paper's classifier as printed: Algorithm 1 over all the sensors, then Algorithm 2.
+
+`Classifier(init="sa_paper")` and the experiments' systems are both built from these parts.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .alphabet import Alphabet
+from .exact import Climb, Problem, describe
+from .kernels.anneal import anneal_grid
+from .kernels.estep import expect
+from .kernels.filtering import combine
+from .kernels.gem import gem
+from .kernels.jit import Array
+from .kernels.lanes import padded
+from .kernels.samples import derotate
+from .model import Fit, Model
+from .window import Window
+
+SA_ITERATIONS = 200
+_GAIN_QUANTILE = 0.99
+_DELAY_REACH = 1.0  # the line search spans a symbol either way, so all of [0, 1)
+_ON_TIME = np.zeros(1)
+
+
+def pose(model: Model, samples: ArrayLike, noise: ArrayLike) -> Problem:
+    """The problem for complex (L, n) samples as they are: gains are in the samples' units."""
+    values = np.atleast_2d(np.asarray(samples))
+    sensors, length = values.shape
+    parts = np.zeros((sensors, 2, padded(length)), np.float32)
+    parts[:, 0, :length], parts[:, 1, :length] = values.real, values.imag
+    noise = np.ones(sensors) * np.asarray(noise, dtype=np.float64)
+    return _pose(model, parts, model.settings.symbols_in(length), noise, np.zeros(sensors))
+
+
+def _pose(model: Model, samples: Array, count: int, noise: Array, lags: Array) -> Problem:
+    bank = model.filter.bank(samples, count, 3, lags)
+    return Problem(bank, model.filter.cover(count, lags), noise)
+
+
+def e_step(
+    problem: Problem, alphabet: Alphabet, gains: Array, delays: Array
+) -> tuple[float, Array]:
+    """The log-likelihood (9), and (19) as rows: Re E[I_n], Im E[I_n] and E|I_n|^2."""
+    z, weight = combine(problem.bank, problem.cover, gains, delays, problem.noise, _ON_TIME)
+    return expect(z[0], weight, alphabet.points, alphabet.rows)
+
+
+def climb(
+    model: Model,
+    problem: Problem,
+    alphabet: Alphabet,
+    gains: Array,
+    delays: Array,
+    *,
+    free_delay: bool = True,
+    free_phase: bool = True,
+    free_gain: bool = True,
+) -> Climb:
+    """Algorithm 2 for one candidate, from complex `gains` and `delays`."""
+    reach = _DELAY_REACH if free_delay and model.filter.oversampled else 0.0
+    settings = model.settings
+    return Climb(
+        *gem(
+            problem.bank, problem.cover, gains, delays, problem.noise, alphabet.points,
+            alphabet.rows, 1 + 0j, 0.0, reach, free_phase, free_gain, settings.tolerance,
+            settings.max_iterations,
+        )
+    )  # fmt: skip
+
+
+def grid_axes(mean_power: ArrayLike, sizes: tuple[int, int, int]) -> list[Array]:
+    """The paper's gains, phases and delays, for Rayleigh gains of this mean square."""
+    gains, phases, delays = (np.arange(size) / size for size in sizes)
+    highest = np.sqrt(-math.log(1 - _GAIN_QUANTILE) * np.asarray(mean_power))
+    return [highest[..., None] * (gains + 1 / sizes[0]), 2 * np.pi * phases - np.pi, delays]
+
+
+def anneal(
+    model: Model, problem: Problem, alphabet: Alphabet, axes: list[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Algorithm 1: complex gains and delays, from the grid with these three `axes`.
+
+    Each axis is (size,), or (L, size) where the sensors differ; an axis of size 1 is held.
+    """
+    sensors = len(problem.noise)
+    sizes = np.array([axis.shape[-1] for axis in axes], dtype=np.int64)
+    grid = np.zeros((sensors, 3, sizes.max()))
+    for index, axis in enumerate(axes):
+        grid[:, index, : sizes[index]] = axis
+    start = rng.integers(sizes, size=(sensors, 3))
+    draws = rng.random(((model.settings.sa_iterations or SA_ITERATIONS) - 1, 4))
+    return anneal_grid(
+        *problem, alphabet.points, alphabet.rows, grid, sizes, start, model.settings.sa_d, draws
+    )
+
+
+def fit_paper(model: Model, window: Window, aligned: Fit) -> Fit:
+    """Classify by the paper. `aligned` supplies only what the paper takes as known.
+
+    That is the noise, the carrier offsets, each sensor's whole symbols of lag, and the mean SNR.
+    """
+    settings, known, count = model.settings, aligned.channel, window.num_symbols
+    if settings.max_cfo == 0 and settings.max_lag <= 1 and window.noise is not None:
+        sensors = len(window.noise)
+        at_rest = np.zeros(sensors)
+        known = known._replace(
+            members=np.arange(sensors), noise=window.noise, cfos=at_rest, delays=at_rest
+        )
+    no_dc = np.zeros(len(known.members), np.complex128)
+    samples = derotate(
+        window.samples[known.members], window.length, no_dc, known.cfos / settings.sps
+    )
+    lags = np.floor(known.delays)
+    noise = known.noise * (1 + model.filter.distortion * aligned.snr)
+    problem = _pose(model, samples, count, noise, lags)
+    gains, phases, delays = settings.sa_grid
+    sizes = gains, phases, delays if model.filter.oversampled else 1
+    axes = grid_axes(known.noise * aligned.snr / len(noise), sizes)
+    rng = np.random.default_rng(settings.seed)
+    climbs = [
+        climb(model, problem, alphabet, *anneal(model, problem, alphabet, axes, rng))
+        for alphabet in model.alphabets
+    ]
+    scores = [float(result.history[-1]) for result in climbs]
+    best = scores.index(max(scores))
+    channel = known._replace(gains=climbs[best].gains, delays=climbs[best].delays + lags, clock=0.0)
+    return describe(model, problem, count, scores, best, climbs[best], channel, aligned.heard)

@@ -1,0 +1,85 @@
+"""The model for real radios: combine the sensors, fit the candidates, refine, and repeat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .frontend import FrontEnd
+from .kernels.jit import Array
+from .kernels.measure import moments
+from .model import Fit, Model
+from .refine import refine
+from .spectrum import Spectrum
+from .tracking import score_candidates
+from .window import Window
+
+_MOST_PASSES = 3
+_WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
+_LIKELY_DC, _CERTAIN_DC = 2.5, 14.0  # times the power that a mean has by chance
+_IMPULSE = 12.0  # times the typical power; Gaussian noise passes it 6 times in a million
+_MOST_IMPULSES = 0.05  # of the samples; more is the edge of a burst
+
+
+def fit_robust(model: Model, window: Window) -> Fit:
+    window = _without_impulses(window)
+    spectrum = Spectrum(window, model.settings)
+    excess, means = spectrum.mean_excess(), spectrum.means.astype(np.complex128)
+    fit = _fit_with_dc(model, window, spectrum, means * (excess > _CERTAIN_DC))
+    # A small mean may be the symbols' own, which must stay. So remove it only if that helps.
+    doubtful = (excess > _LIKELY_DC) & (excess <= _CERTAIN_DC)
+    clean = fit.expected_noise is not None and fit.noise < 1.1 * fit.expected_noise
+    if doubtful.any() and not (clean and fit.structure > 0):
+        other = _fit_with_dc(model, window, spectrum, means * (excess > _LIKELY_DC))
+        if other.structure > fit.structure:
+            return other
+    return fit
+
+
+def _without_impulses(window: Window) -> Window:
+    """Replace each isolated, very strong sample by the mean of its neighbours."""
+    power = (window.samples[:, :, : window.length] ** 2).sum(axis=1)
+    if power.max() < _IMPULSE / 2:
+        return window
+    # For Gaussian noise the median is ln 2 times the mean; for a signal it is more.
+    impulses = power > _IMPULSE / np.log(2) * np.median(power, axis=1, keepdims=True)
+    impulses[impulses.mean(axis=1) > _MOST_IMPULSES] = False
+    sensors, places = np.nonzero(impulses)
+    samples = window.samples.copy()
+    samples[sensors, :, places] = 0
+    if window.length > 2.5 * window.num_symbols:
+        before, after = np.maximum(places - 1, 0), np.minimum(places + 1, window.length - 1)
+        samples[sensors, :, places] = (samples[sensors, :, before] + samples[sensors, :, after]) / 2
+    return window._replace(samples=samples)
+
+
+def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) -> Fit:
+    front = FrontEnd(model, window, spectrum, dc)
+    setup, fits = front.first_setup, []
+    kurtosis = None
+    for _ in range(_MOST_PASSES):
+        stream, scale = front.stream(setup)
+        scores = score_candidates(model, stream)
+        state = scores.track.state
+        if model.filter.oversampled and setup.equaliser is None:
+            _, second, fourth = moments(
+                stream.read(np.array([state.delay + 0.5]))[0], stream.profile
+            )
+            kurtosis = fourth / (second**2 + 1e-300)
+        setup, gained = refine(front, setup, scores.track, scale)
+        fits.append(
+            Fit(
+                scores=scores.values,
+                best=scores.best,
+                channel=setup.channel,
+                z=scores.track.z,
+                snr=state.gain**2 / state.noise,
+                heard=front.heard,
+                noise=state.noise / state.gain**2,
+                expected_noise=stream.noise / state.gain**2 if stream.trusted else None,
+                structure=scores.structure,
+                midway_kurtosis=kurtosis,
+            )
+        )
+        if gained < _WORTH_A_PASS + 2 * (len(setup.dc) - 1):
+            break
+    return max(fits, key=lambda fit: fit.structure)
