@@ -56,8 +56,9 @@ def estimate_parameters(
 ) -> SignalParameters:
     """Estimate the symbol rate, centre and roll-off of a PSK or QAM signal.
 
-    It takes the strongest signal that has a symbol clock, or the one at `center`. The signal may
-    come in bursts, and needs about 300 symbols; more for a roll-off below 0.2 or a weak signal.
+    It takes the signal at `center`; else one of the given symbol rate at 0 Hz; else the strongest
+    that has a symbol clock. The signal may come in bursts, and needs about 300 symbols; more for a
+    roll-off below 0.2 or a weak signal.
 
     Args:
         samples: Shape (sensors, samples) or (samples,), complex or real. The sensors need not
@@ -171,20 +172,31 @@ def _examine(
     for center, symbol_rate, evidence in _guesses(excerpt, spectra, rate, near):
         if found and not _is_rival(center, evidence, found[0]):
             continue
-        cut, center, cut_rate = cut_band(spectra, center, _WORKING_SPS * symbol_rate)
         needed = _SLOPES_ALONE if evidence is None else _SLOPES_AFTER_CLOCK
-        measured = _measure_slopes(fft.ifft(cut), cut_rate / symbol_rate, rolloff, needed)
+        measured = _locate(spectra, center, symbol_rate, rolloff, needed)
         if measured is None:
             continue
-        offset, found_rolloff, score = measured
-        center = wrapped(center + offset * symbol_rate)
-        if near is None or abs(wrapped(center - near)) < 0.75 * symbol_rate:
-            found = [
-                _Finding(evidence or score, SignalParameters(symbol_rate, center, found_rolloff))
-            ]
+        if near is None or abs(wrapped(measured.parameters.center - near)) < 0.75 * symbol_rate:
+            found = [_Finding(evidence or measured.evidence, measured.parameters)]
             if rate is not None:
                 break
     return found
+
+
+def _locate(
+    spectra: Samples, center: float, rate: float, rolloff: float | None, needed: float
+) -> _Finding | None:
+    """The signal whose slopes show near `center`. One at the edge of reach gets a second look."""
+    for _ in range(3):
+        cut, center, cut_rate = cut_band(spectra, center, _WORKING_SPS * rate)
+        measured = _measure_slopes(fft.ifft(cut), cut_rate / rate, rolloff, needed)
+        if measured is None:
+            return None
+        offset, found_rolloff, score = measured
+        center = wrapped(center + offset * rate)
+        if abs(offset) < slopes.REACH / 2:
+            return _Finding(score, SignalParameters(rate, center, found_rolloff))
+    return None
 
 
 def _is_rival(center: float, evidence: float | None, first: _Finding) -> bool:
@@ -198,15 +210,13 @@ def _guesses(
     excerpt: Samples, spectra: Samples, rate: float | None, near: float | None
 ) -> Iterator[tuple[float, float, float | None]]:
     """Rough centres, each with a symbol rate and that rate's evidence, likeliest first."""
-    if rate is not None and near is not None:
-        yield near, rate, None
+    if rate is not None:
+        yield near or 0.0, rate, None  # people tune to the signal that they want
     for band in find_bands(excerpt, rate, near):
         if rate is not None:
             yield band.center, rate, None
         elif line := find_clock(spectra, band):
             yield band.center, line.symbol_rate, line.evidence
-    if rate is not None and near is None:
-        yield 0.0, rate, None
 
 
 def _measure_slopes(

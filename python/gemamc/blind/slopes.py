@@ -75,7 +75,7 @@ def _outlines(rolloffs: tuple[float, ...]) -> tuple[Floats, Floats]:
     distance = np.arange(-_CELLS, _CELLS + 1)[:, None, None] * STEP - CENTERS
     share = np.abs(distance) / np.maximum(rolloffs, 3 * STEP)[:, None]
     outlines = np.where(share < 0.5, np.cos(np.pi * share), 0.0).reshape(2 * _CELLS + 1, -1)
-    return outlines, outlines**2
+    return outlines, outlines * outlines
 
 
 def peak(scores: Floats) -> Peak:

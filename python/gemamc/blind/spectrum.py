@@ -49,7 +49,7 @@ def tapered(samples: Samples) -> Samples:
     return np.asarray(samples * fade.astype(np.float32))
 
 
-def smoothed(values: NDArray[np.floating], width: float) -> Floats:
+def smoothed(values: NDArray[np.number], width: float) -> Floats:
     """A circular moving average along the last axis, over an odd number of bins near `width`."""
     size = 2 * int(width / 2) + 1
     return np.asarray(ndimage.uniform_filter1d(values.astype(np.float64), size, mode="wrap"))

@@ -1,0 +1,105 @@
+id: gemamc_recording_source
+label: Recording Source
+category: '[GEM AMC]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: more_paths
+  label: More Files
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: num_sensors
+  label: Sensors
+  dtype: int
+  default: '1'
+  hide: part
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: start
+  label: Start (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if start else 'part' }
+- id: duration
+  label: Duration (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if duration else 'part' }
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if sample_rate else 'part' }
+- id: file_format
+  label: Format
+  dtype: string
+  default: ''
+  hide: part
+- id: num_channels
+  label: Raw Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: real
+  label: Channel Pairs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [I and Q, Two real signals]
+  hide: part
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ num_sensors }
+
+asserts:
+- ${ 1 <= num_sensors <= 64 }
+- ${ num_channels >= 1 }
+- ${ start >= 0 }
+- ${ duration >= 0 }
+- ${ sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import gemamc
+  make: |-
+    gemamc.recording_source(
+        [${path}, *${more_paths}], ${num_sensors},
+        repeat=${repeat},
+        start=${start},
+        duration=${duration} or None,
+        sample_rate=${sample_rate} or None,
+        format=${file_format} or None,
+        num_channels=${num_channels},
+        real=${real})
+
+documentation: |-
+  Plays a recording as one complex stream a sensor. It reads SigMF (also archives and collections),
+  WAV, .npy and raw files, a piece at a time. It does not throttle: put a Throttle after one output
+  to watch at the recorded speed.
+
+  Output:
+    One complex stream a sensor. Integers are scaled so that full scale is 1, and real samples have
+    Q = 0. The first sample has an rx_rate tag, and each tuning that the file records an rx_freq tag.
+
+  Parameters:
+    File: the recording. Its channels are the sensors.
+    More Files: a list of further files, such as ['b.cf32', 'c.cf32'], whose channels follow.
+    Sensors: the number of outputs, which play the first channels.
+    Repeat: start again at the end, instead of ending the flowgraph.
+    Start, Duration: the part to play, in seconds. A duration of 0 plays to the end.
+    Sample Rate: 0 takes the file's. A raw or .npy file needs one for Start and Duration.
+    Format: empty goes by the extension; else cf32, cs16, cs8, cu8 and so on.
+    Raw Channels: how many channels are interleaved in a raw file.
+    Channel Pairs: how to take a stereo WAV file, or two columns of real numbers in a .npy file.
+
+file_format: 1

@@ -1,0 +1,169 @@
+"""Adds annotations to SigMF metadata, atomically, keeping all that is there."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import metadata
+from .containers import read_metadata, sibling
+from .metadata import Fields
+from .recording import Recording, sensors_of
+from .sigmf_files import META, first_index, is_sigmf, stream_file
+from .source import Interleaved, Source
+
+_GENERATOR = "gemamc"
+_SIGMF_VERSION = "1.2.0"
+
+
+class Label(NamedTuple):
+    """A stretch of a recording, with its name."""
+
+    starts: Sequence[int]
+    """The first sample in each sensor's file."""
+    count: int  # type: ignore[assignment]
+    low: float
+    """The band's edges, in Hz from the recording's 0 Hz."""
+    high: float
+    text: str
+    comment: str
+
+
+class Annotator:
+    """Made before the work starts, so that a file that cannot be annotated costs no wait."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._sample_rate = recording.sample_rate
+        self._rows: dict[Source, int] = {}
+        for row, sensor in enumerate(sensors_of(recording)):
+            self._rows.setdefault(sensor.source, row)
+        self._targets = {source: source.metadata or _sidecar(source) for source in self._rows}
+        if len(set(self._targets.values())) < len(self._targets):
+            raise ValueError("cannot annotate two files whose names differ only in extension")
+        for source, target in self._targets.items():
+            for path in filter(None, (target, source.collection)):
+                _check_writable(path)
+
+    def write(self, labels: Sequence[Label]) -> list[Path]:
+        """Add the labels to each file's metadata, and return those files."""
+        contents = {}
+        for source, target in self._targets.items():
+            fields = read_metadata(target) if target.exists() else self._new_metadata(source)
+            _add(fields, source, self._rows[source], labels)
+            contents[target] = metadata.serialise(fields.values)
+        for collection in {source.collection for source in self._targets if source.collection}:
+            contents[collection] = _rehashed(collection, contents)
+        _replace_all(contents)
+        return list(self._targets.values())
+
+    def _new_metadata(self, source: Source) -> Fields:
+        """Metadata that points at a raw or WAV file where it lies."""
+        assert isinstance(source, Interleaved)
+        run = source.runs[0]
+        overall = {
+            "core:version": _SIGMF_VERSION,
+            "core:datatype": source.encoding.datatype,
+            "core:sample_rate": self._sample_rate,
+            "core:num_channels": source.channels,
+            "core:dataset": source.path.name,
+        }
+        capture: dict[str, float] = {"core:sample_start": 0}
+        if trailing := source.path.stat().st_size - run.offset - run.frames * source.frame_bytes:
+            overall["core:trailing_bytes"] = trailing
+        if run.offset:
+            capture["core:header_bytes"] = run.offset
+        if source.captures:
+            capture["core:frequency"] = source.captures[0].frequency
+        return Fields(source.path, {"global": overall, "captures": [capture], "annotations": []})
+
+
+def _sidecar(source: Source) -> Path:
+    """Where the metadata goes of a file that has none."""
+    path = source.path
+    if is_sigmf(path):
+        raise ValueError(f"{path}: --annotate needs a {META} file; unpack an archive first")
+    simple = isinstance(source, Interleaved) and source.encoding.size != 3
+    if not (simple and isinstance(source, Interleaved) and source.runs[0].frames == source.length):
+        raise ValueError(f"{path}: cannot --annotate, as SigMF cannot describe this file's layout")
+    target = path.with_suffix(META)
+    if (
+        target.exists()
+        and read_metadata(target).section("global").text("core:dataset") != path.name
+    ):
+        raise ValueError(f"{path}: cannot --annotate, as {target} describes another file")
+    return target
+
+
+def _check_writable(path: Path) -> None:
+    path = path.resolve()
+    for place in (path, path.parent):
+        # The mode bits too: root may write anywhere, but a read-only file is meant to stay.
+        if place.exists() and not (os.access(place, os.W_OK) and place.stat().st_mode & 0o222):
+            raise ValueError(f"cannot --annotate: {place} is read-only")
+
+
+def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> None:
+    first = first_index(fields.section("global"), fields.sections("captures"))
+    present = fields.sections("annotations")
+    ours = [item.values for item in present if item.get("core:generator") == _GENERATOR]
+    known = {repr(annotation) for annotation in ours}
+    for label in labels:
+        annotation = _annotation(source, row, label, first)
+        if annotation["core:sample_count"] > 0 and repr(annotation) not in known:
+            present.append(Fields(source.path, annotation))
+    present.sort(key=lambda item: item.count("core:sample_start"))  # as the standard requires
+    fields.values[fields.key("annotations")] = [item.values for item in present]
+
+
+def _annotation(source: Source, row: int, label: Label, first: int) -> dict[str, Any]:
+    start = max(0, label.starts[row])
+    frequency = next((tuning.frequency for tuning in source.tunings(start, start)), 0.0)
+    return {
+        "core:sample_start": first + start,
+        "core:sample_count": min(label.starts[row] + label.count, source.length) - start,
+        "core:freq_lower_edge": frequency + label.low,
+        "core:freq_upper_edge": frequency + label.high,
+        "core:label": label.text,
+        "core:comment": label.comment,
+        "core:generator": _GENERATOR,
+    }
+
+
+def _rehashed(collection: Path, contents: dict[Path, bytes]) -> bytes:
+    """A collection holds the hash of each recording's metadata."""
+    fields = read_metadata(collection)
+    for entry in fields.section("collection").items("core:streams"):
+        named = Fields(collection, entry) if isinstance(entry, dict) else None
+        meta = sibling(collection, stream_file(named.get("name") if named else entry[0]))
+        if meta is not None and meta in contents:
+            digest = hashlib.sha512(contents[meta]).hexdigest()
+            if named:
+                entry[named.key("hash")] = digest
+            else:
+                entry[1:2] = [digest]
+    return metadata.serialise(fields.values)
+
+
+def _replace_all(contents: dict[Path, bytes]) -> None:
+    """Write every file aside before renaming any, so that a full disk changes nothing."""
+    with contextlib.ExitStack() as cleanup:
+        renames = []
+        for path, data in contents.items():
+            target = path.resolve()  # through a link, not over it
+            aside = target.with_name(f".gemamc-{uuid.uuid4().hex}.tmp")
+            cleanup.callback(aside.unlink, missing_ok=True)
+            with aside.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, aside)
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            renames.append((aside, target))
+        for aside, target in renames:
+            os.replace(aside, target)
