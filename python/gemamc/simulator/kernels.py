@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels.jit import kernel
 from .pulses import RESOLUTION
 
 _EDGE = 1e-9  # keeps a tap that lies on the pulse's very end, whichever way its time rounds
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def shape(
     items: NDArray[np.complex128],
     base: int,
@@ -44,7 +44,7 @@ def shape(
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def colour(noise: NDArray[np.complex128], pole: float, state: NDArray[np.complex128]) -> None:
     """Pass each row through one pole, in place and keeping its variance."""
     scale = math.sqrt(1 - pole * pole)

@@ -1,0 +1,105 @@
+"""Where batches run: in this process, on every core, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import itertools
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from concurrent.futures.process import BrokenProcessPool
+
+from .batches import Batch, Record, run_batch
+
+Finished = Generator[list[Record], None, None]
+_IN_FLIGHT = 1024  # batches handed out at once: enough for a large cluster, in bounded memory
+_CONNECT_SECONDS = 10
+_RESUME = "run the same command again to resume"
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_locally(batches: Sequence[Batch], workers: int) -> Finished:
+    """Each batch's records, in any order."""
+    if min(workers, len(batches)) <= 1:
+        yield from map(run_batch, batches)
+        return
+    _compile_once(batches)
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # for the workers, which fill the cores already
+    pool = ProcessPoolExecutor(
+        min(workers, len(batches)), multiprocessing.get_context("spawn"), _start_worker
+    )
+    try:
+        yield from _completed(pool, batches)
+    except BrokenProcessPool:
+        raise OSError(f"a worker process was killed; {_RESUME}") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
+    """Each batch's records, in any order. Dask gives a lost worker's batches to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError('--scheduler needs the dask extra: pip install ".[dask]"') from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"--scheduler: cannot reach {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            print(f"gemamc: waiting for a worker to join {address}", file=sys.stderr)
+        try:
+            yield from _completed(client.get_executor(pure=False), batches)
+        except (CancelledError, distributed.KilledWorker) as error:
+            raise OSError(f"the cluster gave up ({type(error).__name__}); {_RESUME}") from None
+        except ImportError as error:
+            raise OSError(f"install gemamc on every Dask worker: {error}") from None
+
+
+def _completed(executor: Executor, batches: Sequence[Batch]) -> Finished:
+    waiting = iter(batches)
+    running: set[Future[list[Record]]] = set()
+    while True:
+        for batch in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+            running.add(executor.submit(run_batch, batch))
+        if not running:
+            return
+        done, running = wait(running, return_when=FIRST_COMPLETED)
+        for future in done:
+            yield future.result()
+
+
+def _compile_once(batches: Sequence[Batch]) -> None:
+    """Fill the kernels' disk cache, or every worker would compile them for itself."""
+    first_use = {system: batch for batch in reversed(batches) for system in batch.systems}
+    for system, batch in first_use.items():
+        run_batch(batch._replace(stop=batch.start + 1, systems=(system,)))
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
