@@ -169,17 +169,17 @@ templates:
             **${keywords},
         })
   callbacks:
-  - configure_or_log(sps=(${sps}) or None)
-  - configure_or_log(num_symbols=${num_symbols})
-  - configure_or_log(candidates=${candidates} or None)
-  - configure_or_log(rolloff=(${rolloff}) or None)
-  - configure_or_log(sample_rate=(${sample_rate}) or None, center=${center})
-  - configure_or_log(start_tag=${start_tag} or None)
-  - configure_or_log(accumulate=${accumulate})
-  - configure_or_log(max_offset=${max_offset})
-  - configure_or_log(max_lag=${max_lag})
-  - configure_or_log(max_cfo=${max_cfo})
-  - configure_or_log(noise_power=(${noise_power}) or None)
+  - 'configure_or_log(**{"sps": (${sps}) or None})'
+  - 'configure_or_log(**{"num_symbols": ${num_symbols}})'
+  - 'configure_or_log(**{"candidates": ${candidates} or None})'
+  - 'configure_or_log(**{"rolloff": (${rolloff}) or None})'
+  - 'configure_or_log(**{"sample_rate": (${sample_rate}) or None, "center": ${center}})'
+  - 'configure_or_log(**{"start_tag": ${start_tag} or None})'
+  - 'configure_or_log(**{"accumulate": ${accumulate}})'
+  - 'configure_or_log(**{"max_offset": ${max_offset}})'
+  - 'configure_or_log(**{"max_lag": ${max_lag}})'
+  - 'configure_or_log(**{"max_cfo": ${max_cfo}})'
+  - 'configure_or_log(**{"noise_power": (${noise_power}) or None})'
 
 documentation: |-
   Names the PSK or QAM modulation that one or more radios hear from one emitter, a window at a time. It finds each radio's gain, phase, delay and carrier offset by itself, and leaves out those that hear nothing useful.
