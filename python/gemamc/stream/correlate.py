@@ -153,6 +153,7 @@ def _proposals(first: _Stream, second: _Stream, settings: Settings) -> list[_Mat
     free = _free_lags(first, settings)
     strength[max(first.origin - free, 0) : first.origin + free + 1] = 0
     peaks = _peaks(strength, first.origin) - first.origin
+    peaks = peaks[_scores(first, first.origin, second, peaks, settings) > 0.8 * SIGNIFICANT]
     around = peaks[:, None] + np.arange(-1, 2)
     scores = _scores(first, first.origin, second, around.ravel(), settings).reshape(-1, 3)
     return [
@@ -183,12 +184,15 @@ def _scores(
     first: _Stream, start: int, second: _Stream, lags: NDArray[np.intp], settings: Settings
 ) -> Floats:
     """The cross-ambiguity at each lag, at its best carrier offset."""
+    if not len(lags):
+        return np.zeros(0, np.float32)
     products = second.stretches(start + lags) * first.stretches(np.array([start])).conj()
     size = fft.next_fast_len(2 * products.shape[1])
     spectra = fft.fft(products, size, axis=1)
     bins = min(math.ceil(2 * settings.max_cfo * size) + 4, size // 2)
     peak = np.maximum(np.abs(spectra[:, :bins]).max(axis=1), np.abs(spectra[:, -bins:]).max(axis=1))
-    return peak / (np.linalg.norm(products, axis=1) + 1e-20)
+    parts = np.ascontiguousarray(products).view(np.float32)
+    return peak / np.sqrt(np.einsum("ij,ij->i", parts, parts) + 1e-30)
 
 
 def _condition(samples: Samples, settings: Settings) -> tuple[Samples, float]:
@@ -201,6 +205,11 @@ def _condition(samples: Samples, settings: Settings) -> tuple[Samples, float]:
         limit = 4 * float(np.percentile(size[present][::7], 99))
         clean = (clean / np.maximum(size.astype(np.float64), limit)).astype(np.complex64)
         clean -= present * clean[present].mean()
+    # A tone that starts abruptly leaves a click, at the same place in every stream.
+    edge = min(round(64 * settings.sps), len(clean) // 16)
+    ramp = np.sin(np.linspace(0, np.pi / 2, edge, dtype=np.float32)) ** 2
+    clean[:edge] *= ramp
+    clean[len(clean) - edge :] *= ramp[::-1]
     spectrum = fft.fft(clean, fft.next_fast_len(len(clean)))
     step = 1.0
     if settings.sps > 1:

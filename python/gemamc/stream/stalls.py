@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from .engine import Engine
 
+_LONGEST_STEP = 0.25  # seconds; for longer than this it was we who stood still, not the sensor
 _CROWDED_TIMEOUT = 0.3  # seconds of silence that count as a stall once the others' room runs out
 _CATCH_UP = 0.5  # seconds that a returning sensor has to make up its lag
 _ASTRAY = 3.0  # seconds for which an unmatched sensor may arrive out of the search's range
@@ -16,27 +17,25 @@ class StallWatch:
 
     def __init__(self, num_sensors: int, warn: Callable[[str], None]) -> None:
         self._warn = warn
-        self._heard: list[float | None] = [None] * num_sensors
+        self._last_call: float | None = None
+        self._watched = 0.0  # seconds
+        self._heard = [0.0] * num_sensors
         self._outrun: list[float | None] = [None] * num_sensors
         self._named: set[int] = set()
         self.stalled: set[int] = set()
         """Silent while others delivered."""
 
-    def resume(self) -> None:
-        """Do not count the time for which the flowgraph stood still."""
-        self._heard = [None] * len(self._heard)
-        self._outrun = [None] * len(self._heard)
-
     def update(self, active: Sequence[bool], now: float, timeout: float, crowded: bool) -> None:
         """`active` tells which sensors have samples on offer."""
+        if self._last_call is not None:
+            self._watched += min(now - self._last_call, _LONGEST_STEP)
+        self._last_call, now = now, self._watched
         anyone = any(active)
         patience = min(timeout, _CROWDED_TIMEOUT) if crowded else timeout
         for sensor, is_active in enumerate(active):
             heard, outrun = self._heard[sensor], self._outrun[sensor]
-            if is_active or heard is None:
-                heard = self._heard[sensor] = now
             if is_active:
-                self._outrun[sensor] = None
+                self._heard[sensor], self._outrun[sensor] = now, None
                 self.stalled.discard(sensor)
                 if sensor in self._named:
                     self._named.discard(sensor)

@@ -19,6 +19,7 @@ from .finding import SEGMENT_SYMBOLS, Finding
 from .windower import Window, Windower
 
 _LEAST_SNR_DB = -6.0  # a sensor that fits the others' symbols this well is aligned
+_STRONG_DB = 6.0
 _LONGEST_PAUSE = 256  # windows between searches for a sensor that stays lost
 _SYMBOLS_A_PAIR = 40_000  # classifying these earns one fruitless comparison of two streams
 _FOLLOW_EVERY = 4  # windows
@@ -31,7 +32,7 @@ class _Sensor:
     misses: int = 0
     """Windows with a signal since it last agreed with the others."""
     eager: bool = True
-    """Search at its first miss, not its second."""
+    """Search at its first miss, not its third."""
     power: float = math.inf
     delay: float = math.inf
     drift: float = 0.0
@@ -69,6 +70,7 @@ class Synchroniser:
         self._income = windower.length / settings.sps / _SYMBOLS_A_PAIR
         self._alignment = windower.alignment
         self._search: _Search | None = None
+        self._previous: tuple[Window, Decision] | None = None
         self._silence = 0
         self._windows = 0
         self._leader = -1
@@ -101,7 +103,10 @@ class Synchroniser:
                 sensor.misses, sensor.eager = 0, False
                 trusted.append(row)
             else:
-                due |= self._note_miss(sensor, _power(window, row))
+                power = _power(window, row)
+                sensor.eager |= not sensor.misses and self._has_slipped(row, power)
+                due |= self._note_miss(sensor, power)
+        self._previous = (window, decision)
         self._windows += 1
         if due and not self._search:
             trusted.sort(key=lambda row: -decision.sensors[row].snr_db)
@@ -144,6 +149,13 @@ class Synchroniser:
             self._end()
             self._credit -= finding.pairs
 
+    def _has_slipped(self, row: int, power: float) -> bool:
+        """A strong sensor that stops agreeing has faded, unless it is as loud as before."""
+        if self._previous is None:
+            return False
+        window, decision = self._previous
+        return decision.sensors[row].snr_db > _STRONG_DB and power > 0.8 * _power(window, row)
+
     def _note_miss(self, sensor: _Sensor, power: float) -> bool:
         """Count a window in which the sensor did not agree; say whether to search for it."""
         if not 0 < power < math.inf:
@@ -156,9 +168,10 @@ class Synchroniser:
         eager, sensor.eager = sensor.eager, False
         if eager:
             return self._credit > 0
-        # Fades of two windows are common, so they leave credit for a lasting loss.
-        reserve = 0 if 4 <= sensor.misses <= 16 else self._most_credit / 2
-        return sensor.misses > 1 and _is_turn(sensor.misses) and self._credit > reserve
+        # A sensor that has long been lost leaves credit for one that slips.
+        reserve = 0 if sensor.misses <= 16 else self._most_credit / 2
+        is_turn = sensor.misses == 3 or (sensor.misses >= 8 and _is_turn(sensor.misses))
+        return is_turn and self._credit > reserve
 
     def _observe_silence(self, window: Window, position: int) -> None:
         """Sensors too weak to show a signal one by one may do so once they are aligned."""

@@ -99,6 +99,7 @@ class gem_amc_sink(Block):
         self._quiet_since = time.monotonic()
         self._has_hurried = False
         self._wants_symbols = True
+        self._detail: Any = None
         self._failures = 0
         self._last_failure = ""
         self._begin_streams()
@@ -120,13 +121,13 @@ class gem_amc_sink(Block):
 
     def start(self) -> bool:
         self.set_relative_rate(1, 1)
-        # After lock() and unlock() the streams go on; after stop() and start() they begin anew.
-        if any(self._counts) and not any(map(self.nitems_read, range(len(self._counts)))):
+        # lock() and unlock() keep the buffers, and the streams go on. A new run has new ones.
+        previous, self._detail = self._detail, self.detail()
+        if previous is not None and previous is not self._detail:
             self._begin_streams()
         self._wants_symbols = not pmt.is_null(self.message_subscribers(_SYMBOLS))
         self._awaited = None
         self._quiet_since = time.monotonic()
-        self._watch.resume()
         if self._worker:
             self._worker.start()
         return True
