@@ -30,12 +30,17 @@ class Burst(NamedTuple):
     start: int
     stop: int
 
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
 
 class Activity:
     """Each sensor's power over time, in a temporary file so that memory does not grow.
 
     Attributes:
-        sensor: The sensor whose bursts are clearest, or None if none shows bursts.
+        bursty: The sensors whose power has two levels, the clearest first.
+        contrasts_db: For each sensor, how far apart those levels are.
     """
 
     def __init__(self, tuned: TunedSpan, progress: Progress) -> None:
@@ -53,20 +58,29 @@ class Activity:
             for histogram, row in zip(self._histograms, levels, strict=True):
                 histogram += np.bincount(row, minlength=_BINS)
         splits = [_split(histogram) for histogram in self._histograms]
-        best = max(range(self._sensors), key=lambda sensor: splits[sensor][1])
-        self._threshold, contrast = splits[best]
-        self.sensor = best if contrast >= _LEAST_CONTRAST_DB * _BINS_A_DB else None
+        self._thresholds = [threshold for threshold, _ in splits]
+        order = sorted(range(self._sensors), key=lambda sensor: -splits[sensor][1])
+        self.bursty = [sensor for sensor in order if splits[sensor][1] > 0]
+        self.contrasts_db = [contrast / _BINS_A_DB for _, contrast in splits]
 
-    def bursts(self) -> Iterator[Burst]:
+    def bursts(self, sensor: int) -> Iterator[Burst]:
         """In order, less the cell at each end in which the signal may be off."""
         start, stop = 0, -_LEAST_GAP_CELLS
         cells = self._length // self._cell
-        for first, last in self._runs():
+        for first, last in self._runs(sensor):
             if first - stop >= _LEAST_GAP_CELLS:
                 yield from self._burst(start, stop, cells)
                 start = first
             stop = last
         yield from self._burst(start, stop, cells)
+
+    def gaps(self, sensor: int) -> Iterator[Burst]:
+        """What lies between the bursts, clear of their ends."""
+        start, guard = 0, 2 * self._cell
+        for burst in self.bursts(sensor):
+            yield Burst(start, burst.start - guard)
+            start = burst.stop + guard
+        yield Burst(start, self._length)
 
     def close(self) -> None:
         self._spool.close()
@@ -76,10 +90,10 @@ class Activity:
             end = self._length if stop == cells else (stop - 1) * self._cell
             yield Burst((start + 1) * self._cell if start else 0, end)
 
-    def _runs(self) -> Iterator[tuple[int, int]]:
+    def _runs(self, sensor: int) -> Iterator[tuple[int, int]]:
         done = 0
         for levels in self._levels():
-            on = np.pad(levels[self.sensor] > self._threshold, 1)
+            on = np.pad(levels[sensor] > self._thresholds[sensor], 1)
             edges = done + np.flatnonzero(on[1:] != on[:-1])
             yield from zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
             done += levels.shape[1]
@@ -127,7 +141,7 @@ def _binned(powers: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _split(histogram: NDArray[np.int64]) -> tuple[float, float]:
-    """The level between off and on, and how far apart the two are, in bins.
+    """The level between off and on, and how far apart the two are (0: one level), in bins.
 
     It starts between the extremes, where rare bursts put it, and settles between the medians.
     """

@@ -74,12 +74,14 @@ class Plot:
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
         top.suptitle(_literal(f"{next(iter(files))}{more}: {verdict}"), fontweight="bold")
         _draw_spectrum(top.subplots(), span, survey)
-        panels = middle.subplots(lines, columns, squeeze=False).ravel()
+        margin = max(0.04, 0.5 - 0.14 * columns)  # few panels stay together
+        _, centred, _ = middle.subfigures(1, 3, width_ratios=[margin, 1 - 2 * margin, margin])
+        panels = centred.subplots(lines, columns, squeeze=False).ravel()
         for unused in panels[shown + 1 :]:
             unused.remove()
         if verdict in self._clearest:
             row = self._clearest[verdict]
-            middle.suptitle(
+            centred.suptitle(
                 f"The clearest such window, at {row.starts[0] / span.sample_rate:.6g} s"
             )
             _draw_constellations(panels[: shown + 1], row, settings)

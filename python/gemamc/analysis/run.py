@@ -9,8 +9,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..blind import CenterFollower
+from ..blind.follower import slope_peaks
 from ..blind.spectrum import wrapped
-from ..decision import Decision
+from ..decision import NONE, UNKNOWN, Decision
 from ..recordings.recording import sensors_of
 from ..recordings.source import Samples
 from ..stream import Pipeline, Result, Tag, keys
@@ -62,7 +63,21 @@ class Run:
         self._max_offset, self._progress = max_offset, progress
         self.num_symbols = schedule.num_symbols if schedule else num_symbols
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """The windows that count, each with its index among all that were classified."""
+        for index, row in enumerate(self._all_legs()):
+            if not row.in_gap or self._is_weaker_signal(row):
+                yield index, row
+
+    def _is_weaker_signal(self, row: Row) -> bool:
+        """Gaps can be a thousand times longer than bursts, so that even rare false names would
+        outvote them. A window there counts only if it also shows a symbol clock."""
+        if row.decision.modulation in (NONE, UNKNOWN):
+            return False
+        sps, rolloff = self._tuned.sps, self._tuned.signal.rolloff
+        return sps == 1 or bool(slope_peaks(row.samples, sps, rolloff))
+
+    def _all_legs(self) -> Iterator[Row]:
         leg: tuple[TunedSpan, int] | None = (self._tuned, 0)
         while leg:
             leg = yield from self._leg(*leg)

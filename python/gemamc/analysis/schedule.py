@@ -6,6 +6,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterator
+from statistics import median
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..decision import NONE, UNKNOWN
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 _LEAST_SYMBOLS = 24
 _SHARE_COVERED = 0.8  # of the time on the air, by bursts that hold a whole window
-_PROBES = 5
+_DEEPEST_FADE_DB = 20.0
+_PROBES = 4
 _PROBE_SYMBOLS = 100
 
 
@@ -38,12 +40,11 @@ class Schedule:
     def __init__(
         self, activity: Activity, tuned: TunedSpan, classifier: Classifier, num_symbols: int
     ) -> None:
-        assert activity.sensor is not None
-        self.sensor, self._activity, self._end = activity.sensor, activity, tuned.length
+        self.sensor, self._activity, self._end = activity.bursty[0], activity, tuned.length
         longest = classifier.window_length(num_symbols)
         airtime: Counter[int] = Counter()
-        for burst in activity.bursts():
-            airtime[min(longest, burst.stop - burst.start)] += burst.stop - burst.start
+        for burst in activity.bursts(self.sensor):
+            airtime[min(longest, burst.length)] += burst.length
         covered, total, length = 0, sum(airtime.values()), longest
         for length in sorted(airtime, reverse=True):
             covered += airtime[length]
@@ -62,15 +63,10 @@ class Schedule:
             end = burst.stop
         yield from self._fill(end, self._end, in_burst=False)
 
-    def gaps(self) -> Iterator[Burst]:
-        end = 0
-        for burst in self._activity.bursts():
-            yield Burst(end, burst.start)
-            end = burst.stop
-        yield Burst(end, self._end)
-
     def _bursts(self) -> Iterator[Burst]:
-        return (burst for burst in self._activity.bursts() if burst[1] - burst[0] >= self._length)
+        return (
+            burst for burst in self._activity.bursts(self.sensor) if burst.length >= self._length
+        )
 
     def _fill(self, start: int, stop: int, in_burst: bool) -> Iterator[Start]:
         """As many windows as fit, in the middle: a burst's ends are ramps and preambles."""
@@ -83,26 +79,27 @@ def plan_bursts(
     activity: Activity, tuned: TunedSpan, classifier: Classifier, num_symbols: int
 ) -> Schedule | None:
     """A schedule, or None if the signal is on all the time."""
-    if activity.sensor is None:
+    if not activity.bursty or _only_fades(activity, tuned, classifier):
         return None
     schedule = Schedule(activity, tuned, classifier, num_symbols)
-    if not schedule.num_bursts or _only_fades(schedule, tuned, classifier):
-        return None
-    return schedule
+    return schedule if schedule.num_bursts else None
 
 
-def _only_fades(schedule: Schedule, tuned: TunedSpan, classifier: Classifier) -> bool:
-    """Whether the signal is still there in the longest gaps, for some sensor to hear."""
-    length = classifier.window_length(min(_PROBE_SYMBOLS, schedule.num_symbols))
-    gaps = heapq.nlargest(_PROBES, schedule.gaps(), key=lambda gap: gap.stop - gap.start)
-    starts = [
-        max(0, (gap.start + gap.stop - length) // 2) for gap in gaps if gap[1] - gap[0] > length / 2
-    ]
-    starts = [start for start in starts if start + length <= tuned.length]
+def _only_fades(activity: Activity, tuned: TunedSpan, classifier: Classifier) -> bool:
+    """Whether the signal is still there in the longest gaps.
+
+    Each sensor is asked alone and about its own gaps, as the sensors are not aligned yet.
+    """
+    if median(activity.contrasts_db[sensor] for sensor in activity.bursty) > _DEEPEST_FADE_DB:
+        return False
     classifier = classifier.replace(noise_power=None)
-    named = sum(
-        classifier.classify(tuned.read(start, length)[schedule.sensor]).modulation
-        not in (NONE, UNKNOWN)
-        for start in starts
-    )
-    return named > 0 and 2 * named >= len(starts)
+    shortest, longest = map(classifier.window_length, (_LEAST_SYMBOLS, _PROBE_SYMBOLS))
+    steady = [sensor for sensor in range(len(tuned.lengths)) if sensor not in activity.bursty]
+    named = []
+    for sensor in activity.bursty[:_PROBES] + steady[:_PROBES]:
+        gaps = activity.gaps(activity.bursty[0] if sensor in steady else sensor)
+        for gap in heapq.nlargest(_PROBES, gaps, key=lambda gap: gap.length):
+            if (length := min(longest, gap.length)) >= shortest:
+                window = tuned.read((gap.start + gap.stop - length) // 2, length)[sensor]
+                named.append(classifier.classify(window).modulation not in (NONE, UNKNOWN))
+    return sum(named) > len(named) / 3

@@ -64,20 +64,7 @@ class CenterFollower:
         return np.asarray(window * _tone(-self.shift / self._sps, window.shape[1]), np.complex64)
 
     def _follow(self, window: Samples) -> None:
-        # A small roll-off has little slope, and needs more symbols to show it.
-        symbols = slopes.PIECE_SYMBOLS * max(1, min(4, 0.2 / max(self._rolloff, 0.01)))
-        length = round(symbols * self._sps)
-        first = max(0, (window.shape[1] - length) // 2)
-        piece = window[:, first : first + length]
-        scales = np.abs(piece).max(axis=1)
-        alive = np.flatnonzero(np.isfinite(scales) & (scales > 0))
-        alive = alive[:: max(1, math.ceil(len(alive) / _MOST_SENSORS))]
-        if not len(alive):
-            return
-        piece = piece[alive] / scales[alive, None]
-        piece = self._shifted(piece - piece.mean(axis=1, keepdims=True))
-        scores = slopes.slope_scores(piece, self._sps, (self._rolloff,))[:, 0]
-        peaks = [top for top in map(slopes.peak, scores) if top.score > slopes.SIGNIFICANT]
+        peaks = slope_peaks(window, self._sps, self._rolloff, self.shift)
         if not peaks:
             return
         error = slopes.middle(peaks)
@@ -85,6 +72,23 @@ class CenterFollower:
         if abs(error) > _TOLERATED + 2.5 * scatter:
             limit = self._sps / 2
             self.shift = min(limit, max(-limit, self.shift + error))
+
+
+def slope_peaks(window: Samples, sps: float, rolloff: float, shift: float = 0) -> list[slopes.Peak]:
+    """For each sensor in which a signal's slopes show, where they do, counted from `shift`."""
+    # A small roll-off has little slope, and needs more symbols to show it.
+    length = round(slopes.PIECE_SYMBOLS * max(1, min(4, 0.2 / max(rolloff, 0.01))) * sps)
+    first = max(0, (window.shape[1] - length) // 2)
+    piece = window[:, first : first + length]
+    scales = np.abs(piece).max(axis=1)
+    alive = np.flatnonzero(np.isfinite(scales) & (scales > 1e-30))
+    alive = alive[:: max(1, math.ceil(len(alive) / _MOST_SENSORS))]
+    if not len(alive):
+        return []
+    piece = piece[alive] / scales[alive, None]
+    piece = (piece - piece.mean(axis=1, keepdims=True)) * _tone(-shift / sps, piece.shape[1])
+    scores = slopes.slope_scores(piece, sps, (rolloff,))[:, 0]
+    return [top for top in map(slopes.peak, scores) if top.score > slopes.SIGNIFICANT]
 
 
 def _tone(frequency: float, length: int) -> Samples:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import math
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .. import checks
@@ -151,7 +150,7 @@ def run(args: argparse.Namespace) -> int:
         report = (JsonReport if args.json else TableReport)(console, span, found)
         report.begin(windows, expected)
         summary, stretches = Summary(recording.num_sensors), list[Stretch]()
-        for index, row in _worth_printing(work.rows()):
+        for index, row in work.rows():
             report.add(index, row)
             summary.add(row)
             if plot:
@@ -278,13 +277,6 @@ def _fitting_symbols(tuned: TunedSpan, classifier: Classifier, wanted: int) -> i
             f"--symbols {wanted} makes a window of over {checks.MAX_SAMPLES:,} samples"
         )
     return num_symbols
-
-
-def _worth_printing(rows: Iterable[Row]) -> Iterator[tuple[int, Row]]:
-    """Between bursts, only a window that names a modulation counts: it is a weaker signal."""
-    for index, row in enumerate(rows):
-        if not (row.in_gap and row.decision.modulation in (NONE, UNKNOWN)):
-            yield index, row
 
 
 def _merge(stretches: list[Stretch], row: Row) -> None:
