@@ -11,6 +11,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from ._messages import dictionary_in
+
 # Drawing more soft symbols than this takes time and shows nothing new.
 MAX_DRAWN_SYMBOLS = 1024
 
@@ -56,7 +58,7 @@ class View:
         self.history.append(pmt.symbol_to_string(pmt.dict_ref(message, _MODULATION, pmt.PMT_NIL)))
 
     def take_decision(self, message: Any) -> None:
-        decision = pmt.to_python(message)
+        decision = dictionary_in(message)
         modulation, best = str(decision["modulation"]), decision["best"]
         probabilities = {str(name): _finite(p) for name, p in decision["probabilities"].items()}
         snr_db = _finite(decision["snr_db"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -36,15 +35,6 @@ def _colour(verdict: str | None) -> QColor:
     return {None: _MUTED, NONE: _MUTED, UNKNOWN: _DECLINED}.get(verdict, _DECIDED)
 
 
-def _by_family(name: str) -> tuple[bool, str, int]:
-    """Orders BPSK, QPSK, 8PSK, 16PSK, 8QAM and so on; a PMT dictionary keeps no order."""
-    match = re.fullmatch(r"(\d{1,4}|[BQ](?=PSK))(\D.*)", name)
-    if not match:
-        return True, name, 0
-    size = {"B": 2, "Q": 4}.get(match[1]) or int(match[1])
-    return False, match[2].replace("APSK", "~"), size
-
-
 def _summary(view: View) -> str:
     if view.modulation is None:
         return "waiting for the first decision"
@@ -66,7 +56,7 @@ def _summary(view: View) -> str:
 def _probability_bars(view: View) -> list[_Bar]:
     return [
         _Bar(name, p, f"{p:.0%}", _DECIDED if name == view.modulation else _MUTED)
-        for name, p in sorted(view.probabilities.items(), key=lambda item: _by_family(item[0]))
+        for name, p in view.probabilities.items()
     ]
 
 
@@ -189,7 +179,9 @@ class _Picture:
     def history(self, area: QRectF) -> None:
         """A lane for each verdict seen, newest at the right."""
         history = self.view.history
-        names = sorted(set(history), key=_by_family)
+        seen = set(history)
+        names = [name for name in self.view.probabilities if name in seen]
+        names += sorted(seen.difference(names))
         height = min(1.5 * self.line, area.height() / max(len(names), 1))
         labels = self.label_width([UNKNOWN, *names], area)
         width = area.width() - labels - _GAP / 2

@@ -8,17 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from gemamc.checks import integer, real
 
+from ._block import Block
 from ._display_view import View
 
 # Gaps shorter than this are ordinary at low symbol rates.
 _SILENCE_SECONDS = 3
 
 
-class decision_display(gr.basic_block):
+class decision_display(Block):
     """Shows the verdict, probabilities, constellation, sensors' SNR and recent history.
 
     Connect `gem_amc_sink`'s `decision` and `symbols` ports to those of the same names, and put
@@ -38,7 +38,7 @@ class decision_display(gr.basic_block):
         history = integer("history", history, 1, 10_000)
         from ._display_widget import open_widget  # Only a flowgraph with a display loads Qt.
 
-        gr.basic_block.__init__(self, name="decision_display", in_sig=None, out_sig=None)
+        super().__init__(name="decision_display", in_sig=None, out_sig=None)
         self._view = View(deque(maxlen=history))
         self._last_arrival = time.monotonic()
         self._warned: set[str] = set()
@@ -80,9 +80,7 @@ class decision_display(gr.basic_block):
         except Exception as error:  # PyQt aborts the process on an exception in a slot.
             if port not in self._warned:
                 self._warned.add(port)
-                gr.logger(self.alias()).warn(
-                    f"ignoring what is not from gem_amc_sink's {port} port: {error!r:.200}"
-                )
+                self.log("warn", f"ignoring a {port} message not from gem_amc_sink: {error!r:.200}")
             return False
         return True
 
