@@ -21,6 +21,8 @@ from .span import Progress, TunedSpan
 if TYPE_CHECKING:
     from ..classifier import Classifier
 
+CLEAR_DB = 5.0  # an Es/N0 that noise does not reach, whatever its colour
+
 _START = "start"
 _RETUNE_AT = 0.4  # cycles a symbol; further out, the signal nears the edge of the tuner's band
 
@@ -63,11 +65,21 @@ class Run:
         self._max_offset, self._progress = max_offset, progress
         self.num_symbols = schedule.num_symbols if schedule else num_symbols
 
-    def rows(self) -> Iterator[tuple[int, Row]]:
-        """The windows that count, each with its index among all that were classified."""
+    def rows(self, signal_is_sure: bool) -> Iterator[tuple[int, Row]]:
+        """The windows that count, each with its index among all that were classified.
+
+        Where some burst surely holds a signal, one that holds none does not count: it is noise
+        that a receiver's AGC turned up.
+        """
+        anything, withheld = False, None
         for index, row in enumerate(self._all_legs()):
-            if not row.in_gap or self._is_weaker_signal(row):
+            if self._schedule and signal_is_sure and _is_empty(row.decision):
+                withheld = withheld if row.in_gap and withheld else (index, row)
+            elif not row.in_gap or self._is_weaker_signal(row):
+                anything = True
                 yield index, row
+        if withheld and not anything:
+            yield withheld
 
     def _is_weaker_signal(self, row: Row) -> bool:
         """Gaps can be a thousand times longer than bursts, so that even rare false names would
@@ -147,6 +159,12 @@ class Run:
         starts = [tuned.span.first + position * tuned.decimation for position in positions]
         length = window.samples.shape[1] * tuned.decimation
         return Row(decision, starts, length, in_gap, extras, window.samples, origin)
+
+
+def _is_empty(decision: Decision) -> bool:
+    """Coloured noise can pass for a faint unknown signal."""
+    faint = decision.modulation == UNKNOWN and decision.snr_db < CLEAR_DB
+    return faint or decision.modulation == NONE
 
 
 def _can_retune(tuned: TunedSpan) -> bool:

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from statistics import median
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..decision import NONE, UNKNOWN
 from .bursts import Activity, Burst
 from .span import TunedSpan
 
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 _LEAST_SYMBOLS = 24
 _SHARE_COVERED = 0.8  # of the time on the air, by bursts that hold a whole window
 _DEEPEST_FADE_DB = 20.0
+_SURE = 0.9
 _PROBES = 4
 _PROBE_SYMBOLS = 100
 
@@ -101,5 +101,6 @@ def _only_fades(activity: Activity, tuned: TunedSpan, classifier: Classifier) ->
         for gap in heapq.nlargest(_PROBES, gaps, key=lambda gap: gap.length):
             if (length := min(longest, gap.length)) >= shortest:
                 window = tuned.read((gap.start + gap.stop - length) // 2, length)[sensor]
-                named.append(classifier.classify(window).modulation not in (NONE, UNKNOWN))
+                decision = classifier.classify(window)
+                named.append(decision.probabilities.get(decision.modulation, 0) > _SURE)
     return sum(named) > len(named) / 3

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..decision import NONE, UNKNOWN
-from .run import Row
-
-_LEAST_SHARE = 0.02  # of the windows; fewer may be noise's false alarms
+from .run import CLEAR_DB, Row
 
 
 @dataclass
@@ -92,15 +90,13 @@ class Summary:
 
     @property
     def verdict(self) -> str:
-        """The most frequent decision among the windows that hold a signal."""
-        heard = [name for name in self.counts if name != NONE]
-        if not heard:
-            return NONE
+        """The most frequent decision. Windows of noise do not outvote a clear signal."""
+        clear = [name for name in self.counts if name != NONE and self.snr_db(name) >= CLEAR_DB]
         # Of two that are as frequent, the clearer signal is the more reliable.
-        top = max(heard, key=lambda name: (self.counts[name], name != UNKNOWN, self.snr_db(name)))
-        count = self.counts[top]
-        is_real = count >= min(self.counts[NONE], max(2, _LEAST_SHARE * self.windows))
-        return top if is_real else NONE
+        top = max(self.counts, key=lambda name: (self.counts[name], self.snr_db(name)))
+        if clear and top in (NONE, UNKNOWN):
+            return max(clear, key=lambda name: (self.counts[name], self.snr_db(name)))
+        return top
 
     def snr_db(self, modulation: str) -> float:
         return self._snr_db[modulation] / self.counts[modulation]

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
 
 from ..blind import EstimationError, SignalParameters, estimate_parameters
 from ..blind.estimate import rough_offset
+from ..blind.spectrum import wrapped
 from ..recordings.source import Samples
 from .span import Progress, Span
 
@@ -20,8 +24,7 @@ _EXCERPTS = (1 << 16, 1 << 18, 1 << 20, 1 << 22)
 _LEAST_EXCERPT = 1 << 14  # samples a sensor
 _ENOUGH_SYMBOLS = 1500
 _MOST_SYMBOLS = 8000  # with the rate known, more would not bring out a signal fit to classify
-_BLOCK = 2048  # samples over which loudness is measured
-_NEARLY_AS_LOUD = 0.5
+_BLOCK, _FRAME = 8192, 128  # samples over which a spectrum is averaged, and its bins
 _TOO_ROUGH = 0.12  # symbol rates; a bump's middle is not known better
 
 
@@ -39,6 +42,8 @@ class Survey(NamedTuple):
     """For each of `signal`: "given", "estimated", "refined" or "assumed"."""
     excerpt: Samples
     """Some of the recording where the signal is."""
+    is_found: bool = False
+    """A signal with this symbol clock was seen."""
 
 
 def survey(span: Span, given: Given, may_refine: bool, progress: Progress) -> Survey:
@@ -48,43 +53,43 @@ def survey(span: Span, given: Given, may_refine: bool, progress: Progress) -> Su
     at_baseband = given.center == 0 and not span.recording.is_complex
     if given.symbol_rate == span.sample_rate or at_baseband and given.symbol_rate:
         return _assumed(span, given, _excerpt(span, 0, _LEAST_EXCERPT), given.center or 0.0)
-    places = _places(span, progress)
-    first_excerpt = _excerpt(span, places[0], _LEAST_EXCERPT)
+    place = _busiest(span, given, progress)
+    first_excerpt = _excerpt(span, place, _LEAST_EXCERPT)
     if None not in given and not may_refine:
         return _assumed(span, given, first_excerpt, given.center or 0.0)
     try:
-        signal, excerpt = _estimate(span, given, places, progress)
+        signal, excerpt = _estimate(span, given, place, progress)
     except EstimationError:
         if given.symbol_rate is None:
             raise
-        return _assumed(span, given, first_excerpt, _rough_center(span, given, places[-1]))
+        return _assumed(span, given, first_excerpt, _rough_center(span, given, place))
+    if given.center is None and place > excerpt.shape[1] / 2:
+        signal = signal._replace(center=_center_at_start(span, signal))
     if given.center is not None and not may_refine:
         signal = signal._replace(center=given.center)
     rate, center, rolloff = (
         "estimated" if said is None else "given" if said == found else "refined"
         for said, found in zip(given, signal, strict=True)
     )
-    return Survey(signal, (rate, center, rolloff), excerpt)
+    return Survey(signal, (rate, center, rolloff), excerpt, is_found=True)
 
 
 def _estimate(
-    span: Span, given: Given, places: list[int], progress: Progress
+    span: Span, given: Given, place: int, progress: Progress
 ) -> tuple[SignalParameters, Samples]:
     """Try ever longer excerpts, until one holds enough of the signal."""
     found, failure = None, EstimationError()
     lengths = list(_excerpt_lengths(span, given.symbol_rate))
     for step, length in enumerate(lengths):
         progress("estimating", step / len(lengths))
-        for place in places if length < span.length and step < 2 else places[-1:]:
-            excerpt = _excerpt(span, place, length)
-            try:
-                signal = estimate_parameters(excerpt, span.sample_rate, **given._asdict())
-            except EstimationError as error:
-                failure = error
-                continue
-            found = signal, excerpt
-            if length * signal.symbol_rate / span.sample_rate >= _ENOUGH_SYMBOLS:
-                return found
+        excerpt = _excerpt(span, place, length)
+        try:
+            signal = estimate_parameters(excerpt, span.sample_rate, **given._asdict())
+        except EstimationError as error:
+            failure = error
+            continue
+        found = signal, excerpt
+        if length * signal.symbol_rate / span.sample_rate >= _ENOUGH_SYMBOLS:
             break
     if found is None:
         raise failure
@@ -109,40 +114,46 @@ def _excerpt(span: Span, middle: int, length: int) -> Samples:
     return np.concatenate(list(span.chunks(start, start + length)), axis=1)
 
 
-def _places(span: Span, progress: Progress) -> list[int]:
-    """Where to look, the loudest place last. The start comes first if it is nearly as loud, as
-    a signal with Doppler has to be picked up where it begins."""
+def _busiest(span: Span, given: Given, progress: Progress) -> int:
+    """Where some frequency rises furthest above its usual level: in a burst, if there are any.
+
+    The total power would miss a narrow burst, and one that a receiver's AGC has levelled.
+    """
     if span.length <= _LEAST_EXCERPT:
-        return [0]
-    sensors = span.recording.num_sensors
-    peaks, positions, totals = np.zeros(sensors), np.zeros(sensors, int), np.zeros(sensors)
-    opening, done = None, 0
-    for chunk in span.chunks(0, span.length):
-        # Magnitudes, not powers, so that a click does not outweigh a burst.
-        sizes = np.abs(
-            chunk - chunk.mean(axis=1, keepdims=True) if _is_tame(chunk) else _tamed(chunk)
-        )
-        starts = np.arange(0, chunk.shape[1], _BLOCK)
-        blocks = np.add.reduceat(sizes, starts, axis=1, dtype=np.float64)
-        opening = blocks[:, 0] if opening is None else opening
-        louder = blocks.max(axis=1) > peaks
-        positions[louder] = done + starts[blocks.argmax(axis=1)][louder] + _BLOCK // 2
-        peaks, totals = np.maximum(peaks, blocks.max(axis=1)), totals + blocks.sum(axis=1)
-        done += chunk.shape[1]
-        progress("surveying", done / span.length)
-    assert opening is not None
-    burstiest = int(np.argmax(peaks / (totals + 1e-300)))
-    steady = opening[burstiest] ** 2 > _NEARLY_AS_LOUD * peaks[burstiest] ** 2
-    return [0] * bool(steady) + [int(positions[burstiest])]
+        return 0
+    shape = (span.recording.num_sensors, _FRAME)
+    peaks, places, totals, blocks = np.zeros(shape), np.zeros(shape, int), np.zeros(shape), 0
+    for start in range(0, span.length, _BLOCK):
+        middle = min(start, span.length - _BLOCK) + _BLOCK // 2
+        levels = _levels(_excerpt(span, middle, _BLOCK))
+        places[levels > peaks] = middle
+        peaks, totals, blocks = np.maximum(peaks, levels), totals + levels, blocks + 1
+        progress("surveying", start / span.length)
+    usual = totals / blocks
+    rise = (peaks - usual) / (usual.mean(axis=1, keepdims=True) + 1e-300)
+    if given.center is not None:
+        distance = np.abs(wrapped(fft.fftfreq(_FRAME) - given.center / span.sample_rate))
+        rise[:, distance > (given.symbol_rate or 0) / span.sample_rate / 2 + 1 / _FRAME] = -1
+    return int(places.flat[np.argmax(rise)])
 
 
-def _is_tame(chunk: Samples) -> bool:
-    return bool(np.abs(chunk.view(np.float32)).max() < 1e30)
+def _levels(block: Samples) -> NDArray[np.float64]:
+    """Each sensor's spectrum, without DC and without the loudest frame, which may be a click."""
+    with np.errstate(all="ignore"):
+        frames = (block - block.mean(axis=1, keepdims=True)).reshape(len(block), -1, _FRAME)
+        sizes = np.abs(fft.fft(frames)).astype(np.float64) ** 2
+        return np.nan_to_num(sizes.sum(axis=1) - sizes.max(axis=1), posinf=0)
 
 
-def _tamed(chunk: Samples) -> Samples:
-    parts = chunk.view(np.float32)
-    return np.where(np.abs(parts) < 1e30, parts, np.float32(0)).view(np.complex64)
+def _center_at_start(span: Span, signal: SignalParameters) -> float:
+    """Doppler may have carried the signal far; it has to be picked up where it begins."""
+    length = round(_ENOUGH_SYMBOLS * span.sample_rate / signal.symbol_rate)
+    excerpt = _excerpt(span, 0, min(length, _EXCERPTS[2]))
+    for near in (signal.center, None):
+        with contextlib.suppress(EstimationError):
+            known = {**signal._asdict(), "center": near}
+            return estimate_parameters(excerpt, span.sample_rate, **known).center
+    return signal.center
 
 
 def _rough_center(span: Span, given: Given, place: int) -> float:

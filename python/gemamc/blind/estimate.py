@@ -19,7 +19,7 @@ _LEAST_SAMPLES = 128
 _MOST_SENSORS = 8
 _ZOOM = 4
 _CONVINCING = 100.0  # evidence beyond which a closer look at the loudest part gains nothing
-_MOST_PIECES = 12
+_MOST_PIECES = 8
 _WORKING_SPS = 3.3  # holds both slopes of the widest pulse, at the edge of the slopes' reach
 _ROLLOFFS = (0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.6, 0.72, 0.85, 1.0)
 # Most links use 0.2 to 0.5; this log prior decides only where the signal is too weak to.
@@ -39,6 +39,13 @@ class SignalParameters(NamedTuple):
     symbol_rate: float
     center: float
     rolloff: float
+
+
+class _Guess(NamedTuple):
+    center: float
+    rate: float
+    evidence: float = 0.0
+    power: float = 0.0
 
 
 class _Finding(NamedTuple):
@@ -169,17 +176,18 @@ def _examine(
     """The first signal whose slopes bear out its symbol rate, if there is one."""
     spectra = fft.fft(tapered(excerpt), fft.next_fast_len(excerpt.shape[1]))
     found: list[_Finding] = []
-    for center, symbol_rate, evidence in _guesses(excerpt, spectra, rate, near):
-        if found and not _is_rival(center, evidence, found[0]):
+    accepted = None
+    for guess in _clocked(excerpt, spectra, near) if rate is None else _bumps(excerpt, rate, near):
+        if accepted and not _is_rival(guess, accepted):
             continue
-        needed = _SLOPES_ALONE if evidence is None else _SLOPES_AFTER_CLOCK
-        measured = _locate(spectra, center, symbol_rate, rolloff, needed)
+        needed = _SLOPES_AFTER_CLOCK if rate is None else _SLOPES_ALONE
+        measured = _locate(spectra, guess.center, guess.rate, rolloff, needed)
         if measured is None:
             continue
-        if near is None or abs(wrapped(measured.parameters.center - near)) < 0.75 * symbol_rate:
-            found = [_Finding(evidence or measured.evidence, measured.parameters)]
+        if near is None or abs(wrapped(measured.parameters.center - near)) < 0.75 * guess.rate:
             if rate is not None:
-                break
+                return [measured]
+            accepted, found = guess, [measured._replace(evidence=guess.evidence)]
     return found
 
 
@@ -199,24 +207,31 @@ def _locate(
     return None
 
 
-def _is_rival(center: float, evidence: float | None, first: _Finding) -> bool:
-    """Is this a better reading of the same signal? Distortion adds sidelobes and harmonics, which
-    make a wider bump with a weaker line of its own."""
-    overlaps = abs(wrapped(center - first.parameters.center)) < first.parameters.symbol_rate
-    return overlaps and (evidence or 0) > 1.3 * first.evidence
+def _is_rival(guess: _Guess, accepted: _Guess) -> bool:
+    """Is this a better reading of the same signal? Clipping adds sidelobes and harmonics, which
+    make a wider bump with lines of its own; most of the power stays in the true one."""
+    if abs(wrapped(guess.center - accepted.center)) > accepted.rate:
+        return False
+    if guess.rate < 0.8 * accepted.rate and guess.power > 0.4 * accepted.power:
+        return guess.evidence > 0.3 * accepted.evidence
+    return guess.evidence > 1.3 * accepted.evidence and guess.rate < 1.2 * accepted.rate
 
 
-def _guesses(
-    excerpt: Samples, spectra: Samples, rate: float | None, near: float | None
-) -> Iterator[tuple[float, float, float | None]]:
-    """Rough centres, each with a symbol rate and that rate's evidence, likeliest first."""
-    if rate is not None:
-        yield near or 0.0, rate, None  # people tune to the signal that they want
+def _clocked(excerpt: Samples, spectra: Samples, near: float | None) -> Iterator[_Guess]:
+    """The bumps that have a clock line, strongest first."""
+    for band in find_bands(excerpt, None, near):
+        if line := find_clock(spectra, band):
+            yield _Guess(band.center, line.symbol_rate, line.evidence, band.power)
+
+
+def _bumps(excerpt: Samples, rate: float, near: float | None) -> Iterator[_Guess]:
+    """Where a signal of a known rate may be, likeliest first."""
+    tried = [near or 0.0]  # people tune to the signal that they want
+    yield _Guess(tried[0], rate)
     for band in find_bands(excerpt, rate, near):
-        if rate is not None:
-            yield band.center, rate, None
-        elif line := find_clock(spectra, band):
-            yield band.center, line.symbol_rate, line.evidence
+        if all(abs(wrapped(band.center - other)) > rate * slopes.REACH / 2 for other in tried):
+            tried.append(band.center)
+            yield _Guess(band.center, rate)
 
 
 def _measure_slopes(
@@ -252,7 +267,7 @@ def _pieces(rows: Samples, sps: float, symbols: int) -> list[Samples]:
     length = rows.shape[1] // count
     pieces = rows[:, : count * length].reshape(len(rows), count, length)
     order = np.argsort(-np.sum(np.abs(pieces) ** 2, axis=2), axis=1)
-    most = max(2, _MOST_PIECES * slopes.PIECE_SYMBOLS // symbols)
+    most = max(1, _MOST_PIECES * slopes.PIECE_SYMBOLS // symbols)
     return [pieces[np.arange(len(rows)), chosen] for chosen in order.T[:most]]
 
 

@@ -57,7 +57,8 @@ def slope_scores(piece: Samples, sps: float, rolloffs: tuple[float, ...]) -> Flo
     norms = _cell_sums(weights[:, upper[spread]] * weights[:, lower[spread]], bounds - bounds[0])
 
     outlines, squares = _outlines(rolloffs)
-    sums = (products.real @ outlines) ** 2 + (products.imag @ outlines) ** 2
+    parts = np.stack([products.real, products.imag]).reshape(-1, len(outlines))
+    sums = np.sum((parts @ outlines).reshape(2, len(piece), len(gaps), -1) ** 2, axis=0)
     # Padding the FFT makes neighbouring bins share their noise.
     scores = sums.max(axis=1) / (norms @ squares * (length / piece.shape[1]) + 1e-300)
     return np.asarray(scores).reshape(len(piece), len(rolloffs), len(CENTERS))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,12 +12,13 @@ from scipy import fft, ndimage
 
 Samples = NDArray[np.complex64]
 Floats = NDArray[np.float64]
+_Frequency = TypeVar("_Frequency", float, Floats)
 
 _DYNAMIC_RANGE = 1e-5  # what lies further below the peak is leakage or a filter's stopband
 _TONE_BINS = 7  # a median over this many bins removes a carrier or a DC spike
 _WIDTH_STEP = 1.2
 _LEAST_SIGMAS = 3.5
-_MOST_BANDS = 8
+_MOST_BANDS = 12
 
 
 class Band(NamedTuple):
@@ -67,7 +68,7 @@ def cut_band(spectra: Samples, center: float, rate: float) -> tuple[Samples, flo
     return spectra[:, bins], middle / total, kept / total
 
 
-def wrapped(frequency: float) -> float:
+def wrapped(frequency: _Frequency) -> _Frequency:
     return (frequency + 0.5) % 1 - 0.5
 
 

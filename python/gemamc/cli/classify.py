@@ -150,7 +150,7 @@ def run(args: argparse.Namespace) -> int:
         report = (JsonReport if args.json else TableReport)(console, span, found)
         report.begin(windows, expected)
         summary, stretches = Summary(recording.num_sensors), list[Stretch]()
-        for index, row in work.rows():
+        for index, row in work.rows(found.is_found):
             report.add(index, row)
             summary.add(row)
             if plot:
