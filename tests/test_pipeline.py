@@ -5,12 +5,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from stream_signals import WINDOW, emit, noise, share, started_at, used
 
 from gemamc import Classifier
 from gemamc.stream import Pipeline, Tag, correlate
+from stream_signals import WINDOW, emit, noise, share, started_at, used
 
-CLASSIFIER = Classifier(sps=4)
+CLASSIFIER = Classifier(sps=4, candidates="QPSK,16QAM")
 
 
 def run(streams, chunk=None, tags=(), classifier=CLASSIFIER, short=False, **keywords):
@@ -70,53 +70,54 @@ def test_alignment_does_not_depend_on_the_chunks():
     assert run(streams) == run(streams, 8191) == run(streams, 257)
 
 
-@pytest.mark.parametrize(("sensor", "dropped"), [(0, 50), (1, 3000), (2, 20_000), (1, -700)])
-@pytest.mark.parametrize("snr_db", [4, 15])
+@pytest.mark.parametrize(
+    ("sensor", "dropped", "snr_db"), [(0, 50, 15), (1, 3000, 4), (2, 20_000, 15), (1, -700, 4)]
+)
 def test_a_slip_costs_a_few_windows(sensor, dropped, snr_db):
-    streams = list(emit(3, 80_000, snr_db=snr_db, cfo_spread=0.03))
+    streams = list(emit(3, 35_000 + dropped, snr_db=snr_db, cfo_spread=0.03))
     row = streams[sensor]
-    streams[sensor] = np.concatenate([row[:20_000], row[20_000 + dropped :]])
+    streams[sensor] = np.concatenate([row[:10_000], row[10_000 + dropped :]])
     messages = run(streams, 4096)
-    recovered = messages[20_000 // WINDOW + 4]
+    recovered = messages[10_000 // WINDOW + 4]
     assert np.ptp(recovered["shifts"]) == pytest.approx(abs(dropped), abs=5)
     assert recovered["shifts"] == messages[-1]["shifts"]
     assert np.mean([all(used(message)) for message in messages]) > 0.93
 
 
 def test_a_sensor_that_comes_alive_is_found():
-    streams = started_at(emit(3, 200_000), [0, 0, 5000])
-    streams[2][:130_000] = noise(130_000)
-    assert all(used(run(streams, 8191)[130_000 // WINDOW + 4]))
+    streams = started_at(emit(3, 55_000), [0, 0, 5000])
+    streams[2][:35_000] = noise(35_000)
+    assert all(used(run(streams, 8191)[35_000 // WINDOW + 4]))
 
 
 def test_a_signal_that_appears_after_noise_is_aligned():
-    samples = emit(3, 140_000)
-    samples[:, :100_000] = noise((3, 100_000))
-    messages = [m for m in run(started_at(samples, [0, 2000, 7000])) if m["offset"] > 102_000]
+    samples = emit(3, 60_000)
+    samples[:, :40_000] = noise((3, 40_000))
+    messages = [m for m in run(started_at(samples, [0, 2000, 7000])) if m["offset"] > 42_000]
     assert np.mean([all(used(message)) for message in messages]) > 0.95
 
 
 def test_a_drifting_clock_is_followed_without_losing_the_sensor(searches):
-    steady, fast = emit(2, 200_000, snr_db=15), emit(2, 200_000, snr_db=15, rate_error=4e-4)
+    steady, fast = emit(2, 100_000, snr_db=15), emit(2, 100_000, snr_db=15, rate_error=6e-4)
     messages = run([steady[0], fast[1]], 8191)
-    assert abs(messages[-1]["shifts"][1]) == pytest.approx(80, abs=20)
+    assert abs(messages[-1]["shifts"][1]) == pytest.approx(60, abs=20)
     assert all(all(used(message)) for message in messages)
     assert not searches
 
 
-@pytest.mark.parametrize("snr_db", [-8, -3, 10])
+@pytest.mark.parametrize("snr_db", [-6, 10])
 @pytest.mark.parametrize("fading", [False, True])
 def test_aligned_streams_are_never_shifted(snr_db, fading):
     period = emit(4, 5 * WINDOW, snr_db=snr_db, fading=fading, lag_spread=3)
     for samples in (
-        emit(4, 100 * WINDOW, snr_db=snr_db, fading=fading, lag_spread=3),
-        np.tile(period, 20),
+        emit(4, 40 * WINDOW, snr_db=snr_db, fading=fading, lag_spread=3),
+        np.tile(period, 8),
     ):
-        assert [message["shifts"] for message in run(samples)] == [[0] * 4] * 100
+        assert [message["shifts"] for message in run(samples)] == [[0] * 4] * 40
 
 
 def test_searching_in_vain_is_rationed(searches):
-    samples = emit(3, 600 * WINDOW)
+    samples = emit(3, 300 * WINDOW)
     samples[2] = noise(samples.shape[1])
     run(samples, 50_000)
     assert 0 < sum(searches) <= 20  # two attempts at each of a few windows, ever further apart

@@ -4,9 +4,9 @@ import pmt
 import pytest
 from gnuradio import blocks, gemamc
 from sink_bench import stored, wire
-from stream_signals import WINDOW, emit
 
 from gemamc.decision_log import read_log
+from stream_signals import WINDOW, emit
 
 pytestmark = pytest.mark.timeout(60)
 

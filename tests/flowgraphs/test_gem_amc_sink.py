@@ -14,10 +14,10 @@ from gnuradio.gemamc import _messages
 from hypothesis import given
 from hypothesis import strategies as st
 from sink_bench import Listener, classify, stored, tag, wire
-from stream_signals import WINDOW, emit, noise, share, started_at, used
 
 from gemamc import Classifier, constellation
 from gemamc.stream import Pipeline
+from stream_signals import WINDOW, emit, noise, share, started_at, used
 
 pytestmark = pytest.mark.timeout(90)
 
@@ -84,6 +84,12 @@ def test_a_spoiled_window_is_none_and_the_next_is_as_usual(filling):
     before, spoiled, after = classify(samples)
     assert (spoiled["modulation"], spoiled["best"]) == ("none", None)
     assert [before, after] == usual[::2]
+
+
+def test_decimation_does_not_spread_a_spoiled_window():
+    samples = emit(2, 15 * WINDOW, sps=20)
+    samples[:, 5 * WINDOW : 10 * WINDOW] = np.nan
+    assert [m["modulation"] for m in classify(samples, 20)] == ["QPSK", "none", "QPSK"]
 
 
 def test_an_exception_costs_one_window_and_is_logged(monkeypatch, capfd):

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gemamc, gr
 from sink_bench import Listener, Valve, classify, stored, wire
-from stream_signals import WINDOW, emit, share, used
 
 from gemamc import Classifier
+from stream_signals import WINDOW, emit, share, used
 
 pytestmark = pytest.mark.timeout(90)
 LOOP = emit(3, 30 * WINDOW)
@@ -108,6 +108,20 @@ def test_a_stalled_sensor_is_named_left_out_and_taken_back(capfd, sensor, loses)
     assert np.all(np.diff([message["offset"] for message in messages]) > 0)
     log = "".join(capfd.readouterr())
     assert f"sensor {sensor} has stalled" in log and f"sensor {sensor} is delivering" in log
+
+
+def test_the_others_go_on_when_one_input_ends():
+    sink, listener = gemamc.gem_amc_sink(3, 4, realtime=True, stall_timeout=0.2), Listener()
+    top = gr.top_block()
+    for port, row in enumerate(LOOP):
+        source = blocks.vector_source_c(row.tolist(), port > 0)
+        top.connect(source, blocks.throttle(gr.sizeof_gr_complex, 200_000), (sink, port))
+    top.msg_connect(sink, "decision", listener, "in")
+    top.start()
+    message = listener.until(lambda message: message["window"] > 30)[-1]
+    top.stop()
+    top.wait()
+    assert (message["modulation"], used(message)) == ("QPSK", [False, True, True])
 
 
 def test_without_realtime_a_stalled_sensor_is_named_and_waited_for():

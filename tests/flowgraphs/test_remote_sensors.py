@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
 from stream_signals import share, used
 
 pytest.importorskip("gnuradio.zeromq")
@@ -28,7 +29,7 @@ def free_addresses(count):
 def launch(tmp_path):
     grcc = shutil.which("grcc") or pytest.skip("needs grcc")
     files = [ROOT / "examples" / f"remote_{name}.grc" for name in ("sensor", "centre")]
-    environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+    environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     subprocess.run([grcc, "-o", tmp_path, *files], env=environment, check=True, timeout=60)
     with ExitStack() as stack:
 

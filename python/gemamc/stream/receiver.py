@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -28,10 +28,19 @@ _LEAD = 1 << 16
 _LIVE_LEAD = 1 << 21
 _LIVE_LEAD_OF_ALL = 1 << 25
 _MOST_SPREAD = 1 << 24
+# In real time, tuning goes by helpings so that the inputs are emptied often, and gives up on a
+# backlog that shows that it cannot keep pace.
+_HELPING = 1 << 13
+_MOST_BACKLOG = 1 << 18
+# Publishing between windows evicts the classifier from the CPU's caches, and wakes the listeners
+# each time. So results gather for up to this many seconds while further windows are waiting.
+_GATHER = 0.01
+
+Decided = list[tuple[Result, Plan]]
 
 
 class Outlets(NamedTuple):
-    publish: Callable[[Result, Plan], None]
+    publish: Callable[[Decided], None]
     inform: Callable[[str], None]
     warn: Callable[[str], None]
 
@@ -47,9 +56,12 @@ class Receiver:
         self.options, self._outlets, self._worker = options, outlets, worker
         self._intake = Intake(options.num_sensors)
         self._starts = [0] * options.num_sensors
+        self._helping = _HELPING if worker else None
         self._next_index = 0
         self._last_index = -1
         self._last_sentence = ""
+        self._decided: Decided = []
+        self._flush_at = 0.0
         self._run: _Run | None = None
         self._is_estimating = False
         self._estimated = 0  # samples in a survey that the worker has just finished
@@ -89,31 +101,28 @@ class Receiver:
 
     def slowest(self) -> int:
         """The sensor that the next window waits for."""
-        absent = self._run.roster.absent if self._run else ()
-        leads = [
-            math.inf if sensor in absent else end - cursor
-            for sensor, (end, cursor) in enumerate(
-                zip(self._intake.ends, self._cursors(), strict=True)
-            )
-        ]
+        leads = [end - at for end, at in zip(self._intake.ends, self._cursors(), strict=True)]
         return leads.index(min(leads))
 
     @property
     def is_holding_back(self) -> bool:
         """Whether `hurry` might decide a window that otherwise waits for later samples."""
-        if self._worker:
-            return False
         if self._run is None:
             return self._gathered() > 0
         windower = self._run.engine.windower
         almost = windower.position + windower.length - windower.reach <= self._run.tuning.delay
         return almost or self._run.engine.synchroniser.searching
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether a push of nothing would bring more."""
+        return self._run is not None and any(self._run.tuning.backlogs)
+
     def push(self, chunks: Sequence[Samples], tags: list[Tag]) -> None:
         run = self._run
         self._intake.push(chunks, tags, self._oldest_needed())
         if run:
-            run.engine.windower.push(run.tuning.chunks(), run.tuning.tags(tags))
+            run.engine.windower.push(run.tuning.chunks(self._helping), run.tuning.tags(tags))
 
     def excuse(self, stalled: set[int], now: float, crowded: bool) -> None:
         """In real time, go on without these sensors."""
@@ -122,8 +131,13 @@ class Receiver:
 
     def work(self, hurry: bool = False) -> None:
         """Decide, or hand to the worker, what can be. In a hurry the streams may have ended."""
-        while self._work_running(self._run, hurry) if self._run else self._work_surveying(hurry):
-            pass
+        try:
+            more = True
+            while more:
+                run = self._run
+                more = self._work_running(run, hurry) if run else self._work_surveying(hurry)
+        finally:
+            self._flush()
 
     def _work_running(self, run: _Run, hurry: bool) -> bool:
         """Returns True on a change to surveying."""
@@ -139,7 +153,20 @@ class Receiver:
                     break
         if survey and survey.is_due:
             self._halt()
+        elif run.dispatcher:
+            self._shed_backlog(run)
         return self._run is None
+
+    def _shed_backlog(self, run: _Run) -> None:
+        backlogs = enumerate(run.tuning.backlogs)
+        backlog = min(count for sensor, count in backlogs if sensor not in run.roster.absent)
+        if backlog > _MOST_BACKLOG and run.engine.windower.index > self._next_index:
+            hop = run.engine.plan.hop * run.tuning.decimation
+            windows = int(backlog / hop)
+            self._halt()
+            self._starts = [start + round(windows * hop) for start in self._starts]
+            self._next_index += windows
+            self._start(run.engine)
 
     def _work_surveying(self, hurry: bool) -> bool:
         """Returns True when there may be more to do."""
@@ -207,7 +234,8 @@ class Receiver:
         else:
             self._start()
 
-    def _start(self) -> None:
+    def _start(self, previous: Engine | None = None) -> None:
+        """Run from `_starts`, with the plan and the evidence of `previous` if there is one."""
         self._catch_up()
         options = self.options
         signal = self._survey.signal if self._survey else options.signal
@@ -215,10 +243,13 @@ class Receiver:
             self._intake, self._starts, None if options.is_plain else signal, options.sample_rate
         )
         rate = options.sample_rate / tuning.decimation if options.sample_rate else None
-        engine = Engine(self._plan(tuning), options.num_sensors, rate, self._outlets.inform)
+        plan = previous.plan if previous else self._plan(tuning)
+        engine = Engine(plan, options.num_sensors, rate, self._outlets.inform)
+        if previous:
+            engine.evidence = previous.evidence
         engine.windower.index = self._next_index
         engine.windower.realign(tuning.lags)
-        engine.windower.push(tuning.chunks(), tuning.tags(self._intake.tags()))
+        engine.windower.push(tuning.chunks(self._helping), tuning.tags(self._intake.tags()))
         self._run = _Run(tuning, engine)
         self._connect(self._run)
 
@@ -251,7 +282,7 @@ class Receiver:
             tuning.restore(result.message)
             if survey:
                 result.message[keys.SIGNAL] = description
-                if run is self._run:
+                if (current := self._run) and current.tuning is tuning:
                     survey.observe(result)
             self._publish(result, plan)
 
@@ -260,10 +291,22 @@ class Receiver:
 
     def _publish(self, result: Result, plan: Plan) -> None:
         index = result.window.index
-        if index > self._last_index:
-            result.message[keys.SKIPPED] = index - self._last_index - 1
-            self._last_index = index
-            self._outlets.publish(result, plan)
+        if index <= self._last_index:  # from the worker, and overtaken by a failed survey
+            return
+        result.message[keys.SKIPPED] = index - self._last_index - 1
+        self._last_index = index
+        if self._worker:
+            self._outlets.publish([(result, plan)])
+            return
+        self._decided.append((result, plan))
+        if time.monotonic() > self._flush_at:
+            self._flush()
+
+    def _flush(self) -> None:
+        decided, self._decided = self._decided, []
+        self._flush_at = time.monotonic() + _GATHER
+        if decided:
+            self._outlets.publish(decided)
 
     def _cursors(self) -> list[int]:
         """Each input stream's sample number at the next window."""

@@ -142,9 +142,9 @@ class Synchroniser:
         elif len(set(finding.lags)) > 1:
             self._end()
             self._windower.realign(finding.lags)
-            shifts = self._windower.shifts
-            apart = ", ".join(f"{shift - shifts[0]:+d}" for shift in shifts)
-            self._report(f"aligned the sensors by their signal: offsets of {apart} samples")
+            lags = [(lag - finding.lags[0]) / self._settings.sps for lag in finding.lags]
+            moves = ", ".join(f"{lag:+.0f}" for lag in lags)
+            self._report(f"aligned the sensors by their signal, moving them {moves} symbols")
         elif not search.depths or finding.confirmed.issuperset(search.suspects):
             self._end()
             self._credit -= finding.pairs

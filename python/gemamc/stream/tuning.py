@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..tuner import Tuner
 from . import keys
 from .buffer import Samples
@@ -45,11 +47,17 @@ class Tuning:
         self.fed = list(self.bases)
         self._advanced = [0] * len(starts)  # outputs that `flush` has given ahead of time
 
-    def chunks(self) -> list[Samples]:
-        """The output for all input that is new in the intake."""
+    @property
+    def backlogs(self) -> list[int]:
+        """Each stream's samples that have come in and are not yet tuned."""
+        return [max(end - fed, 0) for end, fed in zip(self._intake.ends, self.fed, strict=True)]
+
+    def chunks(self, most: int | None = None) -> list[Samples]:
+        """The output for the input that is new in the intake, tuning at most `most` a stream."""
         chunks = []
         for sensor, buffer in enumerate(self._intake.buffers):
             chunk = buffer.view(min(self.fed[sensor], buffer.end), buffer.end)
+            chunk = chunk[:most] if self._tuners else chunk
             self.fed[sensor] += len(chunk)
             if self._tuners and len(chunk):
                 chunk = self._unseen(sensor, self._tuners[sensor].process(chunk)[0])
@@ -61,7 +69,7 @@ class Tuning:
         chunks = []
         for sensor, tuner in enumerate(self._tuners):
             tail = copy.copy(tuner).flush().ravel()
-            chunks.append(tail[self._advanced[sensor] :])
+            chunks.append(_finite(tail[self._advanced[sensor] :]))
             self._advanced[sensor] = len(tail)
         return chunks
 
@@ -86,7 +94,7 @@ class Tuning:
     def _unseen(self, sensor: int, output: Samples) -> Samples:
         seen = min(self._advanced[sensor], len(output))
         self._advanced[sensor] -= seen
-        return output[seen:]
+        return _finite(output[seen:])
 
     def _moved(self, tag: Tag) -> Tag:
         count = tag.offset - self.bases[tag.sensor]
@@ -99,3 +107,8 @@ class Tuning:
             later = (offset * self.decimation - count) / self._sample_rate
             value = (time.whole, time.fraction + later)
         return Tag(tag.sensor, offset, tag.key, value)
+
+
+def _finite(output: Samples) -> Samples:
+    """The filter spreads a NaN into the neighbouring windows, which zeros do not spoil."""
+    return np.where(np.isfinite(output), output, np.complex64(0))

@@ -18,8 +18,9 @@ from gemamc.stream import Result, keys
 
 _NIL = b"\x06"
 _ENTRY = b"\x09\x07"  # a dictionary's link, and the pair that it holds
-_NUMBERS = {float: (b"\x04", "d"), int: (b"\x0d", "q")}
+_IN_PLACE = {float: (b"\x04", "d"), int: (b"\x0d", "q"), bool: (b"", "?")}
 _VECTOR = struct.Struct(">BI")
+_LONG = struct.Struct(">Bq")
 _FIXED = {
     mark: struct.Struct(">" + code) for mark, code in {3: "i", 4: "d", 11: "Q", 13: "q"}.items()
 }
@@ -34,28 +35,30 @@ def _symbol(text: str) -> bytes:
 
 @lru_cache(maxsize=256)
 def _packer(names: tuple[str, ...], kinds: tuple[type, ...]) -> Callable[[Any], bytes]:
-    """Packs dictionaries of one shape: a number in place, and anything else as its own bytes."""
-    layout, arguments = ">", []
-    others = []
+    """Packs the values of dictionaries of one shape."""
     # A PMT dictionary lists its newest entry first.
-    for name, kind in zip(reversed(names), reversed(kinds), strict=True):
-        mark, code = _NUMBERS.get(kind, (b"", "s"))
+    names, kinds = names[::-1], kinds[::-1]
+    layout, template = ">", []
+    for name, kind in zip(names, kinds, strict=True):
+        mark, code = _IN_PLACE.get(kind, (b"", "{}s"))
         head = _ENTRY + _symbol(name) + mark
-        layout += f"{len(head)}s{{}}s" if code == "s" else f"{len(head)}s{code}"
-        arguments += [head, b""]
-        if code == "s":
-            others.append(len(arguments) - 1)
+        layout += f"{len(head)}s{code}"
+        template += [head, b""]
     layout += "c"
-    arguments.append(_NIL)
+    template.append(_NIL)
+    flags = [2 * place + 1 for place, kind in enumerate(kinds) if kind is bool]
+    nested = [2 * place + 1 for place, kind in enumerate(kinds) if kind not in _IN_PLACE]
 
     def pack(values: Any) -> bytes:
-        filled = arguments.copy()
+        filled: list[Any] = template.copy()
         filled[1::2] = reversed(values)
-        sizes = []
-        for place in others:
-            filled[place] = part = _serial(filled[place])
-            sizes.append(len(part))
-        return struct.pack(layout.format(*sizes), *filled)
+        for place in flags:
+            filled[place] = not filled[place]  # PMT writes true as 0
+        if not nested:
+            return struct.pack(layout, *filled)
+        for place in nested:
+            filled[place] = _serial(filled[place])
+        return struct.pack(layout.format(*[len(filled[place]) for place in nested]), *filled)
 
     return pack
 
@@ -65,14 +68,12 @@ def _serial(value: Any) -> bytes:
     if kind is dict:
         values = value.values()
         return _packer(tuple(value), tuple(map(type, values)))(values)
-    if kind is bool:
-        return b"\x00" if value else b"\x01"
     if kind is str:
         return _symbol(value)
     if kind is list:
         return _VECTOR.pack(8, len(value)) + b"".join(map(_serial, value))
     if kind is int:
-        return struct.pack(">Bq", 13, value)
+        return _LONG.pack(13, value)
     if value is None:
         return _NIL
     plain = value.item() if isinstance(value, np.generic) else value

@@ -13,10 +13,10 @@ import pmt
 from gnuradio import gr
 
 from gemamc.checks import MAX_SENSORS, integer
-from gemamc.stream import Result, Tag
+from gemamc.stream import Tag
 from gemamc.stream.options import Options, flag
-from gemamc.stream.plan import DEFAULT_MAX_OFFSET, Plan
-from gemamc.stream.receiver import Outlets, Receiver
+from gemamc.stream.plan import DEFAULT_MAX_OFFSET
+from gemamc.stream.receiver import Decided, Outlets, Receiver
 from gemamc.stream.stalls import StallWatch
 from gemamc.stream.worker import Worker
 
@@ -29,7 +29,7 @@ _CONFIG = pmt.intern("config")
 
 _HALF_BUFFER = 32_768  # samples; the usual 8,191 last a 2.4 MS/s radio for 3 ms
 _END_SILENCE = 0.5  # seconds without samples after which the streams may have ended
-_BATCH = 0.002  # seconds for which samples gather while the worker is busy
+_POLL = 0.002  # seconds for which samples gather in real time
 _TICK_MS = 100
 _MOST_FAILURES = 100  # calls in a row
 
@@ -97,6 +97,7 @@ class gem_amc_sink(Block):
         self._watch = StallWatch(num_sensors, partial(self.log, "warn"))
         self._awaited: int | None = None
         self._quiet_since = time.monotonic()
+        self._liveliest = 0
         self._has_hurried = False
         self._wants_symbols = True
         self._detail: Any = None
@@ -152,7 +153,10 @@ class gem_amc_sink(Block):
         try:
             taken = self._take(input_items)
             self._receiver.work()
-            self._rest(taken)
+            if self._worker:
+                self._rest_in_real_time(self._worker, taken)
+            else:
+                self._rest(taken)
         except Exception as error:  # An exception here would leave run() hanging.
             self._log_failure(error)
             self._failures += 1
@@ -217,10 +221,6 @@ class gem_amc_sink(Block):
         """
         receiver = self._receiver
         slowest = receiver.slowest()
-        if self._worker:
-            if self._worker.wait_until_idle(_BATCH if max(taken) < _HALF_BUFFER // 2 else 0):
-                self._awaited = slowest
-            return
         now = time.monotonic()
         if taken[slowest]:
             self._quiet_since, self._has_hurried = now, False
@@ -234,11 +234,26 @@ class gem_amc_sink(Block):
         else:
             time.sleep(min((now - self._quiet_since) / 2 + 1e-4, _END_SILENCE / 10))
 
-    def _publish(self, result: Result, plan: Plan) -> None:
-        self.gateway.message_port_pub(_DECISION, _messages.to_pmt(result.message))
-        if self._wants_symbols:
+    def _rest_in_real_time(self, worker: Worker, taken: list[int]) -> None:
+        """As `_rest`, and stay awake while any input delivers: another one's end is a stall."""
+        now = time.monotonic()
+        if any(taken):
+            self._quiet_since, self._liveliest = now, taken.index(max(taken))
+        if self._receiver.has_backlog or max(taken) >= _HALF_BUFFER // 2:
+            return
+        quiet = now - self._quiet_since
+        if (len(taken) == 1 or quiet > _END_SILENCE) and worker.wait_until_idle(0):
+            self._awaited = self._liveliest
+        else:
+            time.sleep(min(_POLL + quiet / 2, 4 * _POLL))
+
+    def _publish(self, results: Decided) -> None:
+        publish = self.gateway.message_port_pub
+        for message in [_messages.to_pmt(result.message) for result, _ in results]:
+            publish(_DECISION, message)
+        for result, plan in results if self._wants_symbols else ():
             points = plan.settings.candidates.get(result.decision.best or "", ())
-            self.gateway.message_port_pub(_SYMBOLS, _messages.symbols_pdu(result, points))
+            publish(_SYMBOLS, _messages.symbols_pdu(result, points))
 
     def _handle_config(self, message: Any) -> None:
         try:

@@ -1,0 +1,89 @@
+"""The sink's real-time decisions that turn on the clock, with the test as the clock."""
+
+import numpy as np
+import pytest
+
+from gemamc.stream.options import Options
+from gemamc.stream.receiver import Outlets, Receiver
+from gemamc.stream.stalls import StallWatch
+from gemamc.stream.worker import Worker
+from stream_signals import WINDOW, emit, noise, share, used
+
+GIVEN = {
+    "sps": 4,
+    "num_symbols": 100,
+    "start_tag": None,
+    "max_offset": 8192,
+    "sample_rate": None,
+    "use_rx_time": True,
+    "center": 0.0,
+    "rolloff": 0.3,
+    "accumulate": 0,
+    "stall_timeout": 1.0,
+    "candidates": "QPSK,16QAM",
+}
+
+
+class Rig:
+    def __init__(self, worker, **given):
+        self.worker, self.messages = worker, []
+        outlets = Outlets(self.publish, print, print)
+        self.receiver = Receiver(Options.checked(2, {**GIVEN, **given}), outlets, worker)
+
+    def publish(self, decided):
+        self.messages += [result.message for result, _ in decided]
+
+    def step(self, chunks, now=0.0):
+        assert all(map(int.__le__, map(len, chunks), self.receiver.room()))
+        self.receiver.push(list(chunks), [])
+        self.receiver.excuse(set(), now, crowded=False)
+        self.receiver.work()
+        assert self.worker.wait_until_idle(60)
+
+
+@pytest.fixture
+def worker():
+    errors = []
+    worker = Worker(errors.append)
+    worker.start()
+    yield worker
+    worker.stop()
+    assert not errors
+
+
+def test_a_tuner_that_cannot_keep_pace_skips_whole_windows(worker):
+    rig, hop = Rig(worker, sps=20, center=0.25), 5 * WINDOW
+    chunk = emit(2, 64_000, sps=20) * np.tile([1, 1j, -1, -1j], 16_000).astype(np.complex64)
+    for _ in range(40):  # more than the receiver has room for
+        rig.step(chunk)
+    assert 40 * 64_000 - rig.messages[-1]["offset"] < 400_000
+    assert all(m["offset"] == m["window"] * hop and m["shifts"] == [0, 0] for m in rig.messages)
+    assert sum(m["skipped"] + 1 for m in rig.messages) == rig.messages[-1]["window"] + 1
+    assert share(rig.messages, "QPSK") > 0.9
+
+
+def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(worker):
+    rig = Rig(worker, num_symbols=1000)
+    for tick in range(60):  # sensor 1 loses 30,000 samples in all
+        first, second = noise((2, 4000), tick)
+        rig.step([first, second[: 3000 if tick < 30 else 4000]], now=tick / 4)
+    for tick, chunk in enumerate(np.split(emit(2, 80_000), 20, axis=1), 60):
+        rig.step(chunk, now=tick / 4)
+    assert used(rig.messages[-1]) == [True, True]
+
+
+def test_a_pause_of_all_sensors_is_named_but_leaves_none_out():
+    notes = []
+    watch = StallWatch(2, notes.append)
+    for tick, active in enumerate([[True, True]] + [[False, False]] * 30 + [[True, False]] * 5):
+        watch.update(active, tick / 10, 1.0, crowded=False)
+        assert not watch.stalled
+    assert [note[:12] for note in notes] == ["sensor 0 has", "sensor 1 has", "sensor 0 is "]
+
+
+def test_time_spent_classifying_is_not_a_sensors_silence():
+    notes = []
+    watch = StallWatch(1, notes.append)
+    watch.update([True], 0.0, 1.0, crowded=False)
+    watch.update([False], 60.0, 1.0, crowded=False)
+    assert not notes
