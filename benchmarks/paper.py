@@ -34,7 +34,7 @@ def main() -> int:
         page = page[: page.index(start)] + start + "\n" + section + page[page.index(end) :]
         if part.picture:
             image = Image.open(args.output / picture).convert("RGB")
-            small = image.quantize(128, method=Image.MAXCOVERAGE)
+            small = image.quantize(256, method=Image.MAXCOVERAGE)
             small.save(DOCS / "images" / f"paper-{picture}", optimize=True)
     (DOCS / "paper.md").write_text(page, encoding="utf-8")
     return 0

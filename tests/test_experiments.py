@@ -237,7 +237,8 @@ def test_the_delay_bound_follows_from_the_pulses_slope():
 
 
 @pytest.mark.parametrize(
-    ("value", "verdict"), [(0.01, "agrees"), (0.055, "too near to call"), (0.1, "**disagrees**")]
+    ("value", "verdict"),
+    [(0.01, "agrees"), (0.055, "too near to call for b"), (0.1, "**disagrees** for b")],
 )
 def test_a_verdict_needs_the_whole_interval_on_one_side(value, verdict):
     estimates = {"a": Estimate(0, -0.01, 0.01), "b": Estimate(value, value - 0.01, value + 0.01)}

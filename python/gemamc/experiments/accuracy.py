@@ -91,5 +91,5 @@ def draw(results: Results, run: Run) -> None:
         plots.draw_estimates(shares, stated, [proportion(b.trials, total) for b in bins], **look)
     diagram.set(xlabel="stated probability", ylabel="share correct")
     diagram.legend(frameon=False)
-    shares.set(xlabel="stated probability", ylabel="share of the decisions", yscale="log")
+    shares.set(xlabel="stated probability", ylabel="share of the decisions", ylim=(0, None))
     plots.save(figure, "reliability", run)

@@ -34,12 +34,20 @@ class Claim(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        estimates = self.estimates.values()
-        if any(each.high < self.low or each.low > self.high for each in estimates):
-            return "**disagrees**"
-        if all(self.low <= each.low and each.high <= self.high for each in estimates):
-            return "agrees"
-        return "too near to call"
+        """A verdict needs the whole interval on one side. It names the cases that it is for."""
+        cases = self.estimates.items()
+        against = [name for name, e in cases if e.high < self.low or e.low > self.high]
+        unsure = [name for name, e in cases if not self.low <= e.low <= e.high <= self.high]
+        for verdict, names in (("**disagrees**", against), ("too near to call", unsure)):
+            if names:
+                return verdict + (f" for {', '.join(names)}" if len(names) < len(cases) else "")
+        return "agrees"
+
+    @property
+    def measured(self) -> str:
+        cases = self.estimates.items()
+        values = (self.show(each) + (f" ({name})" if name else "") for name, each in cases)
+        return f"{self.measure}: {', '.join(values)}"
 
 
 def _lead(
@@ -225,7 +233,7 @@ def _other_classifiers(results: Results) -> Iterator[Claim]:
         NEGLIGIBLE,
     )
     yield Claim("Well started, GEM is close to the bound.", "Loss", loss("gem_medium"), high=CLOSE)
-    yield Claim("So is Clairvoyant EM.", "Loss", loss("clairvoyant_em"), high=CLOSE)
+    yield Claim("Clairvoyant EM is close to the bound.", "Loss", loss("clairvoyant_em"), high=CLOSE)
     yield Claim(
         "Clairvoyant EM beats Clairvoyant qHLRT.",
         "Its lead",
@@ -269,10 +277,5 @@ _CLAIMS: dict[str, Callable[[Results], Iterator[Claim]]] = {
 
 def table(part: str, results: Results) -> str:
     """The claims about one figure, or about "table1"."""
-    rows = []
-    for claim in _CLAIMS[part](results):
-        values = (
-            f"{name}: {claim.show(each)}".lstrip(": ") for name, each in claim.estimates.items()
-        )
-        rows.append([claim.statement, f"{claim.measure}: {'; '.join(values)}", claim.verdict])
+    rows = ([claim.statement, claim.measured, claim.verdict] for claim in _CLAIMS[part](results))
     return markdown_table(["The paper says", "We measure", "Verdict"], rows)

@@ -64,7 +64,7 @@ def _by_window_length(systems: str) -> list[Panel]:
 
 _CONTENTS = [
     ("The starting point (L = 5)", _by_modulation("gem_close gem_medium gem_far")),
-    ("The number of sensors", _by_sensors("gem_medium", SENSOR_COUNTS)),
+    ("The number of sensors", _by_sensors("gem_medium gem_close", SENSOR_COUNTS)),
     ("EM and GEM", _by_sensors("gem_medium gem_grid em_grid_10 em_grid_40 em_grid_60", [5])),
     ("Started by simulated annealing", _by_sensors("gem_sa", SENSOR_COUNTS)),
     ("Uniform and non-uniform grids (L = 5)", _by_modulation("gem_sa gem_sa_nonuniform")),

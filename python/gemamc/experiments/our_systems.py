@@ -17,14 +17,14 @@ from .trials import Cell, Outcome, Trial
 @lru_cache(maxsize=64)
 def _classifier(cell: Cell, noise: tuple[float, ...] | None, paper_model: bool) -> Classifier:
     scenario = cell.scenario
-    return Classifier(
+    classifier = Classifier(
         sps=scenario.sps,
         candidates=cell.candidates,
         rolloff=scenario.rolloff,
         span=scenario.span,
         noise_power=noise,
-        **({"max_cfo": 0, "max_lag": 1} if paper_model else {}),
     )
+    return classifier.replace(max_cfo=0, max_lag=1) if paper_model else classifier
 
 
 @cache

@@ -35,19 +35,21 @@ CLOSE = Errors(1, math.pi / 20, 0.05)
 MEDIUM = Errors(5, math.pi / 10, 0.1)
 FAR = Errors(10, math.pi / 5, 0.1)
 UNIFORM_GRID, NONUNIFORM_GRID = (10, 10, 10), (5, 20, 10)
+_UNKNOWNS = ("gain", "phase", "delay")
 _DELAY_GRID = np.arange(50) / 50
 
 
 @lru_cache(maxsize=64)
-def _model(cell: Cell) -> Model:
-    scenario = cell.scenario
-    return Model(
-        Classifier(scenario.sps, cell.candidates, scenario.rolloff, scenario.span).settings
+def _model(cell: Cell, sa_steps: int | None = None) -> Model:
+    given = cell.scenario
+    classifier = Classifier(
+        given.sps, cell.candidates, given.rolloff, given.span, sa_iterations=sa_steps
     )
+    return Model(classifier.settings)
 
 
-def _pose(trial: Trial) -> tuple[Model, Problem]:
-    model = _model(trial.cell)
+def _pose(trial: Trial, sa_steps: int | None = None) -> tuple[Model, Problem]:
+    model = _model(trial.cell, sa_steps)
     return model, paper.pose(model, trial.window.samples, trial.window.noise_powers)
 
 
@@ -107,21 +109,51 @@ def grid_search(trial: Trial, phases: int) -> Outcome:
     )
 
 
-def gem_annealed(trial: Trial, sizes: tuple[int, int, int], known: str | None = None) -> Outcome:
-    """Algorithm 1, then GEM. `known` is "gain", "phase" or "delay", and is held at the truth."""
-    (model, problem), truth, scenario = _pose(trial), trial.window, trial.cell.scenario
+def _annealing_axes(trial: Trial, sizes: tuple[int, int, int], known: str | None) -> list[Array]:
+    """Each sensor's gains, phases and delays, (L, size); the truth alone where it is known."""
+    truth, scenario = trial.window, trial.cell.scenario
     mean_power = truth.noise_powers * 10 ** (trial.cell.snr_db / 10)
     axes = paper.grid_axes(mean_power if scenario.gains is None else truth.gains**2, sizes)
-    true_values = {"gain": truth.gains, "phase": truth.phases, "delay": truth.delays}
-    for index, (name, values) in enumerate(true_values.items()):
-        if name == known or (name == "delay" and not model.filter.oversampled):
-            axes[index] = values[:, None]
-    free = {f"free_{name}": name != known for name in true_values}
-    rng = trial.random()
+    return [
+        values[:, None]
+        if name == known or (name == "delay" and scenario.sps == 1)
+        else np.broadcast_to(axis, (len(values), axis.shape[-1]))
+        for name, values, axis in zip(
+            _UNKNOWNS, (truth.gains, truth.phases, truth.delays), axes, strict=True
+        )
+    ]
+
+
+def _anneal_separately(
+    model: Model, problem: Problem, alphabet: Alphabet, axes: list[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The other reading of Algorithm 1: once for each sensor, on its own likelihood."""
+    starts = [
+        paper.anneal(
+            model, Problem(*(part[own] for part in problem)), alphabet, [a[own] for a in axes], rng
+        )
+        for own in ([sensor] for sensor in range(len(problem.noise)))
+    ]
+    gains, delays = map(np.concatenate, zip(*starts, strict=True))
+    return gains, delays
+
+
+def gem_annealed(
+    trial: Trial,
+    sizes: tuple[int, int, int] = UNIFORM_GRID,
+    known: str | None = None,
+    steps: int | None = None,
+    separately: bool = False,
+) -> Outcome:
+    """Algorithm 1, then GEM. `known` is "gain", "phase" or "delay", and is held at the truth."""
+    model, problem = _pose(trial, steps)
+    axes, rng = _annealing_axes(trial, sizes, known), trial.random()
+    anneal = _anneal_separately if separately else paper.anneal
+    free = {f"free_{name}": name != known for name in _UNKNOWNS}
 
     def climbed(alphabet: Alphabet) -> float:
-        start = paper.anneal(model, problem, alphabet, axes, rng)
-        return float(paper.climb(model, problem, alphabet, *start, **free).history[-1])
+        gains, delays = anneal(model, problem, alphabet, axes, rng)
+        return float(paper.climb(model, problem, alphabet, gains, delays, **free).history[-1])
 
     return _likeliest(map(climbed, model.alphabets))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +60,7 @@ class Measurement:
 
     @classmethod
     def from_records(cls, cell: Cell, records: Sequence[Record]) -> Measurement:
-        def gathered(field: str, absent: object) -> NDArray:
+        def gathered(field: str, absent: Any) -> NDArray:
             values = [
                 absent if value is None else value
                 for record in records

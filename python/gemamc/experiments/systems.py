@@ -16,10 +16,12 @@ _SYSTEMS: dict[str, System] = {
     "default": default,
     "default_estimated_noise": partial(default, knows_noise=False),
     "default_unaided": partial(default, knows_noise=False, paper_model=False),
-    "gem_sa": partial(paper.gem_annealed, sizes=paper.UNIFORM_GRID),
+    "gem_sa": paper.gem_annealed,
     "gem_sa_nonuniform": partial(paper.gem_annealed, sizes=paper.NONUNIFORM_GRID),
+    "gem_sa_long": partial(paper.gem_annealed, steps=1000),
+    "gem_sa_separate": partial(paper.gem_annealed, separately=True),
     **{
-        f"gem_known_{known}": partial(paper.gem_annealed, sizes=paper.UNIFORM_GRID, known=known)
+        f"gem_known_{known}": partial(paper.gem_annealed, known=known)
         for known in ("delay", "phase", "gain")
     },
     "gem_close": partial(paper.gem_near_truth, errors=paper.CLOSE),

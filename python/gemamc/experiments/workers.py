@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import multiprocessing
 import os
 import signal
@@ -58,6 +59,8 @@ def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
         import distributed
     except ImportError:
         raise ValueError('--scheduler needs the dask extra: pip install ".[dask]"') from None
+    # It logs a lost scheduler with pages of traceback, where we give one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
