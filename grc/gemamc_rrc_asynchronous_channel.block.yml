@@ -238,34 +238,35 @@ templates:
         outlier_rate=${outlier_rate},
         outlier_db=${outlier_db},
     )
+  # Quoted keys, as GRC puts "self." before any bare word that names a variable.
   callbacks:
-  - configure_or_log(snr_db=${snr_db})
-  - configure_or_log(fading=${fading})
-  - configure_or_log(num_symbols=${num_symbols})
-  - configure_or_log(rolloff=${rolloff})
-  - configure_or_log(noise_power=${noise_power})
-  - configure_or_log(gains=${gains})
-  - configure_or_log(phases=${phases})
-  - configure_or_log(delays=${delays})
-  - configure_or_log(pulse=${pulse})
-  - configure_or_log(cfo=${cfo})
-  - configure_or_log(cfo_spread=${cfo_spread})
-  - configure_or_log(drift=${drift})
-  - configure_or_log(phase_noise=${phase_noise})
-  - configure_or_log(rate_error=${rate_error})
-  - configure_or_log(lag_spread=${lag_spread})
-  - configure_or_log(echo=${echo})
-  - configure_or_log(neighbour_db=${neighbour_db})
-  - configure_or_log(neighbour_offset=${neighbour_offset})
-  - configure_or_log(gain_spread_db=${gain_spread_db})
-  - configure_or_log(noise_spread_db=${noise_spread_db})
-  - configure_or_log(noise_colour=${noise_colour})
-  - configure_or_log(dc=${dc})
-  - configure_or_log(iq_gain_db=${iq_gain_db})
-  - configure_or_log(iq_phase=${iq_phase})
-  - configure_or_log(clip=${clip})
-  - configure_or_log(outlier_rate=${outlier_rate})
-  - configure_or_log(outlier_db=${outlier_db})
+  - 'configure_or_log(**{"snr_db": ${snr_db}})'
+  - 'configure_or_log(**{"fading": ${fading}})'
+  - 'configure_or_log(**{"num_symbols": ${num_symbols}})'
+  - 'configure_or_log(**{"rolloff": ${rolloff}})'
+  - 'configure_or_log(**{"noise_power": ${noise_power}})'
+  - 'configure_or_log(**{"gains": ${gains}})'
+  - 'configure_or_log(**{"phases": ${phases}})'
+  - 'configure_or_log(**{"delays": ${delays}})'
+  - 'configure_or_log(**{"pulse": ${pulse}})'
+  - 'configure_or_log(**{"cfo": ${cfo}})'
+  - 'configure_or_log(**{"cfo_spread": ${cfo_spread}})'
+  - 'configure_or_log(**{"drift": ${drift}})'
+  - 'configure_or_log(**{"phase_noise": ${phase_noise}})'
+  - 'configure_or_log(**{"rate_error": ${rate_error}})'
+  - 'configure_or_log(**{"lag_spread": ${lag_spread}})'
+  - 'configure_or_log(**{"echo": ${echo}})'
+  - 'configure_or_log(**{"neighbour_db": ${neighbour_db}})'
+  - 'configure_or_log(**{"neighbour_offset": ${neighbour_offset}})'
+  - 'configure_or_log(**{"gain_spread_db": ${gain_spread_db}})'
+  - 'configure_or_log(**{"noise_spread_db": ${noise_spread_db}})'
+  - 'configure_or_log(**{"noise_colour": ${noise_colour}})'
+  - 'configure_or_log(**{"dc": ${dc}})'
+  - 'configure_or_log(**{"iq_gain_db": ${iq_gain_db}})'
+  - 'configure_or_log(**{"iq_phase": ${iq_phase}})'
+  - 'configure_or_log(**{"clip": ${clip}})'
+  - 'configure_or_log(**{"outlier_rate": ${outlier_rate}})'
+  - 'configure_or_log(**{"outlier_db": ${outlier_db}})'
 
 documentation: |-
   Your symbols as several sensors hear them: a root-raised-cosine pulse, and each sensor's own
