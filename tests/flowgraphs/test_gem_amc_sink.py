@@ -259,13 +259,15 @@ def test_changes_while_running_keep_the_count_and_the_alignment():
     messages = listener.until()
     sink.configure(candidates="QPSK,BPSK")
     messages += listener.until(lambda message: len(message["probabilities"]) == 2)
-    top.lock()
-    top.unlock()
     sink.configure(center=0.01, candidates="QPSK")
     messages += listener.until(lambda message: len(message["probabilities"]) == 1)
+    top.lock()  # GNU Radio may drop buffered samples here, so only the count is sure to hold
+    top.unlock()
+    sink.configure(candidates="QPSK,BPSK")
+    everything = messages + listener.until(lambda message: len(message["probabilities"]) == 2)
     top.stop()
     top.wait()
-    assert [message["window"] for message in messages] == list(range(len(messages)))
+    assert [message["window"] for message in everything] == list(range(len(everything)))
     assert set(np.diff([message["offset"] for message in messages])) == {WINDOW}
     assert all(message["shifts"] == messages[0]["shifts"] for message in messages)
     assert messages[-1]["sensors"][1]["cfo"] == pytest.approx(-0.04, abs=0.002)

@@ -161,7 +161,8 @@ top, sink = gr.top_block(), gemamc.gem_amc_sink(1, 4, realtime=True)
 top.connect(gemamc.multi_sensor_source(1, "QPSK", 4, 10), blocks.throttle(8, 1e5), sink)
 top.msg_connect(sink, "decision", gemamc.decision_logger("/dev/stdout"), "decision")
 top.run()
-print("workers:", sum(thread.name == "gemamc" for thread in threading.enumerate()))
+others = [t.name for t in threading.enumerate() if "waiter" not in type(t).__name__]
+print("threads:", *others)
 """
 
 
@@ -179,4 +180,4 @@ def test_ctrl_c_ends_the_flowgraph_and_its_worker():
             rest = process.communicate(timeout=30)[0]
         finally:
             process.kill()
-    assert process.returncode == 0 and rest.endswith("workers: 0\n")
+    assert process.returncode == 0 and rest.endswith("threads: MainThread\n")

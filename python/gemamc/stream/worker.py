@@ -44,8 +44,9 @@ class Worker:
             thread, self._thread = self._thread, None
             self._windows.clear()
             self._changed.notify_all()
-        if thread:
-            thread.join()
+        # `join` would enter GNU Radio's calling thread in `threading`'s list of threads for good.
+        while thread and thread.is_alive():
+            time.sleep(0.001)
 
     def add_job(self, job: Task) -> None:
         with self._changed:

@@ -122,7 +122,7 @@ class gem_amc_sink(Block):
 
     def start(self) -> bool:
         self.set_relative_rate(1, 1)
-        # lock() and unlock() keep the buffers, and the streams go on. A new run has new ones.
+        # lock() and unlock() keep the block's detail, and the count goes on. A new run does not.
         previous, self._detail = self._detail, self.detail()
         if previous is not None and previous is not self._detail:
             self._begin_streams()
