@@ -74,11 +74,13 @@ def test_a_block_longer_than_the_schedulers_buffer_comes_out_whole():
     assert samples.shape == (1, 30 * 4096) and tags == [[]]
 
 
-def test_the_channel_moves_upstream_tags_to_the_sample_rate():
+@pytest.mark.parametrize(("rate_error", "offset"), [(0, 4936), (0.01, 4887)])
+def test_the_channel_moves_upstream_tags_to_the_sample_rate(rate_error, offset):
     tag = gr.tag_utils.python_to_tag((1234, pmt.intern("packet"), pmt.from_long(7)))
     block = gemamc.rrc_asynchronous_channel(2, 4, tag_key="")
+    block.configure(rate_error=rate_error)
     _, tags = run(block, 2, blocks.vector_source_c(SYMBOLS, tags=[tag]))
-    assert tags == [[(4936, "packet", 7)]] * 2
+    assert tags == [[(offset, "packet", 7)]] * 2
 
 
 def test_a_nan_symbol_spoils_only_its_own_pulse():

@@ -41,6 +41,10 @@ class rrc_asynchronous_channel(SimulationBlock):
         self._holds_samples = False
         self.set_relative_rate(1 / channel.scenario.step)
 
+    def configure(self, **changes: Any) -> None:
+        super().configure(**changes)
+        self.set_relative_rate(1 / self._channel.scenario.step)  # it places the input's tags
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing gets us called after the input has ended, so no sample is lost.
         return [0 if self._holds_samples else 1] * ninputs
