@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,14 @@ from .kernels.align import join, powers, timing_line
 from .kernels.jit import Array
 from .model import Model
 
-_FALSE_JOIN = 1e-3  # the chance that a sensor with nothing in common is taken in
-_FALSE_POWER = 5.0  # nats; noise passes for a signal in about one window in a thousand
+# Evidence, in nats, beyond what the search gives by chance.
+_SURE = 7.0  # one false alarm in a thousand
+_LIKELY = 0.0
+_FALSE_POWER = 5.0  # also about one in a thousand, as this test is one-sided
+
+_NEGLIGIBLE = 0.03  # of the reference's SNR
+_EXPECTED_SHARE = 0.25  # of the coherence that a sensor's own SNR promises
+_MODULUS = (1.3, 25.0)  # of the timing criterion: at high SNR, and its rise with 1 / SNR
 
 
 class Group(NamedTuple):
@@ -22,6 +29,8 @@ class Group(NamedTuple):
     members: Array
     gains: Array
     delays: Array
+    agreed: bool
+    """Whether their agreement alone proves that there is a signal."""
 
 
 class Survey:
@@ -34,19 +43,32 @@ class Survey:
         # Room for the lag, the common timing, and GEM's own moves.
         self.bank = model.filter.bank(samples, num_symbols, self.lag_range + 3, at_rest)
         self.cover = model.filter.cover(num_symbols, at_rest)
-        self.power = powers(self.bank, self.cover, model.filter.views) + 1e-20
+        self.power = powers(self.bank, self.cover, model.filter.views)
 
-    def group(self, order: Array, noise: Array, cells: float = 1.0) -> Group:
-        """The sensors in `order` that agree with its first, given `cells` offsets tried before."""
-        cells *= 2 * self.lag_range + 1
-        least = math.log(cells / _FALSE_JOIN) / self.num_symbols
-        thresholds = np.full(len(noise), 1 - math.exp(-least))
-        views = self.model.filter.views
-        return Group(
-            *join(
-                self.bank, self.cover, order, self.power, noise, self.lag_range, views, thresholds
-            )
-        )
+    def group(self, order: Array, noise: Array, offsets_tried: float = 1.0) -> Group:
+        """The sensors in `order` that agree with its first.
+
+        A faint sensor cannot prove that it agrees. It is still taken where the reference is so
+        weak that every sensor counts, unless it is too loud to agree so little.
+        """
+        chance = math.log(offsets_tried * (2 * self.lag_range + 1))
+        sure, likely = self._coherence(chance + _SURE), self._coherence(chance + _LIKELY)
+        levels = zip(self.power.tolist(), noise.tolist(), strict=True)
+        shares = [min(0.999, max(0.0, 1 - floor / power)) for power, floor in levels]
+        share = shares[order[0]]
+        least = min(sure, max(likely, _NEGLIGIBLE * share**2 / (1 - share)))
+        ceiling = self._coherence(3 * (chance + _SURE))
+        needed = [max(least, min(ceiling, _EXPECTED_SHARE * share * own)) for own in shares]
+        members, gains, delays, highest = join(
+            self.bank, self.cover, order, self.power, noise, self.lag_range,
+            self.model.filter.views, np.array(needed),
+        )  # fmt: skip
+        proof = self._coherence(chance + _SURE + 2 * math.log(len(noise)))
+        return Group(members, gains, delays, highest > proof)
+
+    def _coherence(self, nats: float) -> float:
+        """The squared correlation that unrelated sensors exceed with probability exp(-`nats`)."""
+        return -math.expm1(-nats / self.num_symbols)
 
     def rises_above(self, sensor: int, noise: float, variance: float = 0.0) -> bool:
         """Whether a sensor has more power than `noise`, whose logarithm has this `variance`."""
@@ -55,26 +77,24 @@ class Survey:
         return surprise > _FALSE_POWER + math.log(len(self.power))
 
 
-def largest_group(order: Array, group_of) -> Group:
-    """The group of the strongest sensor, unless more sensors agree on something else."""
+def largest_group(order: Array, group_of: Callable[[Array], Group]) -> Group:
+    """The group of the strongest sensor, unless more sensors surely agree on something else."""
     best = group = group_of(order)
-    while len(order) - len(group.members) > len(best.members):
+    while len(order) - len(group.members) > (len(best.members) if best.agreed else 1):
         taken = group.members.tolist()
         order = np.array([sensor for sensor in order.tolist() if sensor not in taken])
         group = group_of(order)
-        if len(group.members) > len(best.members):
+        if group.agreed and (len(group.members) > len(best.members) or not best.agreed):
             best = group
     return best
 
 
-def eye_line(bank: Array, cover: Array, group: Group, noise: Array, snr: float):
+def eye_line(
+    bank: Array, cover: Array, group: Group, noise: Array, snr: float
+) -> tuple[Array, complex]:
     """The timing line of the combined sensors, by the criterion that suits their SNR."""
-    return timing_line(
-        bank, cover, group.gains, group.delays, noise, MOD[0] + MOD[1] / max(snr, 0.1)
-    )
-
-
-MOD = [1.3, 8]
+    modulus = _MODULUS[0] + _MODULUS[1] / max(snr, 0.1)
+    return timing_line(bank, cover, group.gains, group.delays, noise, modulus)
 
 
 def anchored(group: Group, line: complex) -> Array:
@@ -82,7 +102,6 @@ def anchored(group: Group, line: complex) -> Array:
 
     All sensors move by the same whole symbols: wrapping one alone would pair different symbols.
     """
-    delays = group.delays.tolist()
-    near = [delay for delay in delays if abs(delay) < 1]
+    near = [delay for delay in group.delays.tolist() if abs(delay) < 1]
     mean = sum(near) / len(near)
-    return np.asarray(group.delays + ((mean - cmath.phase(line) / (2 * math.pi)) % 1 - mean))
+    return group.delays + ((mean - cmath.phase(line) / math.tau) % 1 - mean)

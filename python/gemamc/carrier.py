@@ -11,17 +11,14 @@ import scipy.fft
 
 from .align import Survey
 from .alphabet import Alphabet
+from .harmonics import RING_STEP, RINGS, harmonics_of
 from .kernels.align import lag_products
 from .kernels.filtering import KNOTS
-from .kernels.harmonics import harmonic_series, log_ratios, search_carrier
+from .kernels.harmonics import harmonic_series, search_carrier, smooth_phase
 from .kernels.jit import Array
 
-OUTLIER_RATE = 0.004
-SNRS = 10 ** (np.arange(-6, 25, 1.5) / 10)  # the first timing guess is no better than the last
-RINGS, RING_STEP = 128, 0.02
-_HARMONICS = 5
-_HIGHEST_ORDER = 32
-_WEAK_HARMONIC = 0.02  # power, against the strongest
+SEGMENT = 8  # symbols over which the phase is taken as steady
+_STRETCHES = (1, 3, 9)  # segments
 _CELLS_AT_ONCE = 1 << 20
 
 
@@ -52,41 +49,6 @@ def relative_offset(survey: Survey, reference: int, sensor: int, limit: float) -
     return offset
 
 
-class Harmonics(NamedTuple):
-    """A candidate's log-likelihood ratio against Gaussian, for each of `SNRS` and each ring."""
-
-    radial: Array
-    """With the phase unknown in every symbol."""
-    mean: Array
-    """The mean over phase."""
-    orders: list[Array]
-    """Its strongest harmonics in phase, the strongest first."""
-    tables: list[Array]
-
-
-@lru_cache(maxsize=64)
-def harmonics_of(alphabet: Alphabet) -> Harmonics:
-    phases = max(16, 4 * _HIGHEST_ORDER // alphabet.symmetry)
-    radii = (np.arange(RINGS) + 0.5) * RING_STEP
-    polar = (radii[:, None] * np.exp(1j * alphabet.sector * np.arange(phases) / phases)).ravel()
-    grid = np.array([polar.real, polar.imag], dtype=np.float32)
-    ratios = np.array(
-        [log_ratios(grid, snr, alphabet.points, alphabet.rows, OUTLIER_RATE) for snr in SNRS]
-    ).reshape(len(SNRS), RINGS, phases)
-    likelihood = np.exp(ratios).mean(axis=2)
-    series = scipy.fft.rfft(ratios) / np.float32(phases)
-    density = likelihood * radii * np.exp(-(radii**2))
-    usable = series[:, :, 1 : 1 + max(2, _HIGHEST_ORDER // alphabet.symmetry)]
-    strengths = (np.abs(usable) ** 2 * density[:, :, None]).sum(axis=1)
-    orders, tables = [], []
-    for level, strength in enumerate(strengths):
-        ranked = np.argsort(-strength)[:_HARMONICS]
-        ranked = ranked[strength[ranked] >= _WEAK_HARMONIC * strength.max()]
-        orders.append(((ranked + 1) * alphabet.symmetry).astype(np.int64))
-        tables.append(np.ascontiguousarray(usable[level][:, ranked].T))
-    return Harmonics(np.log(likelihood), series[:, :, 0].real.copy(), orders, tables)
-
-
 class Polar(NamedTuple):
     """Unit-power symbols in the form that indexes the tables."""
 
@@ -115,10 +77,8 @@ class Carrier(NamedTuple):
     cfo: float
     phase: float
     """At the middle of the window."""
-    peak: float
-    """The log-likelihood ratio at that offset and phase."""
-    average: float
-    """The same, averaged over all offsets and phases: each candidate pays for its search."""
+    search_cost: float
+    """Nats by which the likelihood's average over offset and phase lies below its peak."""
     strongest: Array
     """The strongest harmonic, symbol by symbol."""
     order: int
@@ -142,10 +102,22 @@ def find_carrier(alphabet: Alphabet, level: int, polar: Polar, offsets: OffsetRa
     highest = int(orders.max())
     grid, log_prior = _offset_grid(offsets, 3 * count * highest)
     steps = max(16, 6 * highest // alphabet.symmetry)
-    cfo, phase, peak, average = search_carrier(
+    cfo, phase, cost = search_carrier(
         scipy.fft.fft(series), orders, alphabet.sector, steps, grid, log_prior
     )
-    level_term = float(harmonics.mean[level] @ polar.histogram)
     phase -= 2 * math.pi * cfo * (count // 2 - (count - 1) / 2)
     strongest = np.concatenate([series[0, -(count // 2) :], series[0, : count - count // 2]])
-    return Carrier(cfo, phase, level_term + peak, level_term + average, strongest, int(orders[0]))
+    return Carrier(cfo, phase, cost, strongest, int(orders[0]))
+
+
+def follow_phase(carrier: Carrier, length: int) -> Array | None:
+    """The phase's departure from a steady carrier, if short stretches cohere better than all."""
+    best, wander = 0.0, None
+    for width in _STRETCHES:
+        if 2 * width * SEGMENT <= len(carrier.strongest):
+            gain, path = smooth_phase(
+                carrier.strongest, carrier.order, carrier.cfo, carrier.phase, SEGMENT, width, length
+            )
+            if gain > best:
+                best, wander = gain, path
+    return wander

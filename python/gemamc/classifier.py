@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
-from .decide import decide, is_present, no_decision
+from .decide import decide, no_decision
 from .decision import Decision
+from .declining import is_present
 from .exact import fit_exact
 from .model import Fit, Model
 from .paper import fit_paper

@@ -7,42 +7,10 @@ import math
 
 import numpy as np
 
-from .alphabet import Alphabet
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision, SensorEstimate
-from .kernels.jit import Array
-from .kernels.measure import decode
+from .declining import Evidence, is_present, misfit
 from .model import Fit, Model
 from .window import Window
-
-_CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
-_NO_STRUCTURE = -9.0
-_RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
-_NOISE_ALLOWANCE = 1.3
-_DISTORTION_ALLOWANCE = 0.008  # of the signal's power
-_STEADY_KURTOSIS = 1.15
-
-
-def is_present(fit: Fit) -> bool:
-    return fit.heard or fit.structure > _CLEAR_STRUCTURE
-
-
-def _misfit(fit: Fit, alphabet: Alphabet, uses: Array, count: int) -> str | None:
-    """Why the best candidate does not describe the signal, if it does not."""
-    kurtosis = fit.midway_kurtosis
-    if kurtosis is not None and kurtosis < _STEADY_KURTOSIS:
-        return "steady"
-    if fit.structure < _NO_STRUCTURE:
-        return "gauss"
-    resolved = alphabet.spacing / 2 > _RESOLVED * math.sqrt(fit.noise / 2)
-    if not resolved:
-        if fit.expected_noise is None:
-            if fit.structure < _CLEAR_STRUCTURE:
-                return "nostruct"
-        else:
-            allowed = fit.expected_noise * (_NOISE_ALLOWANCE + 3 / math.sqrt(count))
-            if fit.noise > allowed + _DISTORTION_ALLOWANCE:
-                return "excess"
-    return None
 
 
 def _decibels(ratio: float) -> float:
@@ -72,13 +40,8 @@ def _sensor_estimates(
 
 def decide(model: Model, window: Window, sensors: list[int], fit: Fit) -> Decision:
     """`fit` was made from these `sensors` of `window`."""
-    alphabet, best = model.alphabets[fit.best], model.names[fit.best]
-    symbols, combined, uses = decode(fit.z, window.num_symbols, alphabet.points)
-    modulation = best
-    if not is_present(fit):
-        modulation = NONE
-    elif why := _misfit(fit, alphabet, uses, window.num_symbols):
-        modulation = UNKNOWN
+    evidence, best = Evidence(model, window.only(sensors), fit), model.names[fit.best]
+    modulation = NONE if not is_present(fit) else UNKNOWN if misfit(evidence) else best
     highest = max(fit.scores)
     odds = [math.exp(score - highest) for score in fit.scores]
     total = sum(odds)
@@ -89,8 +52,8 @@ def decide(model: Model, window: Window, sensors: list[int], fit: Fit) -> Decisi
         log_likelihoods=dict(zip(model.names, fit.scores, strict=True)),
         snr_db=_decibels(fit.snr),
         sensors=_sensor_estimates(model, window, sensors, fit),
-        symbols=symbols,
-        combined=combined,
+        symbols=evidence.symbols,
+        combined=evidence.combined,
     )
 
 

@@ -52,7 +52,7 @@ def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
     snrs = survey.power / noise
     group = largest_group((-snrs).argsort(), lambda order: survey.group(order, noise))
     members = group.members
-    heard = len(members) > 1 or survey.rises_above(members[0], noise[members[0]])
+    heard = group.agreed or survey.rises_above(members[0], noise[members[0]])
     snr = sum(snrs[members].tolist()) - len(members)
     bank, true_noise = survey.bank[members], noise[members]
     noise = true_noise * (1 + model.filter.distortion * max(snr, 0.0))
@@ -141,7 +141,8 @@ def describe(
         snr=sum(abs(gain) ** 2 / noise for gain, noise in sensors),
         heard=heard,
         noise=residual(climb.z, climb.weight, soft) / mass,
-        expected_noise=count / mass,
+        most_noise=count / mass,
+        noise_is_known=True,
         structure=likelihood - count * (rise - 1 - math.log(rise)),
         midway_kurtosis=kurtosis,
     )

@@ -50,7 +50,7 @@ class FrontEnd:
         group = largest_group(order, self._group_of)
         members, reference = group.members, int(group.members[0])
         self.floor = floor.only(members)
-        self.heard = len(members) > 1 or self._survey.rises_above(
+        self.heard = group.agreed or self._survey.rises_above(
             reference, floor.power[reference], floor.variance[reference]
         )
         self._samples = window.samples[members]
@@ -85,7 +85,7 @@ class FrontEnd:
                 cfos += self._spectrum.centre(reference, float(np.clip(snr, *_PLACING_SNR)))
             survey = self._survey_at(cfos)
         self._tuned[reference] = survey, cfos
-        return survey.group(order, self._noise, cells=1 + 8 * max_cfo * self.count)
+        return survey.group(order, self._noise, offsets_tried=1 + 8 * max_cfo * self.count)
 
     def _first_channel(self, group: Group) -> Channel:
         members = group.members

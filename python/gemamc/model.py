@@ -64,8 +64,10 @@ class Fit(NamedTuple):
     """Whether the power, or the sensors' agreement, shows that there is more than noise."""
     noise: float
     """The scatter around the points, on their scale."""
-    expected_noise: float | None
-    """What `noise` should be, if the noise floor is known."""
+    most_noise: float
+    """The most that the sensors' own noise can add to it; infinite if nothing shows that."""
+    noise_is_known: bool
+    """Whether `most_noise` is a measurement, and not merely a bound."""
     structure: float
     """The log-likelihood ratio of the best candidate against Gaussian symbols."""
     midway_kurtosis: float | None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from .frontend import FrontEnd, Setup
 from .kernels.filtering import sample
 from .kernels.jit import Array
 from .kernels.mstep import maximise
+from .model import Channel
+from .spectrum import NoiseFloor
 from .tracking import Track
 
 _DELAY_REACH = 0.3  # symbols
@@ -19,96 +22,138 @@ _EQUALISER_REACH = 4  # symbols either way
 _EQUALISER_EVIDENCE = 2 * _EQUALISER_REACH + 12.0  # nats; its taps gain one each by chance
 
 
+class Refinement(NamedTuple):
+    setup: Setup
+    gained: float
+    """The nats by which `setup` fits the same soft symbols better."""
+    disagreement: float
+    """The combined symbols' noise, judged by how the sensors differ; 0 with only one."""
+
+
+class _Reference:
+    """The soft symbols that the sensors are held against."""
+
+    def __init__(self, track: Track, count: int) -> None:
+        means, energies = _as_complex(track.soft, count), track.soft[2, :count]
+        self.times = np.arange(count) - (count - 1) / 2
+        self.wander = np.exp(1j * track.wander[:count])
+        self.symbols = means * self.wander
+        self.doubt = np.maximum(0, energies - np.abs(means) ** 2)
+        self.inliers = energies > 1e-3 * energies.max()  # the tracker zeroes its outliers
+        self.soft = track.soft.copy()
+        self.soft[0, :count], self.soft[1, :count] = self.symbols.real, self.symbols.imag
+
+    def misfit(self, z: Array, weight: Array) -> float:
+        """sum_n weight_n E|z_n - I_n|^2."""
+        return float((np.abs(z - self.symbols) ** 2 + self.doubt) @ weight) + 1e-20
+
+
+def refine(front: FrontEnd, setup: Setup, track: Track, scale: float) -> Refinement:
+    """Update each sensor's delay, phase, gain, carrier offset, DC and noise, then the equaliser."""
+    model, count = front.model, front.count
+    tracking, reference = model.settings.max_cfo > 0, _Reference(track, count)
+    channel = _absorb(setup.channel, track, scale)
+    bank, cover = front.filtered(Setup(channel, setup.dc))
+    reach = _DELAY_REACH if model.filter.oversampled else 0.0
+    gains, shifts = maximise(bank, cover, reference.soft, channel.gains, channel.delays * 0, reach)
+    channel = channel._replace(gains=gains, delays=channel.delays + shifts)
+    outputs, cover = _as_complex(sample(bank, cover, shifts), count), cover[:, :count]
+    spins = _spins(outputs, gains, reference) if tracking and len(gains) > 1 else shifts * 0
+    outputs = outputs * np.exp(-1j * spins[:, None] * reference.times)
+    channel = channel._replace(cfos=channel.cfos + spins / math.tau)
+    present = cover * reference.inliers
+    levels, spikes = _dc_spikes(outputs, channel, reference, present)
+    outputs -= spikes
+    noise = _noise(outputs, gains, reference, present, front.floor)
+
+    z, snrs, disagreement = _recombine(outputs, gains, noise, cover)
+    weight = snrs / snrs.max() * reference.inliers
+    before = reference.misfit(_as_complex(track.z, count) * reference.wander, weight)
+    equaliser, after = None, reference.misfit(z, weight)
+    if tracking and model.filter.oversampled:
+        taps, equalised = _fit_equaliser(z, reference.symbols, weight)
+        remaining = reference.misfit(equalised, weight)
+        if count * math.log(after / remaining) > _EQUALISER_EVIDENCE:
+            equaliser, after = taps, remaining
+
+    channel = channel._replace(gains=gains * _repivot(spins, channel.delays), noise=noise)
+    better = Setup(channel, setup.dc + levels / math.sqrt(model.settings.sps), equaliser)
+    return Refinement(better, count * math.log(before / after), disagreement)
+
+
 def _as_complex(parts: Array, count: int) -> Array:
     return np.asarray(parts[..., 0, :count] + 1j * parts[..., 1, :count])
 
 
-def _absorb(setup: Setup, track: Track, scale: float) -> Setup:
+def _repivot(spin: Array | float, delays: Array) -> Array:
+    """From a phase at the middle symbol to one at the middle sample, at `spin` radians a symbol."""
+    return np.asarray(np.exp(-1j * spin * (delays - 0.5)))
+
+
+def _absorb(channel: Channel, track: Track, scale: float) -> Channel:
     """Move what the tracker found on the combined stream into every sensor's channel."""
-    channel, state = setup.channel, track.state
+    state = track.state
     delays = channel.delays + state.delay
-    turn = np.exp(1j * (state.phase - 2 * np.pi * state.cfo * (delays - 0.5)))
-    return setup._replace(
-        channel=channel._replace(
-            gains=channel.gains * turn * (state.gain / scale),
-            delays=delays,
-            cfos=channel.cfos + state.cfo,
-            clock=channel.clock + state.clock,
-        )
+    turn = _repivot(math.tau * state.cfo, delays) * np.exp(1j * state.phase)
+    return channel._replace(
+        gains=channel.gains * turn * (state.gain / scale),
+        delays=delays,
+        cfos=channel.cfos + state.cfo,
+        clock=channel.clock + state.clock,
     )
 
 
-def refine(front: FrontEnd, setup: Setup, track: Track, scale: float) -> tuple[Setup, float]:
-    """A better setup, and the nats by which it fits the same soft symbols better."""
-    model, count = front.model, front.count
-    setup = _absorb(setup, track, scale)
-    channel, dc = setup.channel, setup.dc
-    bank, cover = front.filtered(setup)
-    wander = np.exp(1j * track.wander[:count])
-    means = _as_complex(track.soft, count)
-    energies, symbols = track.soft[2, :count], means * wander
-    soft = track.soft.copy()
-    soft[0, :count], soft[1, :count] = symbols.real, symbols.imag
-    reach = _DELAY_REACH if model.filter.oversampled else 0.0
-    gains, shifts = maximise(bank, cover, soft, channel.gains, np.zeros(len(dc)), reach)
-    outputs = _as_complex(sample(bank, cover, shifts), count)
-    present = cover[:, :count] * (energies > 0.25 * energies.min() + 1e-3)
+def _spins(outputs: Array, gains: Array, reference: _Reference) -> Array:
+    """Newton's step in each sensor's carrier offset, in radians a symbol."""
+    times = reference.times
+    products = outputs * reference.symbols.conj() * gains.conj()[:, None]
+    steps = products.imag @ times / np.maximum(products.real @ times**2, 1e-30)
+    return np.asarray(np.clip(steps, -1 / len(times), 1 / len(times)))
+
+
+def _dc_spikes(
+    outputs: Array, channel: Channel, reference: _Reference, present: Array
+) -> tuple[Array, Array]:
+    """Each sensor's DC level where that is significant, and what it adds to `outputs`."""
+    times = reference.times + channel.delays[:, None] - 0.5
+    tuned = np.exp(-2j * np.pi * channel.cfos[:, None] * times) * present
+    errors = (outputs - channel.gains[:, None] * reference.symbols) * present
     counts = present.sum(axis=1) + 1e-9
-    delays, cfos = channel.delays + shifts, channel.cfos
-    times = np.arange(count) - (count - 1) / 2
-
-    turns = np.zeros(len(dc))
-    if model.settings.max_cfo > 0 and len(dc) > 1:
-        products = outputs * symbols.conj() * gains.conj()[:, None]
-        bend = np.maximum(products.real @ times**2, 1e-30)
-        turns = np.clip(products.imag @ times / bend, -1 / count, 1 / count)
-        outputs = outputs * np.exp(-1j * turns[:, None] * times)
-        cfos = cfos + turns / (2 * np.pi)
-
-    errors = (outputs - gains[:, None] * symbols) * present
-    doubt = np.abs(gains) ** 2 * (present @ np.maximum(0, energies - np.abs(means) ** 2))
-    noise = ((np.abs(errors) ** 2).sum(axis=1) + doubt) / counts + 1e-20
-    # A constant in the samples turns backwards in the tuned symbols.
-    spike = np.exp(-2j * np.pi * cfos[:, None] * (times + delays[:, None] - 0.5)) * present
-    levels = (errors * spike.conj()).sum(axis=1) / counts
-    levels *= np.abs(levels) ** 2 * counts > _DC_EVIDENCE * noise
-    outputs = outputs - levels[:, None] * spike
-    noise = np.maximum(noise - np.abs(levels) ** 2, 0.01 * noise)
-
-    floor = front.floor
-    departure = np.abs(np.log(noise / floor.power)) / np.sqrt(floor.variance + 1 / counts)
-    noise = np.where(floor.trusted & (departure < _NOISE_DEPARTURE), floor.power, noise)
-    weights = (gains.conj() / noise)[:, None] * cover[:, :count]
-    mass = (weights * gains[:, None]).real.sum(axis=0)
-    z = (weights * outputs).sum(axis=0) / (mass + 1e-30)
-    trust = np.sqrt(mass / (mass.max() + 1e-30)) * present.max(axis=0)
-    before = _misfit(_as_complex(track.z, count), means, energies, trust)
-    equaliser, after = None, _misfit(z, symbols, energies, trust)
-    if model.filter.oversampled and model.settings.max_cfo > 0:
-        taps, equalised = _fit_equaliser(z, symbols, trust)
-        remaining = _misfit(equalised, symbols, energies, trust)
-        if count * math.log(after / remaining) > _EQUALISER_EVIDENCE:
-            equaliser, after = taps, remaining
-
-    gains = gains * np.exp(-1j * turns * (delays - 0.5))
-    channel = channel._replace(gains=gains, delays=delays, cfos=cfos, noise=noise)
-    better = Setup(channel, dc + levels / math.sqrt(model.settings.sps), equaliser)
-    return better, count * math.log(before / after)
+    levels = (errors * tuned.conj()).sum(axis=1) / counts
+    levels *= np.abs(levels * counts) ** 2 > _DC_EVIDENCE * (np.abs(errors) ** 2).sum(axis=1)
+    return levels, levels[:, None] * tuned
 
 
-def _misfit(z: Array, means: Array, energies: Array, trust: Array) -> float:
-    """sum_n trust_n^2 E|z_n - I_n|^2."""
-    doubt = np.maximum(0, energies - np.abs(means) ** 2)
-    return float((np.abs(z - means) ** 2 + doubt) @ trust**2) + 1e-20
+def _noise(
+    outputs: Array, gains: Array, reference: _Reference, present: Array, floor: NoiseFloor
+) -> Array:
+    """The floor, which is measured more finely, unless a sensor's residual contradicts it."""
+    errors = np.abs(outputs - gains[:, None] * reference.symbols) ** 2
+    errors += np.abs(gains[:, None]) ** 2 * reference.doubt
+    counts = present.sum(axis=1) + 1e-9
+    residual = (errors * present).sum(axis=1) / counts + 1e-9
+    departure = np.abs(np.log(residual / floor.power)) / np.sqrt(1 / counts + floor.variance)
+    return np.where(floor.trusted & (departure < _NOISE_DEPARTURE), floor.power, residual)
 
 
-def _fit_equaliser(z: Array, symbols: Array, trust: Array) -> tuple[Array, Array]:
+def _recombine(
+    outputs: Array, gains: Array, noise: Array, cover: Array
+) -> tuple[Array, Array, float]:
+    """The combined symbols, their SNRs, and their noise as the sensors' differences show it."""
+    snrs = (np.abs(gains) ** 2 / noise) @ cover + 1e-30
+    z = (gains.conj() / noise) @ (outputs * cover) / snrs
+    scatter = (1 / noise) @ (np.abs(outputs - gains[:, None] * z) ** 2 * cover).sum(axis=1)
+    freedom = float(cover.sum() - cover.max(axis=0).sum())
+    return z, snrs, float(scatter / freedom / snrs.max()) if freedom else 0.0
+
+
+def _fit_equaliser(z: Array, symbols: Array, weight: Array) -> tuple[Array, Array]:
     """Least-squares taps around a centre tap of 1, and `z` through them."""
     reach = _EQUALISER_REACH
     extended = np.concatenate([np.zeros(reach), z, np.zeros(reach)])
     lags = np.array([lag for lag in range(-reach, reach + 1) if lag])
     neighbours = extended[np.arange(len(z))[:, None] + reach - lags]
-    weighted = neighbours.conj().T * trust**2
+    weighted = neighbours.conj().T * weight
     # The ridge keeps a repeating preamble, whose neighbours are all alike, from inflating them.
     taps = np.linalg.solve(weighted @ neighbours + np.eye(len(lags)), weighted @ (symbols - z))
     return np.concatenate([taps[:reach], [1], taps[reach:]]), z + neighbours @ taps

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .frontend import FrontEnd
@@ -10,12 +12,13 @@ from .kernels.measure import moments
 from .model import Fit, Model
 from .refine import refine
 from .spectrum import Spectrum
-from .tracking import score_candidates
+from .tracking import Stream, score_candidates
 from .window import Window
 
 _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 _LIKELY_DC, _CERTAIN_DC = 2.5, 14.0  # times the power that a mean has by chance
+_KNOWN_NOISE_ERROR = 0.4  # standard error of its logarithm
 _IMPULSE = 12.0  # times the typical power; Gaussian noise passes it 6 times in a million
 _MOST_IMPULSES = 0.05  # of the samples; more is the edge of a burst
 
@@ -27,7 +30,7 @@ def fit_robust(model: Model, window: Window) -> Fit:
     fit = _fit_with_dc(model, window, spectrum, means * (excess > _CERTAIN_DC))
     # A small mean may be the symbols' own, which must stay. So remove it only if that helps.
     doubtful = (excess > _LIKELY_DC) & (excess <= _CERTAIN_DC)
-    clean = fit.expected_noise is not None and fit.noise < 1.1 * fit.expected_noise
+    clean = fit.noise_is_known and fit.noise < 1.1 * fit.most_noise
     if doubtful.any() and not (clean and fit.structure > 0):
         other = _fit_with_dc(model, window, spectrum, means * (excess > _LIKELY_DC))
         if other.structure > fit.structure:
@@ -54,18 +57,16 @@ def _without_impulses(window: Window) -> Window:
 
 def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) -> Fit:
     front = FrontEnd(model, window, spectrum, dc)
-    setup, fits = front.first_setup, []
-    kurtosis = None
+    setup = front.first_setup
+    fits: list[Fit] = []
     for _ in range(_MOST_PASSES):
         stream, scale = front.stream(setup)
         scores = score_candidates(model, stream)
         state = scores.track.state
-        if model.filter.oversampled and setup.equaliser is None:
-            _, second, fourth = moments(
-                stream.read(np.array([state.delay + 0.5]))[0], stream.profile
-            )
-            kurtosis = fourth / (second**2 + 1e-300)
-        setup, gained = refine(front, setup, scores.track, scale)
+        # Measured before any equaliser, which could carve transitions into a steady envelope.
+        kurtosis = fits[0].midway_kurtosis if fits else _midway_kurtosis(model, stream, state.delay)
+        setup, gained, disagreement = refine(front, setup, scores.track, scale)
+        most_noise, noise_is_known = _noise_bound(stream, state.gain, disagreement)
         fits.append(
             Fit(
                 scores=scores.values,
@@ -75,7 +76,8 @@ def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) ->
                 snr=state.gain**2 / state.noise,
                 heard=front.heard,
                 noise=state.noise / state.gain**2,
-                expected_noise=stream.noise / state.gain**2 if stream.trusted else None,
+                most_noise=most_noise,
+                noise_is_known=noise_is_known,
                 structure=scores.structure,
                 midway_kurtosis=kurtosis,
             )
@@ -83,3 +85,21 @@ def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) ->
         if gained < _WORTH_A_PASS + 2 * (len(setup.dc) - 1):
             break
     return max(fits, key=lambda fit: fit.structure)
+
+
+def _midway_kurtosis(model: Model, stream: Stream, delay: float) -> float | None:
+    if not model.filter.oversampled:
+        return None
+    _, second, fourth = moments(stream.read(np.array([delay + 0.5]))[0], stream.profile)
+    return fourth / (second**2 + 1e-300)
+
+
+def _noise_bound(stream: Stream, gain: float, disagreement: float) -> tuple[float, bool]:
+    """The most noise on the points' scale, by the floor and by how the sensors differ."""
+    doubt = math.sqrt(stream.noise_variance)
+    floor = stream.noise / gain**2
+    if disagreement:
+        return max(disagreement, floor if stream.trusted else 0.0), True
+    if stream.trusted:
+        return floor * math.exp(doubt), doubt < _KNOWN_NOISE_ERROR
+    return math.inf, False

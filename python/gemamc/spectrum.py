@@ -19,6 +19,9 @@ _GUARD_END = 2.25  # symbol rates; further out says little about the noise under
 _BAND_WIDTH = 0.25  # symbol rates
 _LEAST_BINS = 8  # in a band
 _FLAT_SHARE = 0.45  # of the bands; a neighbour may fill one whole side
+_CLIFF = 1.8  # nepers; a band further from the floor is a neighbour or a stopband, not a slope
+_EXTRAPOLATION = 3.0  # how far the floor may rise beneath the signal, against beside it
+_HARMLESS_SLOPE = 0.1  # relative change from the nearest band to the furthest
 _BINS_A_SYMBOL_RATE = 256  # enough to place the signal
 
 
@@ -91,9 +94,17 @@ class Spectrum:
             agree = distance <= np.maximum(tolerance, distance.min(axis=1, keepdims=True))
             agreeing = agree.sum(axis=1)
             level = (levels * agree).sum(axis=1) / agreeing
-        spread = (np.log(levels / level[:, None]) ** 2 * agree).sum(axis=1) / agreeing
-        variance = scatter**2 / agreeing + np.maximum(0, spread - 2 * scatter**2)
-        return NoiseFloor(level, variance, agreeing >= max(2, _FLAT_SHARE * 2 * count))
+        trusted = agreeing >= max(2, _FLAT_SHARE * 2 * count)
+        variance = scatter**2 / agreeing
+        if count > 1:
+            # A floor that rises towards the signal goes on rising beneath it.
+            outward = (np.arange(2 * count) % count - (count - 1) / 2) / (count - 1)
+            heights = np.log(levels / level[:, None])
+            slope = heights * (np.abs(heights) < _CLIFF) @ outward / (outward @ outward)
+            error = scatter / math.sqrt(outward @ outward)
+            rising = -slope > max(2 * error, _HARMLESS_SLOPE)
+            variance = variance + rising * (_EXTRAPOLATION * slope) ** 2
+        return NoiseFloor(level, variance, trusted)
 
     def centre(self, sensor: int, snr: float) -> float:
         """The likeliest carrier offset for Gaussian symbols (Whittle), in cycles a symbol."""

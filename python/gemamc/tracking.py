@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .alphabet import Alphabet
-from .carrier import OUTLIER_RATE, SNRS, Carrier, OffsetRange, Polar, find_carrier, harmonics_of
+from .carrier import SEGMENT, OffsetRange, Polar, find_carrier, follow_phase
+from .harmonics import OUTLIER_RATE, SNRS, harmonics_of
 from .kernels.anneal import SHIFTS, anneal_common
 from .kernels.filtering import combine
 from .kernels.jit import Array
@@ -23,7 +26,10 @@ _HOPELESS = 20.0  # nats behind the leader,
 _RECOVERABLE = 0.25  # plus what tracking may still gain on each symbol
 _MOST_STEP_VARIANCE = 4e-3  # radians squared a symbol: beyond it, noise could be tracked
 _TRACKING_LENGTHS = (48, 14, 5)  # symbols
-_SEGMENT = 8  # symbols
+_POOR_FIT = 1.5  # times the noise floor
+_OTHER_GAINS = (0.78, 0.85, 0.92, 1.09, 1.18, 1.28)
+_OTHER_DELAYS = (-0.2, -0.1, 0.1, 0.2)
+_NO_DC = np.zeros(len(SHIFTS), np.complex128)
 _ONE = np.ones(1)
 
 
@@ -53,6 +59,7 @@ class Track(NamedTuple):
     state: State
     wander: Array
     work: Array
+    step_variance: float
 
     @property
     def z(self) -> Array:
@@ -100,123 +107,136 @@ def _noise_costs(prior: Prior) -> Array:
     return np.asarray(np.minimum(tail, steps**2 / (2 * prior.noise_variance)))
 
 
+class _Guess(NamedTuple):
+    """A first look at one candidate."""
+
+    alphabet: Alphabet
+    state: State
+    """With a steady carrier."""
+    search_cost: float
+    """Nats by which the average over offset and phase lies below their best."""
+    track: Track
+    """After a few GEM steps, with a wandering phase if that is better."""
+
+
 class _Fitter:
     def __init__(self, model: Model, stream: Stream) -> None:
         self.model, self.stream = model, stream
         self.prior = _prior(model, stream)
-        self.shifted = stream.read(SHIFTS)
-        real, imag = self.shifted[1, :, : stream.count]
-        self.polar = Polar.of(real + 1j * imag, stream.profile[: stream.count] > 0.3)
-        self.noise_costs = _noise_costs(self.prior)
+        self._shifted = stream.read(SHIFTS)
+        real, imag = self._shifted[1, :, : stream.count]
+        self._polar = Polar.of(real + 1j * imag, stream.profile[: stream.count] > 0.3)
+        self._noise_costs = _noise_costs(self.prior)
+        self._steady = np.zeros_like(stream.profile)
 
-    def likeliest_level(self, alphabet: Alphabet) -> int:
-        """Which of `SNRS` the symbols' radii and the noise floor favour."""
-        radial = harmonics_of(alphabet).radial @ self.polar.histogram
-        return int((radial - self.noise_costs).argmax())
+    def guess(self, alphabet: Alphabet) -> _Guess:
+        """Take the SNR from the symbols' radii, search for the carrier, and start GEM."""
+        radial = harmonics_of(alphabet).radial @ self._polar.histogram
+        level = int((radial - self._noise_costs).argmax())
+        carrier = find_carrier(alphabet, level, self._polar, self.stream.offsets)
+        noise = 1 / (1 + float(SNRS[level]))
+        state = State(math.sqrt(1 - noise), noise, carrier.phase, carrier.cfo, 0.0, 0.0)
+        first = self._climb(alphabet, state, self._steady, 0.0, iterations=1)
+        if self.prior.free_cfo:
+            wander = follow_phase(carrier, len(self._steady))
+            if wander is None:
+                wander, variance = self._steady, self._step_variance(first, _TRACKING_LENGTHS[1])
+            else:
+                moves = np.diff(wander[: self.stream.count : SEGMENT])
+                variance = min(_MOST_STEP_VARIANCE, float(moves @ moves) / self.stream.count)
+            first = _better(first, self._climb(alphabet, state, wander, variance, iterations=2))
+        return _Guess(alphabet, state, carrier.search_cost, first)
 
-    def climb(self, alphabet: Alphabet, state: State, wander: Array, step_variance: float) -> Track:
+    def fit(self, guess: _Guess) -> Track:
+        """Anneal, and climb with a steady carrier; then free the phase as far as that pays."""
+        alphabet, first = guess.alphabet, guess.track
+        best = self._climb(alphabet, self._anneal(alphabet, guess.state), self._steady, 0.0)
+        if first.step_variance:
+            loose = self._climb(alphabet, first.state, first.wander, first.step_variance)
+            best = _better(best, loose)
+        if best.state.noise > _POOR_FIT * self.prior.noise and alphabet.size > 4:
+            best = _better(best, self._restart(alphabet, guess.state))
+        for length in _TRACKING_LENGTHS if self.prior.free_cfo else ():
+            variance = self._step_variance(best, length)
+            best = _better(best, self._climb(alphabet, best.state, best.wander, variance))
+            if best.step_variance < variance or variance == _MOST_STEP_VARIANCE:
+                break
+        return best
+
+    def _step_variance(self, fitted: Track, length: int) -> float:
+        """The wander for which the phase is best estimated over about `length` symbols."""
+        information = fitted.sums.information / self.stream.count + 1e-9
+        return min(_MOST_STEP_VARIANCE, 1 / (information * length**2))
+
+    def _restart(self, alphabet: Alphabet, state: State) -> Track:
+        """Climb from the best of several starts, further off than annealing goes.
+
+        Power misleads where some symbols are favoured, and timing where the roll-off is small.
+        """
+        starts = [state._replace(gain=state.gain * factor) for factor in _OTHER_GAINS]
+        if self.prior.free_delay:
+            starts += [state._replace(delay=delay) for delay in _OTHER_DELAYS]
+        tries = [self._climb(alphabet, start, self._steady, 0.0, iterations=1) for start in starts]
+        return self._climb(alphabet, reduce(_better, tries).state, self._steady, 0.0)
+
+    def _anneal(self, alphabet: Alphabet, state: State) -> State:
+        """Anneal gain, phase and delay, at the offset that the search found."""
+        model, stream = self.model, self.stream
+        steady = derotate(self._shifted, stream.count, _NO_DC, np.full(len(SHIFTS), state.cfo))
+        half_symbol = math.pi * state.cfo  # `derotate` pivots that much after the middle symbol
+        common, delay = anneal_common(
+            steady * np.float32(1 / state.gain),
+            stream.profile * np.float32(state.gain**2 / state.noise),
+            alphabet.points,
+            alphabet.rows,
+            state.phase + half_symbol,
+            model.sa_steps(stream.count),
+            model.settings.sa_d,
+            model.draws,
+        )
+        size, phase = cmath.polar(common)
+        return state._replace(gain=state.gain * size, phase=phase - half_symbol, delay=delay)
+
+    def _climb(
+        self,
+        alphabet: Alphabet,
+        state: State,
+        wander: Array,
+        step_variance: float,
+        iterations: int | None = None,
+    ) -> Track:
         stream, settings = self.stream, self.model.settings
-        prior = self.prior._replace(step_variance=step_variance)
+        prior = self.prior._replace(step_variance=step_variance) if step_variance else self.prior
         value, sums, state, wander, work = track(
             stream.bank, stream.profile, stream.count, alphabet.points, alphabet.rows, state,
-            wander, prior, settings.tolerance, settings.max_iterations,
+            wander, prior, settings.tolerance, iterations or settings.max_iterations,
         )  # fmt: skip
         # Laplace's approximation to the average over all wanders: log(sinh(x) / x) / 2.
         x = math.sqrt(step_variance * sums.information * stream.count) + 1e-9
         value -= (x + math.log(-math.expm1(-2 * x) / (2 * x))) / 2
-        return Track(value, sums, state, wander, work)
+        return Track(value, sums, state, wander, work, step_variance)
 
-    def start(self, alphabet: Alphabet, level: int, carrier: Carrier) -> State:
-        """Anneal gain, phase and delay, at the offset that the search found."""
-        model, stream, snr = self.model, self.stream, float(SNRS[level])
-        gain = math.sqrt(snr / (1 + snr))
-        steady = derotate(
-            self.shifted, stream.count, np.zeros(3, np.complex128), np.full(3, carrier.cfo)
-        )
-        common, delay = anneal_common(
-            steady * np.float32(1 / gain), stream.profile * np.float32(snr), alphabet.points,
-            alphabet.rows, carrier.phase + math.pi * carrier.cfo, model.sa_steps(stream.count),
-            model.settings.sa_d, model.draws,
-        )  # fmt: skip
-        phase = math.atan2(common.imag, common.real) - math.pi * carrier.cfo
-        return State(gain * abs(common), 1 / (1 + snr), phase, carrier.cfo, delay, 0.0)
 
-    def fit(self, alphabet: Alphabet, level: int, carrier: Carrier, wander: Array | None) -> Track:
-        """GEM with a steady carrier, then with ever freer phase for as long as that pays."""
-        start = self.start(alphabet, level, carrier)
-        best = self.climb(alphabet, start, np.zeros_like(self.stream.profile), 0.0)
-        if self.model.settings.max_cfo == 0:
-            return best
-        if wander is not None:
-            moves = np.diff(wander[: self.stream.count : _SEGMENT])
-            variance = min(_MOST_STEP_VARIANCE, float(np.mean(moves**2)) / _SEGMENT + 1e-7)
-            loose = self.climb(alphabet, start._replace(phase=carrier.phase), wander, variance)
-            best = max(best, loose, key=lambda fitted: fitted.score)
-        for length in _TRACKING_LENGTHS:
-            information = best.sums.information / self.stream.count + 1e-9
-            variance = min(_MOST_STEP_VARIANCE, 1 / (information * length**2))
-            loose = self.climb(alphabet, best.state, best.wander, variance)
-            if loose.score > best.score:
-                best = loose
-            elif wander is None or variance == _MOST_STEP_VARIANCE:
-                break
-        return best
-
-    def wander_guess(self, carrier: Carrier) -> tuple[float, Array | None]:
-        """A phase path from the strongest harmonic, if short stretches cohere better than all.
-
-        Returns the nats that following it should gain, and the path.
-        """
-        count = self.stream.count
-        segments = count // _SEGMENT
-        if self.model.settings.max_cfo == 0 or segments < 6:
-            return 0.0, None
-        times = np.arange(segments * _SEGMENT) - (count - 1) / 2
-        angles = (carrier.order * (2 * math.pi * carrier.cfo * times + carrier.phase)) % math.tau
-        steady = carrier.strongest[: times.size] * np.exp(-1j * angles)
-        sums = steady.reshape(segments, _SEGMENT).sum(axis=1)
-        best, path = 0.0, None
-        for width in (3, 9):
-            if 2 * width <= segments:
-                smooth = np.convolve(sums, np.ones(width), "same")
-                sizes = 2 * np.abs(smooth)
-                # log I0(size) to a tenth of a nat, for each stretch with a phase of its own
-                loose = np.sum(sizes - np.log(1 + sizes * 2 * np.pi) / 2) / width
-                gain = float(loose - 2 * abs(sums.sum()))
-                if gain > best:
-                    best, path = gain, smooth
-        if path is None:
-            return 0.0, None
-        centres = (np.arange(segments) + 0.5) * _SEGMENT - 0.5
-        turns = np.unwrap(np.angle(path)) / carrier.order
-        wander = np.interp(np.arange(len(self.stream.profile)), centres, turns)
-        return best, wander.astype(np.float32)
+def _better(first: Track, second: Track) -> Track:
+    return second if second.score > first.score else first
 
 
 def score_candidates(model: Model, stream: Stream) -> Scores:
     """Each candidate's log-likelihood, averaged over carrier offset, phase and wander."""
     fitter = _Fitter(model, stream)
-    levels = [fitter.likeliest_level(alphabet) for alphabet in model.alphabets]
-    carriers = [
-        find_carrier(alphabet, level, fitter.polar, stream.offsets)
-        for alphabet, level in zip(model.alphabets, levels, strict=True)
-    ]
-    guesses = [fitter.wander_guess(carrier) for carrier in carriers]
-    first = [
-        carrier.average + gain - float(fitter.noise_costs[level])
-        for carrier, (gain, _), level in zip(carriers, guesses, levels, strict=True)
-    ]
-    order = sorted(range(len(first)), key=first.__getitem__, reverse=True)
-    values, tracks = list(first), {}
+    guesses = [fitter.guess(alphabet) for alphabet in model.alphabets]
+    values = [guess.track.score - guess.search_cost for guess in guesses]
+    order = sorted(range(len(values)), key=values.__getitem__, reverse=True)
+    # A first guess is held against the best first guess: both have the same still to gain.
+    hopeless = values[order[0]] - _HOPELESS - _RECOVERABLE * stream.count
+    tracks: dict[int, Track] = {}
     leading = -math.inf
     for index in order:
-        if first[index] + _HOPELESS + _RECOVERABLE * stream.count < min(leading, first[order[0]]):
+        if values[index] < min(hopeless, leading - _HOPELESS):
             break
-        carrier = carriers[index]
-        fitted = fitter.fit(model.alphabets[index], levels[index], carrier, guesses[index][1])
-        tracks[index] = fitted
-        values[index] = fitted.score + carrier.average - carrier.peak
+        tracks[index] = fitter.fit(guesses[index])
+        values[index] = tracks[index].score - guesses[index].search_cost
         leading = max(leading, values[index])
     best = max(tracks, key=values.__getitem__)
-    structure = values[best] - fitter.prior.power_pull * tracks[best].sums.energy
+    structure = leading - fitter.prior.power_pull * tracks[best].sums.energy
     return Scores(values, best, tracks[best], structure)

@@ -32,8 +32,8 @@ def _energy(z: Array) -> float:
 
 @kernel
 def powers(bank: Array, cover: Array, views: int) -> Array:
-    """Each sensor's mean output power, over `views` instants a symbol."""
-    result = np.zeros(bank.shape[0])
+    """Each sensor's mean output power, over `views` instants a symbol. Never quite 0."""
+    result = np.full(bank.shape[0], 1e-20)
     z = np.empty((2, cover.shape[1]), np.float32)
     for sensor in range(bank.shape[0]):
         count = splat(0.0)
@@ -56,12 +56,12 @@ def join(
     max_lag: float,
     views: int,
     least_coherence: Array,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, float]:
     """Match each sensor in `order` against the combination of those before it.
 
     Two `views` a symbol make the correlation independent of the unknown timing; with one, delays
     are whole symbols. Returns the sensors that reach their `least_coherence`, the first always
-    among them, with their gains and their delays relative to the first.
+    among them, with their gains, their delays relative to the first, and the highest coherence.
     """
     members = np.empty(order.size, np.int64)
     gains, delays = np.empty(order.size, np.complex128), np.zeros(order.size)
@@ -71,7 +71,7 @@ def join(
     symbols = 0.0
     for n in range(0, cover.shape[1], WIDTH):
         symbols += views * total(load(cover, (0, n)))
-    joined, snr, energy = 0, 0.0, 0.0
+    joined, snr, energy, highest = 0, 0.0, 0.0, 0.0
     for sensor in order:
         gain = complex(math.sqrt(max(power[sensor] - noise[sensor], 0.1 * power[sensor])))
         delay = 0.0
@@ -90,8 +90,10 @@ def join(
                 turn = sums[int(peak)].conjugate()
                 peak = line_search(sums, turn, peak, max(low, peak - 1), min(high, peak + 1))
             correlation = spline_at(sums, peak)[0]
-            if abs(correlation) ** 2 <= least_coherence[sensor] * energy * symbols * power[sensor]:
+            coherence = abs(correlation) ** 2 / (energy * symbols * power[sensor] + 1e-300)
+            if coherence <= least_coherence[sensor]:
                 continue
+            highest = max(highest, coherence)
             # The template is snr times the symbols, plus noise of variance snr.
             gain, delay = correlation * ((snr + 1) / energy), (peak - zero) / KNOTS
         members[joined], gains[joined], delays[joined] = sensor, gain, delay
@@ -102,7 +104,7 @@ def join(
             by = gain.conjugate() * (1 / noise[sensor])
             add_sensor(bank, sensor, delay + view / views, by, cover, template[view])
             energy += _energy(template[view])
-    return members[:joined], gains[:joined], delays[:joined]
+    return members[:joined], gains[:joined], delays[:joined], highest
 
 
 @kernel

@@ -60,12 +60,11 @@ def _bin(spectra: Array, k: int, frequency: float) -> complex:
 @kernel
 def search_carrier(
     spectra: Array, orders: Array, sector: float, steps: int, offsets: Array, log_prior: Array
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float]:
     """Score every one of `offsets` (cycles a symbol) at `steps` phases across `sector`.
 
     `spectra` is the FFT of `harmonic_series`, a power of two long. Returns the most probable
-    offset and phase, the log-likelihood there, and the log of the mean likelihood; both lack the
-    term that does not depend on phase.
+    offset and phase, and the log of the likelihood there over the mean likelihood.
     """
     ceilings = np.empty(offsets.size)
     first = 0
@@ -99,5 +98,41 @@ def search_carrier(
                 peak, best, best_step = values[step], index, step
             elif values[step] > peak - _NEGLIGIBLE:
                 mass += math.exp(values[step] - peak)
-    phase = sector * best_step / steps
-    return offsets[best], phase, peak - log_prior[best], peak + math.log(mass / steps)
+    return offsets[best], sector * best_step / steps, -log_prior[best] - math.log(mass / steps)
+
+
+@kernel
+def smooth_phase(
+    harmonic: Array, order: int, cfo: float, phase: float, segment: int, width: int, length: int
+) -> tuple[float, Array]:
+    """Unwrap one harmonic's phase, less the steady carrier, over stretches of `width` segments.
+
+    Returns the log-likelihood gained if each stretch has its own phase, and the phase in each
+    of `length` symbols.
+    """
+    sums = np.zeros(harmonic.size // segment, np.complex128)
+    turn = phasor(-order * (phase - math.pi * cfo * (harmonic.size - 1)))
+    spin = phasor(-2 * math.pi * order * cfo)
+    whole = 0j
+    for index in range(sums.size):
+        for n in range(index * segment, (index + 1) * segment):
+            sums[index] += harmonic[n] * turn
+            turn *= spin
+        whole += sums[index]
+    angles = np.empty(sums.size)
+    gain, angle, before = -2 * abs(whole), 0.0, 1 + 0j
+    for index in range(sums.size):
+        stretch = 1e-30 + 0j
+        for other in range(max(0, index - width // 2), min(sums.size, index + width // 2 + 1)):
+            stretch += sums[other]
+        size = 2 * abs(stretch)
+        gain += (size - math.log(1 + 2 * math.pi * size) / 2) / width  # about log I0(size)
+        step = stretch * before.conjugate()
+        angle += math.atan2(step.imag, step.real)
+        angles[index], before = angle / order, stretch
+    path = np.empty(length, np.float32)
+    for n in range(length):
+        place = min(sums.size - 1.0, max(0.0, (n + 0.5) / segment - 0.5))
+        index = min(sums.size - 2, int(place))
+        path[n] = angles[index] + (place - index) * (angles[index + 1] - angles[index])
+    return gain, path

@@ -53,3 +53,46 @@ def residual(z: Array, weight: Array, soft: Array) -> float:
         cross = x * load(soft, (0, n)) + y * load(soft, (1, n))
         result += total((x * x + y * y - cross * 2.0 + load(soft, (2, n))) * load(weight, n))
     return result
+
+
+@kernel
+def memory(symbols: Array, lags: int) -> float:
+    """The sum of the squared autocorrelations of `symbols` at lags 1 to `lags`."""
+    power, result = 1e-30, 0.0
+    for n in range(symbols.size):
+        power += symbols[n].real ** 2 + symbols[n].imag ** 2
+    for lag in range(1, lags + 1):
+        correlation = 0j
+        for n in range(lag, symbols.size):
+            correlation += symbols[n] * symbols[n - lag].conjugate()
+        result += (abs(correlation) / power) ** 2
+    return result
+
+
+@kernel
+def phase_scatter(symbols: Array, combined: Array, cap: float) -> float:
+    """The mean squared error at right angles to each symbol, with each term at most `cap`."""
+    scatter = 0.0
+    for n in range(symbols.size):
+        across = (combined[n] * symbols[n].conjugate()).imag
+        scatter += min(cap, across**2 / (symbols[n].real ** 2 + symbols[n].imag ** 2 + 1e-9))
+    return scatter / symbols.size
+
+
+@kernel
+def envelope(samples: Array, count: int) -> tuple[float, float, float]:
+    """Of `count` samples less their mean: the power, then two ratios to it.
+
+    They are the variance of |x|^2, and the mean sine of the frequency in radians a sample.
+    """
+    mean_x = mean_y = 0.0
+    for n in range(count):
+        mean_x += samples[0, n] / count
+        mean_y += samples[1, n] / count
+    power, fourth, spin = 1e-30, 0.0, 0.0
+    for n in range(1, count):
+        x, y = samples[0, n] - mean_x, samples[1, n] - mean_y
+        power += x * x + y * y
+        fourth += (x * x + y * y) ** 2
+        spin += y * (samples[0, n - 1] - mean_x) - x * (samples[1, n - 1] - mean_y)
+    return power / (count - 1), fourth * (count - 1) / power**2 - 1, spin / power

@@ -1,0 +1,122 @@
+"""When the best candidate is not the answer: no signal, or one that it does not describe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from .kernels.measure import decode, envelope, memory, phase_scatter
+from .model import Fit, Model
+from .window import Window
+
+_CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
+_FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
+_RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
+_NOISE_ALLOWANCE = 1.15
+_DISTORTION_ALLOWANCE = 0.008  # of the signal's power
+_SHAPING_GAP = 0.013  # nats a symbol and a decibel by which even dense QAM beats a Gaussian,
+_SHAPING_GAP_TO_DB = 15.0  # up to this SNR
+_SEARCH_COST = 8.0  # nats that the unknown carrier can take from that
+_MIDWAY_KURTOSIS = 1.5  # PSK's, the least of any linear modulation; a steady envelope has 1
+_ENVELOPE_VARIANCE = 0.13  # of RRC-shaped PSK, at the roll-off that makes it least
+_BALANCED = 0.4  # mean sine of frequency, below which the rest lies on both sides
+_TWO_SIDED_VARIANCE = 0.35  # two equal tones have 0.5, and noise has 1
+_MEMORY_LAGS = 3
+_MOST_MEMORY = 0.3  # a preamble in a third of the window gives that much
+_FEW_POINTS = 0.35  # of those that random symbols would visit
+_IDLE_SHARE = 0.1  # of a point's fair share of the symbols
+
+
+class Evidence:
+    """The best candidate's fit to `window`, and its MAP symbols."""
+
+    def __init__(self, model: Model, window: Window, fit: Fit) -> None:
+        self.fit, self.window, self.sps = fit, window, model.settings.sps
+        self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
+        self.symbols, self.combined, self.uses = decode(fit.z, self.count, self.alphabet.points)
+        across = phase_scatter(self.symbols, self.combined, self.alphabet.spacing**2 / 2)
+        self.blur = max(fit.noise, 2 * across)
+        """The noise, or more if the symbols smear along their rings."""
+
+
+def is_present(fit: Fit) -> bool:
+    chance = _FITTED_SENSOR * (len(fit.channel.members) - 1)
+    return fit.heard or fit.structure > _CLEAR_STRUCTURE + chance
+
+
+def misfit(evidence: Evidence) -> str | None:
+    """The name of the first test that the best candidate fails, if there is one."""
+    # Points that stand well apart are proof enough, however distorted the signal is.
+    resolved = evidence.alphabet.spacing / 2 > _RESOLVED * math.sqrt(evidence.blur / 2)
+    for test in _ALWAYS if resolved else _ALWAYS + _WHEN_BLURRED:
+        if test(evidence):
+            return test.__name__
+    return None
+
+
+def _no_transitions(evidence: Evidence) -> bool:
+    """PSK and QAM dip between symbols. A tone, FM and narrow FSK do not."""
+    kurtosis = evidence.fit.midway_kurtosis
+    margin = max(0.25, 2.5 / math.sqrt(evidence.count))
+    return kurtosis is not None and kurtosis < _MIDWAY_KURTOSIS - margin
+
+
+def _idle_points(evidence: Evidence) -> bool:
+    """Half the points or more unused: a smaller constellation that happens to lie on this one."""
+    count, size = evidence.count, evidence.alphabet.size
+    uses = sorted(evidence.uses.tolist())
+    if size - uses.count(0) < _FEW_POINTS * size * -math.expm1(-count / size):
+        return True
+    # With few symbols to a point, chance alone leaves many points nearly idle.
+    fair_share = count / 2 * (1 - size / count) ** 3
+    return count >= 2 * size + 12 and sum(uses[: size // 2]) <= _IDLE_SHARE * fair_share
+
+
+def _gaussian(evidence: Evidence) -> bool:
+    """No better than Gaussian symbols, though the SNR would show it: OFDM, or noise."""
+    fit = evidence.fit
+    # Gaussian symbols with memory would have fitted better still.
+    structure = fit.structure - evidence.count * _memory(evidence)
+    if not fit.noise_is_known:
+        return structure < _CLEAR_STRUCTURE
+    snr_db = min(_SHAPING_GAP_TO_DB, max(0.0, -10 * math.log10(fit.most_noise + 1e-30)))
+    expected = _SHAPING_GAP * snr_db * evidence.count
+    return structure < min(_CLEAR_STRUCTURE, expected / 2 - _SEARCH_COST)
+
+
+def _excess_scatter(evidence: Evidence) -> bool:
+    """More blur than the noise explains: the points are elsewhere."""
+    allowance = _NOISE_ALLOWANCE + 4 / math.sqrt(evidence.count)
+    return evidence.blur > allowance * evidence.fit.most_noise + _DISTORTION_ALLOWANCE
+
+
+def _memory(evidence: Evidence) -> float:
+    """The squared correlations with the symbols before, beyond chance."""
+    return max(0.0, memory(evidence.combined, _MEMORY_LAGS) - 3 * _MEMORY_LAGS / evidence.count)
+
+
+def _predictable(evidence: Evidence) -> bool:
+    """Symbols that follow from those before: a waveform narrower than the symbol rate."""
+    return _memory(evidence) > _MOST_MEMORY
+
+
+def _constant_envelope(evidence: Evidence) -> bool:
+    """The unfiltered envelope is steadier than the fitted signal allows: wide FM or FSK.
+
+    The rest of the band, if independent of the signal, can only add to the envelope's variance.
+    """
+    if evidence.sps == 1:
+        return False
+    window, channel = evidence.window, evidence.fit.channel
+    power, variance, spin = envelope(window.samples[channel.members[0]], window.length)
+    share = min(1.0, abs(channel.gains[0]) ** 2 / evidence.sps / power)
+    rest = 1 - share
+    least = _ENVELOPE_VARIANCE * share**2 + 2 * share * rest
+    if abs(spin) < _BALANCED * rest:
+        least += _TWO_SIDED_VARIANCE * rest**2
+    return bool(variance < least * (1 - 2.5 / math.sqrt(evidence.count)))
+
+
+_Test = Callable[[Evidence], bool]
+_ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points)
+_WHEN_BLURRED: tuple[_Test, ...] = (_gaussian, _excess_scatter, _predictable, _constant_envelope)
