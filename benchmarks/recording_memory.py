@@ -43,9 +43,7 @@ def measure(path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--samples", type=int, default=2_000_000, help="a sensor, in the short file"
-    )
+    parser.add_argument("--samples", type=int, default=2_000_000, help="in the shorter file")
     short = parser.parse_args().samples
     peaks = []
     with tempfile.TemporaryDirectory() as folder:

@@ -106,6 +106,17 @@ def test_a_narrow_signal_in_a_wide_rtl_sdr_file(capsys, tmp_path, flags):
     assert messages[1]["offset"] == pytest.approx(264 * 120, rel=0.02)
 
 
+def test_a_weak_dc_spike_inside_a_tuned_signal_is_removed(capsys, tmp_path):
+    samples = noisy(shifted(clean("64QAM", 3000, sps=8, snr_db=30), 0.3 / 8))
+    plain, spiked = (
+        classify(capsys, write_sigmf(tmp_path / "a", samples + dc), "--symbol-rate", "125k")
+        for dc in (0, 1.2)
+    )
+    assert set(names(spiked)) == {"64QAM"}
+    loss = np.mean([a["snr_db"] - b["snr_db"] for a, b in zip(plain, spiked, strict=True)])
+    assert loss < 2
+
+
 def test_real_audio(capsys, tmp_path):
     audio = noisy(shifted(clean("QPSK", 1500, sps=40), 1500 / 48e3))[0].real
     wavfile.write(tmp_path / "a.wav", 48000, (2000 * audio).astype("i2"))
@@ -113,10 +124,10 @@ def test_real_audio(capsys, tmp_path):
 
 
 def test_doppler_is_followed_far_beyond_the_tuned_band(capsys, tmp_path):
-    signal = clean("QPSK", 50_000, sps=12)
+    signal = clean("QPSK", 30_000, sps=12)
     meta = write_sigmf(tmp_path / "a", noisy(shifted(signal, -0.1, 0.2 / signal.shape[1])))
     messages = classify(capsys, meta, "--symbol-rate", 1e6 / 12, "--symbols", 100)
-    assert names(messages).count("QPSK") > 0.95 * 50_000 / 108
+    assert names(messages).count("QPSK") > 0.95 * 30_000 / 108
     last = messages[-1]
     assert last["signal"]["center"] / 1e6 + last["sensors"][0]["cfo"] / 12 == pytest.approx(
         0.1, abs=2e-3

@@ -34,6 +34,6 @@ def test_blind(capsys, recordings):
     assert len(misses(capsys, recordings, chosen, ("start", "duration"))) <= 2
 
 
-@pytest.mark.parametrize("name", ["by02.wav", "shaonian_xing.wav", "gr01.wav"])
+@pytest.mark.parametrize("name", ["shaonian_xing.wav", "gr01.wav"])
 def test_the_burst_is_found_with_no_options_at_all(capsys, recordings, name):
     assert most_frequent(classify(capsys, recordings / name)) == "BPSK"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from ..recordings.recording import Recording, chunk_length, padded, sensors_of
 from ..recordings.source import Samples
 from ..tuner import Tuner
 
+_DC_PARTS = 16
+_DC_SIGNIFICANT = 8.0  # times the variance of the mean
+
 Progress = Callable[[str, float], None]
 """Is told a stage's name, and the share of it that is done."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Span:
     """Samples `first` to `stop` of a recording."""
 
@@ -25,6 +28,8 @@ class Span:
     sample_rate: float
     first: int
     stop: int
+    dc: Samples | None = None
+    """A constant to take from each sensor, shape (sensors, 1)."""
 
     @property
     def length(self) -> int:
@@ -41,7 +46,20 @@ class Span:
         """Counted from `first`; what lies outside the files is zero."""
         step = chunk_length(self.recording)
         for at in range(start, stop, step):
-            yield padded(self.recording, self.first + at, min(step, stop - at))
+            chunk = padded(self.recording, self.first + at, min(step, stop - at))
+            yield chunk if self.dc is None else chunk - self.dc
+
+    def without_dc(self, excerpt: Samples) -> Span:
+        """Less the DC spike that `excerpt` shows. Once tuned, a spike is a carrier inside the
+        band, and a weak one cannot be told from the signal within a single window."""
+        if excerpt.shape[1] < _DC_PARTS:
+            return self
+        with np.errstate(all="ignore"):
+            parts = np.array_split(excerpt, _DC_PARTS, axis=1)
+            means = np.array([part.mean(axis=1, dtype=np.complex128) for part in parts])
+            dc = means.mean(axis=0)
+            is_spike = np.abs(dc) ** 2 > _DC_SIGNIFICANT * means.var(axis=0) / _DC_PARTS
+        return replace(self, dc=np.where(is_spike, dc, 0).astype(np.complex64)[:, None])
 
 
 class TunedSpan:

@@ -213,7 +213,7 @@ def _is_rival(guess: _Guess, accepted: _Guess) -> bool:
     if abs(wrapped(guess.center - accepted.center)) > accepted.rate:
         return False
     if guess.rate < 0.8 * accepted.rate and guess.power > 0.4 * accepted.power:
-        return guess.evidence > 0.3 * accepted.evidence
+        return guess.evidence > min(0.3 * accepted.evidence, _CONVINCING / 4)
     return guess.evidence > 1.3 * accepted.evidence and guess.rate < 1.2 * accepted.rate
 
 

@@ -94,7 +94,12 @@ def find_bands(samples: Samples, symbol_rate: float | None, near: float | None) 
             if near is None or abs(wrapped(middle / bins - near)) < 0.8 * width / bins:
                 peaks.append((contrast[middle], int(middle), width))
     bands = [_measure(spectrum, middle, width) for middle, width in _distinct(peaks, bins)]
-    return sorted(bands, key=lambda band: -band.power)[:_MOST_BANDS]
+    return sorted(bands, key=_claim, reverse=True)[:_MOST_BANDS]
+
+
+def _claim(band: Band) -> float:
+    """People tune to the signal that they want, so a neighbour has to be clearly stronger."""
+    return band.power * (3 if abs(band.center) < 0.15 * band.width else 1)
 
 
 def _widths(bins: int, symbol_rate: float | None) -> list[float]:

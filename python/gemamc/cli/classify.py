@@ -141,7 +141,9 @@ def run(args: argparse.Namespace) -> int:
         console = stack.enter_context(contextlib.closing(Console(args.progress)))
 
         found = _survey(span, given, classifier, console)
-        tuned = TunedSpan(span, found.signal)
+        tuned = TunedSpan(
+            span.without_dc(found.excerpt) if found.signal.center else span, found.signal
+        )
         classifier = classifier.replace(sps=tuned.sps, rolloff=found.signal.rolloff, span=args.span)
         work, windows, expected = _prepare(tuned, classifier, args, console, stack)
         for note in recording.notes:

@@ -51,7 +51,7 @@ class Encoding(NamedTuple):
             full_scale = 2.0 ** (8 * self.size - 1)
             shift = self.bias - (full_scale if self.kind == "u" else 0)
             exact = np.float32 if self.size <= 2 else np.float64
-            values = (values.astype(exact) + shift) / full_scale
+            values = np.add(values, shift, dtype=exact) / full_scale
         with np.errstate(over="ignore", invalid="ignore"):
             values = values.astype(np.float32, copy=False)
         return values.view(np.complex64) if self.is_complex else values.astype(np.complex64)
