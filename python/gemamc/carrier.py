@@ -16,9 +16,12 @@ from .kernels.align import lag_products
 from .kernels.filtering import KNOTS
 from .kernels.harmonics import harmonic_series, search_carrier, smooth_phase
 from .kernels.jit import Array
+from .kernels.lanes import padded
 
 SEGMENT = 8  # symbols over which the phase is taken as steady
 _STRETCHES = (1, 3, 9)  # segments
+_MISLED = 0.003  # prior, against the peak's, of an offset that the spectrum did not suggest
+_FAINT_HARMONIC = 0.3  # nats in the whole window
 _CELLS_AT_ONCE = 1 << 20
 
 
@@ -52,17 +55,17 @@ def relative_offset(survey: Survey, reference: int, sensor: int, limit: float) -
 class Polar(NamedTuple):
     """Unit-power symbols in the form that indexes the tables."""
 
-    unit: Array
+    turns: Array
     ring: Array
     histogram: Array
 
     @classmethod
     def of(cls, y: Array, reliable: Array) -> Polar:
-        """`y` is complex64; symbols that are not `reliable` count for nothing."""
-        radius = np.abs(y) + np.float32(1e-12)
-        ring = np.minimum(radius / RING_STEP, RINGS - 1).astype(np.int64)
-        histogram = np.bincount(ring[reliable], minlength=RINGS).astype(np.float32)
-        return cls(y * (reliable / radius), ring, histogram)
+        """`y` is (2, padded N). Of its N symbols, those not `reliable` count for nothing."""
+        radius = np.hypot(y[0], y[1])[: len(reliable)]
+        ring = np.where(reliable, np.minimum(radius / RING_STEP, RINGS - 1), RINGS).astype(np.int64)
+        histogram = np.bincount(ring, minlength=RINGS)[:RINGS].astype(np.float32)
+        return cls(np.arctan2(y[1], y[0]) * np.float32(1 / math.tau), ring, histogram)
 
 
 class OffsetRange(NamedTuple):
@@ -84,24 +87,34 @@ class Carrier(NamedTuple):
     order: int
 
 
-@lru_cache(maxsize=16)
-def _offset_grid(offsets: OffsetRange, cells_a_cycle: int) -> tuple[Array, Array]:
-    first, last = math.floor(offsets.low * cells_a_cycle), math.ceil(offsets.high * cells_a_cycle)
-    grid = np.arange(first, last + 1) / cells_a_cycle
-    # The floor allows for a spectrum that misled.
-    prior = np.exp(-0.5 * np.minimum((grid / offsets.spread) ** 2, 100)) + 0.003
+@lru_cache(maxsize=64)
+def _offset_grid(reach: float, spread: float, cells_a_cycle: int) -> tuple[Array, Array]:
+    last = math.ceil(reach * cells_a_cycle)
+    grid = np.arange(-last, last + 1) / cells_a_cycle
+    prior = np.exp(-0.5 * np.minimum((grid / spread) ** 2, 100)) + _MISLED
     return grid, np.log(prior / prior.sum())
 
 
+def _offsets_within(offsets: OffsetRange, cells_a_cycle: int) -> tuple[Array, Array]:
+    """The offsets to try, and their log prior."""
+    # Rounded up, so that windows share a few grids and cut their range from them.
+    reach = math.ceil(10 * max(offsets.high, -offsets.low)) / 10
+    grid, log_prior = _offset_grid(reach, offsets.spread, cells_a_cycle)
+    first = len(grid) // 2 + math.floor(offsets.low * cells_a_cycle)
+    last = len(grid) // 2 + math.ceil(offsets.high * cells_a_cycle)
+    return grid[max(0, first) : last + 1], log_prior[max(0, first) : last + 1]
+
+
 def find_carrier(alphabet: Alphabet, level: int, polar: Polar, offsets: OffsetRange) -> Carrier:
-    """Search offset and phase at `SNRS[level]`, with one FFT for each harmonic."""
-    harmonics = harmonics_of(alphabet)
-    orders, count = harmonics.orders[level], len(polar.unit)
+    """Search offset and phase at `SNRS[level]`, with one FFT for each harmonic that matters."""
+    orders, table, strengths = harmonics_of(alphabet).series[level]
+    count = len(polar.ring)
+    orders = orders[: max(1, sum(strength * count > _FAINT_HARMONIC for strength in strengths))]
     size = _power_of_two(3 * count)
-    series = harmonic_series(polar.unit, polar.ring, harmonics.tables[level], orders, size)
-    highest = int(orders.max())
-    grid, log_prior = _offset_grid(offsets, 3 * count * highest)
-    steps = max(16, 6 * highest // alphabet.symmetry)
+    series = harmonic_series(polar.turns, polar.ring, table, orders, size)
+    highest = max(orders.tolist())
+    grid, log_prior = _offsets_within(offsets, 2 * count * highest)
+    steps = padded(4 * highest // alphabet.symmetry)
     cfo, phase, cost = search_carrier(
         scipy.fft.fft(series), orders, alphabet.sector, steps, grid, log_prior
     )

@@ -56,9 +56,12 @@ def misfit(evidence: Evidence) -> str | None:
 
 def _no_transitions(evidence: Evidence) -> bool:
     """PSK and QAM dip between symbols. A tone, FM and narrow FSK do not."""
-    kurtosis = evidence.fit.midway_kurtosis
-    margin = max(0.25, 2.5 / math.sqrt(evidence.count))
-    return kurtosis is not None and kurtosis < _MIDWAY_KURTOSIS - margin
+    fit = evidence.fit
+    if fit.midway_kurtosis is None:
+        return False
+    least = 2 - (2 - _MIDWAY_KURTOSIS) / (1 + min(fit.noise, fit.most_noise)) ** 2
+    margin = max(0.25, 2.5 / math.sqrt(evidence.count)) * (least / _MIDWAY_KURTOSIS) ** 2
+    return fit.midway_kurtosis < least - margin
 
 
 def _idle_points(evidence: Evidence) -> bool:

@@ -87,9 +87,10 @@ def _score_candidates(
     slack = _HOPELESS + _FIRST_GUESS_ERROR * count * snr
     steps, reach = model.sa_steps(count), _DELAY_REACH if model.filter.oversampled else 0.0
     climbs: dict[int, Climb] = {}
-    leading = -math.inf
+    leading, gaussian = -math.inf, count * (snr - math.log1p(snr))
     for index in sorted(range(len(scans)), key=scores.__getitem__, reverse=True):
-        if scores[index] + slack < leading:
+        # A leader that fits worse than Gaussian symbols rules nothing out.
+        if leading > gaussian - _HOPELESS and scores[index] + slack < leading:
             break
         alphabet, phase = model.alphabets[index], scans[index][1]
         points, rows = alphabet.points, alphabet.rows

@@ -20,6 +20,7 @@ from .tracking import MAX_CLOCK_ERROR, Stream
 from .window import Window
 
 _GIVEN_NOISE_VARIANCE = 1e-3
+_FLOOR_RIPPLE = 0.15  # nepers by which a real radio's noise may differ inside the band
 _PLACING_SNR = (0.3, 10.0)  # a higher one would trust the pulse's skirts too much
 _CENTRE_ERROR = 0.15  # cycles a symbol, over the square root of N
 _POWER_ITERATIONS = 3
@@ -50,8 +51,9 @@ class FrontEnd:
         group = largest_group(order, self._group_of)
         members, reference = group.members, int(group.members[0])
         self.floor = floor.only(members)
+        doubt = floor.variance[reference] + (_FLOOR_RIPPLE**2 if window.noise is None else 0.0)
         self.heard = group.agreed or self._survey.rises_above(
-            reference, floor.power[reference], floor.variance[reference]
+            reference, floor.power[reference], doubt
         )
         self._samples = window.samples[members]
         self.first_setup = Setup(self._first_channel(group), dc[members])

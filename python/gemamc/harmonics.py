@@ -20,14 +20,22 @@ _HIGHEST_ORDER = 32
 _WEAK_HARMONIC = 0.02  # power, against the strongest
 
 
+class Series(NamedTuple):
+    """The strongest harmonics in phase at one SNR, the strongest first."""
+
+    orders: Array
+    table: Array
+    """Their coefficients, by ring. One more ring of zeros stands for symbols to be ignored."""
+    strengths: list[float]
+    """Their mean squares: about the nats that each adds for a symbol."""
+
+
 class Harmonics(NamedTuple):
-    """A candidate's log-likelihood ratio against Gaussian, for each of `SNRS` and each ring."""
+    """A candidate's log-likelihood ratio against Gaussian symbols, for each of `SNRS`."""
 
     radial: Array
-    """With the phase unknown in every symbol."""
-    orders: list[Array]
-    """Its strongest harmonics in phase, the strongest first."""
-    tables: list[Array]
+    """By ring, with the phase unknown in every symbol."""
+    series: list[Series]
 
 
 @lru_cache(maxsize=64)
@@ -41,13 +49,14 @@ def harmonics_of(alphabet: Alphabet) -> Harmonics:
     ).reshape(len(SNRS), RINGS, phases)
     likelihood = np.exp(ratios).mean(axis=2)
     series = scipy.fft.rfft(ratios) / np.float32(phases)
-    density = likelihood * radii * np.exp(-(radii**2))
+    density = likelihood * 2 * radii * np.exp(-(radii**2)) * RING_STEP
     usable = series[:, :, 1 : 1 + max(2, _HIGHEST_ORDER // alphabet.symmetry)]
-    strengths = (np.abs(usable) ** 2 * density[:, :, None]).sum(axis=1)
-    orders, tables = [], []
-    for level, strength in enumerate(strengths):
+    levels = []
+    for level, strength in enumerate((np.abs(usable) ** 2 * density[:, :, None]).sum(axis=1)):
         ranked = np.argsort(-strength)[:_HARMONICS]
         ranked = ranked[strength[ranked] >= _WEAK_HARMONIC * strength.max()]
-        orders.append(((ranked + 1) * alphabet.symmetry).astype(np.int64))
-        tables.append(np.ascontiguousarray(usable[level][:, ranked].T))
-    return Harmonics(np.log(likelihood), orders, tables)
+        table = np.zeros((len(ranked), RINGS + 1), np.complex64)
+        table[:, :RINGS] = usable[level][:, ranked].T
+        orders = ((ranked + 1) * alphabet.symmetry).astype(np.int64)
+        levels.append(Series(orders, table, strength[ranked].tolist()))
+    return Harmonics(np.log(likelihood), levels)

@@ -40,8 +40,8 @@ def fit_robust(model: Model, window: Window) -> Fit:
 
 def _without_impulses(window: Window) -> Window:
     """Replace each isolated, very strong sample by the mean of its neighbours."""
-    power = (window.samples[:, :, : window.length] ** 2).sum(axis=1)
-    if power.max() < _IMPULSE / 2:
+    power = window.samples[:, 0, : window.length] ** 2 + window.samples[:, 1, : window.length] ** 2
+    if power.max() < _IMPULSE * 0.8:  # impulses raise the mean, but the strongest stands out
         return window
     # For Gaussian noise the median is ln 2 times the mean; for a signal it is more.
     impulses = power > _IMPULSE / np.log(2) * np.median(power, axis=1, keepdims=True)

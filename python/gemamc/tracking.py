@@ -13,6 +13,7 @@ from .alphabet import Alphabet
 from .carrier import SEGMENT, OffsetRange, Polar, find_carrier, follow_phase
 from .harmonics import OUTLIER_RATE, SNRS, harmonics_of
 from .kernels.anneal import SHIFTS, anneal_common
+from .kernels.estep import scan_phase
 from .kernels.filtering import combine
 from .kernels.jit import Array
 from .kernels.samples import derotate
@@ -124,8 +125,7 @@ class _Fitter:
         self.model, self.stream = model, stream
         self.prior = _prior(model, stream)
         self._shifted = stream.read(SHIFTS)
-        real, imag = self._shifted[1, :, : stream.count]
-        self._polar = Polar.of(real + 1j * imag, stream.profile[: stream.count] > 0.3)
+        self._polar = Polar.of(self._shifted[1], stream.profile[: stream.count] > 0.3)
         self._noise_costs = _noise_costs(self.prior)
         self._steady = np.zeros_like(stream.profile)
 
@@ -162,6 +162,18 @@ class _Fitter:
             if best.step_variance < variance or variance == _MOST_STEP_VARIANCE:
                 break
         return best
+
+    def follow(self, alphabet: Alphabet, leader: Track, theirs: Alphabet) -> Track | None:
+        """Climb from the leader's carrier and timing, if `alphabet` may beat `theirs` there."""
+        weight = self.stream.profile * np.float32(leader.state.gain**2 / leader.state.noise)
+        steps = max(1, theirs.symmetry // alphabet.symmetry)
+        ours, phase, _ = scan_phase(
+            leader.z, weight, alphabet.points, alphabet.rows, alphabet.sector, steps
+        )
+        if ours < scan_phase(leader.z, weight, theirs.points, theirs.rows, 0.0, 1)[0]:
+            return None
+        state = leader.state._replace(phase=leader.state.phase + phase)
+        return self._climb(alphabet, state, leader.wander, leader.step_variance)
 
     def _step_variance(self, fitted: Track, length: int) -> float:
         """The wander for which the phase is best estimated over about `length` symbols."""
@@ -238,5 +250,13 @@ def score_candidates(model: Model, stream: Stream) -> Scores:
         values[index] = tracks[index].score - guesses[index].search_cost
         leading = max(leading, values[index])
     best = max(tracks, key=values.__getitem__)
-    structure = leading - fitter.prior.power_pull * tracks[best].sums.energy
+    # Where a smaller constellation lies on the leader's, only luck in tracking can have sunk it.
+    leader = tracks[best]
+    for index, alphabet in enumerate(model.alphabets):
+        if alphabet.size < model.alphabets[best].size:
+            rival = fitter.follow(alphabet, leader, model.alphabets[best])
+            if rival is not None and rival.score - guesses[index].search_cost > values[index]:
+                tracks[index], values[index] = rival, rival.score - guesses[index].search_cost
+    best = max(tracks, key=values.__getitem__)
+    structure = values[best] - fitter.prior.power_pull * tracks[best].sums.energy
     return Scores(values, best, tracks[best], structure)

@@ -8,9 +8,22 @@ import numpy as np
 
 from .estep import phasor, posterior
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, Lanes, exp, load, log, maximum, splat, store
+from .lanes import (
+    WIDTH,
+    Lanes,
+    above,
+    cos_turns,
+    exp,
+    load,
+    log,
+    maximum,
+    ramp,
+    splat,
+    store,
+    total,
+)
 
-_NEGLIGIBLE = 12.0  # nats below the peak
+_NEGLIGIBLE = 10.0  # nats below the peak
 
 
 @inner
@@ -36,25 +49,29 @@ def log_ratios(y: Array, snr: float, points: Array, rows: int, outlier_rate: flo
 
 
 @kernel
-def harmonic_series(unit: Array, ring: Array, table: Array, orders: Array, size: int) -> Array:
-    """table[k, ring_n] unit_n^orders[k], zero-padded to `size` with the middle symbol first."""
+def harmonic_series(turns: Array, ring: Array, table: Array, orders: Array, size: int) -> Array:
+    """table[k, ring_n] exp(2 pi j orders[k] turns_n), zero-padded to `size`.
+
+    `turns` is padded to whole vectors. The middle symbol comes first, and the first half last.
+    """
     series = np.zeros((orders.size, size), np.complex64)
-    for n in range(unit.size):
-        place = (n - unit.size // 2) % size
-        for k in range(orders.size):
-            power, square, left = table[k, ring[n]], unit[n], orders[k]
-            while left:
-                if left & 1:
-                    power *= square
-                square *= square
-                left >>= 1
-            series[k, place] = power
+    block = np.empty((2, WIDTH), np.float32)
+    for k in range(orders.size):
+        for n in range(0, ring.size, WIDTH):
+            angle = load(turns, n) * orders[k]
+            store(block, (0, 0), cos_turns(angle))
+            store(block, (1, 0), cos_turns(angle - 0.25))
+            for lane in range(min(WIDTH, ring.size - n)):
+                place = np.uint64((n + lane - ring.size // 2) & (size - 1))
+                coefficient = table[k, np.uint64(ring[np.uint64(n + lane)])]
+                series[k, place] = coefficient * complex(block[0, lane], block[1, lane])
     return series
 
 
 @inner
 def _bin(spectra: Array, k: int, frequency: float) -> complex:
-    return spectra[k, int(math.floor(frequency * spectra.shape[1] + 0.5)) & (spectra.shape[1] - 1)]
+    nearest = int(math.floor(frequency * spectra.shape[1] + 0.5))
+    return spectra[k, np.uint64(nearest & (spectra.shape[1] - 1))]  # type: ignore[no-any-return]
 
 
 @kernel
@@ -63,42 +80,44 @@ def search_carrier(
 ) -> tuple[float, float, float]:
     """Score every one of `offsets` (cycles a symbol) at `steps` phases across `sector`.
 
-    `spectra` is the FFT of `harmonic_series`, a power of two long. Returns the most probable
-    offset and phase, and the log of the likelihood there over the mean likelihood.
+    `spectra` is the FFT of `harmonic_series`, and `steps` is whole vectors. Returns the most
+    probable offset and phase, and the log of the likelihood there over the mean likelihood.
     """
-    ceilings = np.empty(offsets.size)
+    ceilings = log_prior.copy()
+    turns = np.empty((orders.size, 2, steps), np.float32)
+    for k in range(orders.size):
+        for index in range(offsets.size):
+            line = _bin(spectra, k, orders[k] * offsets[index])
+            ceilings[index] += 2 * math.sqrt(line.real * line.real + line.imag * line.imag)
+        for step in range(0, steps, WIDTH):
+            angle = ramp(step) * (orders[k] * sector / (2 * math.pi * steps))
+            store(turns, (k, 0, step), cos_turns(angle) * 2.0)
+            store(turns, (k, 1, step), cos_turns(angle - 0.25) * 2.0)
     first = 0
     for index in range(offsets.size):
-        ceilings[index] = log_prior[index]
-        for k in range(orders.size):
-            line = _bin(spectra, k, orders[k] * offsets[index])
-            ceilings[index] += 2 * math.sqrt(line.real**2 + line.imag**2)
         if ceilings[index] > ceilings[first]:
             first = index
-    turns = np.empty((orders.size, 2, steps))
-    for k in range(orders.size):
-        for step in range(steps):
-            turn = 2 * phasor(orders[k] * sector * step / steps)
-            turns[k, 0, step], turns[k, 1, step] = turn.real, turn.imag
-    values = np.empty(steps)
-    peak, mass, best, best_step = -1e300, 0.0, 0, 0
-    for visit in range(offsets.size):
-        index = (first + visit) % offsets.size  # the likely peak first, so that most are skipped
-        if ceilings[index] < peak - _NEGLIGIBLE:
+    block = np.empty(WIDTH, np.float32)
+    peak, mass, best, best_step = -1e30, splat(0.0), 0, 0
+    for visit in range(first - offsets.size, first):  # the likely peak first, so most are skipped
+        if ceilings[visit] < peak - _NEGLIGIBLE:
             continue
-        for step in range(steps):
-            values[step] = log_prior[index]
-        for k in range(orders.size):
-            line = _bin(spectra, k, orders[k] * offsets[index])
-            for step in range(steps):
-                values[step] += line.real * turns[k, 0, step] + line.imag * turns[k, 1, step]
-        for step in range(steps):
-            if values[step] > peak:
-                mass = mass * math.exp(peak - values[step]) + 1
-                peak, best, best_step = values[step], index, step
-            elif values[step] > peak - _NEGLIGIBLE:
-                mass += math.exp(values[step] - peak)
-    return offsets[best], sector * best_step / steps, -log_prior[best] - math.log(mass / steps)
+        for step in range(0, steps, WIDTH):
+            values = splat(log_prior[visit])
+            for k in range(orders.size):
+                line = _bin(spectra, k, orders[k] * offsets[visit])
+                values += load(turns, (k, 0, step)) * line.real
+                values += load(turns, (k, 1, step)) * line.imag
+            if total(above(values, peak)) > 0:
+                store(block, 0, values)
+                before = peak
+                for lane in range(WIDTH):
+                    if block[lane] > peak:
+                        peak, best, best_step = block[lane], visit, step + lane
+                mass *= math.exp(before - peak)
+            mass += exp(values - peak)
+    cost = -log_prior[best] - math.log(total(mass) / steps)
+    return offsets[best], sector * best_step / steps, cost
 
 
 @kernel
