@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
 from .decide import decide, no_decision
-from .decision import Decision
-from .declining import is_present
+from .decision import NONE, UNKNOWN, Decision
 from .exact import fit_exact
 from .model import Fit, Model
 from .paper import fit_paper
@@ -100,13 +99,24 @@ class Classifier:
         anywhere. A sensor with NaN, Inf or only zeros is left out; it raises nothing.
         """
         window = open_window(samples, self.settings)
-        tried = []
+        decision = None
         for sensors in window.choices():
-            fit = self._fit(window.only(sensors))
-            if is_present(fit):
-                return decide(self._model, window, sensors, fit)
-            tried.append((sensors, fit))
-        return decide(self._model, window, *tried[0]) if tried else no_decision(self._model, window)
+            another = self._decide(window, sensors)
+            if decision is None or another.modulation != NONE:
+                decision = another
+            if decision.modulation != NONE:
+                break
+        return decision or no_decision(self._model, window)
+
+    def _decide(self, window: Window, sensors: list[int]) -> Decision:
+        decision = decide(self._model, window, sensors, self._fit(window.only(sensors)))
+        rest = [sensor for sensor in sensors if not decision.sensors[sensor].used]
+        # A loud sensor that agrees with no other, and makes no sense, must not silence them.
+        if decision.modulation == UNKNOWN and 0 < len(rest) == len(sensors) - 1:
+            second = decide(self._model, window, rest, self._fit(window.only(rest)))
+            if second.modulation == second.best:
+                return second
+        return decision
 
     def _fit(self, window: Window) -> Fit:
         if self.settings.max_cfo == 0 and window.noise is not None:
