@@ -43,15 +43,18 @@ def test_it_starts_without_numba_and_keeps_numpy_in_its_advice(env, tmp_path):
     done = examine(env)
     assert done.returncode == 1
     assert re.search(r"PROBLEM +numba +ImportError: Numba needs NumPy 1.20", done.stdout)
-    assert f"pip install numba numpy=={np.__version__}" in done.stdout
+    assert re.search(
+        f"--upgrade numba numpy=={np.__version__}|apt install python3-numba", done.stdout
+    )
 
 
 def test_a_numpy_that_crashes_gnu_radio_is_reported(env, tmp_path):
     (tmp_path / "numpy.py").write_text("import os; os.kill(os.getpid(), 9)")
-    finding = doctor._gnuradio(env)
-    assert finding.status == doctor.PROBLEM
-    assert "crashed" in finding.text
-    assert "pip uninstall numpy" in finding.advice[-1]
+    done = examine(env)
+    assert done.returncode == 1
+    assert re.search(r"PROBLEM +GNU Radio .*crashed", done.stdout)
+    assert "pip uninstall numpy" in done.stdout
+    assert "numpy==" not in done.stdout
 
 
 def test_the_advice_for_grc_works(env):

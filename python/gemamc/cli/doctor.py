@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import platform
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ _SYSTEM_EXTRAS = {
     "osmosdr": ("RTL-SDRs in gemamc live", "gr-osmosdr"),
 }
 
+_FAILS = "is installed but fails"
 _GNURADIO = "from gnuradio import gr; print(gr.version(), 'in', gr.__path__[0])"
 # A clash between GNU Radio and NumPy may only show once an array crosses between them.
 _ARRAYS_CROSS = """
@@ -81,25 +84,39 @@ def _examine() -> Iterator[Finding]:
     yield (library := _library())
     if library.status == PROBLEM:  # Judge the rest as it will be once that is mended.
         env = installation.with_path(env, "PYTHONPATH", PACKAGES)
+    gnuradio = _gnuradio(env)
+    # Advice that keeps today's NumPy would be wrong while that NumPy is the trouble.
+    is_numpy_suspect = gnuradio.text.startswith(_FAILS)
     for module, name in _REQUIRED.items():
-        yield _required(module, name, env)
-    yield (gnuradio := _gnuradio(env))
+        finding = _required(module, name, env)
+        yield finding._replace(advice=()) if is_numpy_suspect else finding
+    yield gnuradio
     if gnuradio.status == OK:
         yield _blocks(env)
         yield from _companion(env)
-    yield from _optional(env, with_gnuradio=gnuradio.status == OK)
+    if not is_numpy_suspect:
+        yield from _optional(env, with_gnuradio=gnuradio.status == OK)
 
 
 def _version(module: str, env: Environment) -> Probe:
     return probe(f"import {module} as m; print(m.__version__, 'in', m.__path__[0])", env=env)
 
 
-def _pip(requirement: str) -> str:
-    """A pip command that leaves NumPy as it is."""
-    import numpy
+def _install(module: str, requirement: str) -> str:
+    """How to get a package, leaving NumPy as it is."""
+    if sys.prefix == "/usr":  # The distribution's own Python refuses pip.
+        if module == "sigmf":
+            return "Install python3-pip, then run cmake and make install again."
+        return _apt(f"python3-{module}")
+    pip = [sys.executable, "-m", "pip", "install", "--upgrade", requirement]
+    if module != "numpy":
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            pip.append(f"numpy=={metadata.version('numpy')}")
+    return shlex.join(pip)
 
-    same_numpy = [] if requirement == "numpy" else [f"numpy=={numpy.__version__}"]
-    return shlex.join([sys.executable, "-m", "pip", "install", requirement, *same_numpy])
+
+def _apt(package: str) -> str:
+    return f"On Debian and Ubuntu: sudo apt install {package}"
 
 
 def _export(variable: str, folder: Path) -> str:
@@ -119,16 +136,10 @@ def _required(module: str, name: str, env: Environment) -> Finding:
     found = _version(module, env)
     if found.ok:
         return Finding(OK, name, found.text)
-    advice = [_pip(module)]
-    if f"No module named '{module}'" not in found.text:
-        advice = [f"It is installed but broken, or does not suit this NumPy: {advice[0]} --upgrade"]
-    if sys.prefix == "/usr":  # The distribution's own Python refuses pip.
-        advice.append(
-            "or run cmake and make install again, with python3-pip installed"
-            if module == "sigmf"
-            else f"or, on Debian and Ubuntu: sudo apt install python3-{module}"
-        )
-    return Finding(PROBLEM, name, found.text, tuple(advice))
+    if f"No module named '{module}'" in found.text:
+        return Finding(PROBLEM, name, found.text, (_install(module, module),))
+    advice = ("It is broken, or does not suit this NumPy. Try:", _install(module, module))
+    return Finding(PROBLEM, name, found.text, advice)
 
 
 def _gnuradio(env: Environment) -> Finding:
@@ -146,7 +157,7 @@ def _gnuradio(env: Environment) -> Finding:
         "If NumPy above is not your distribution's, remove it and what was built for it:",
         f"{python} -m pip uninstall numpy scipy numba llvmlite",
     )
-    return Finding(PROBLEM, "GNU Radio", f"is installed but fails: {working.text}", advice)
+    return Finding(PROBLEM, "GNU Radio", f"{_FAILS}: {working.text}", advice)
 
 
 def _no_gnuradio() -> Finding:
@@ -157,7 +168,7 @@ def _no_gnuradio() -> Finding:
             f"{shlex.quote(python)} -m venv --system-site-packages VENV",
         ]
     else:
-        advice.append("On Debian and Ubuntu: sudo apt install gnuradio. Elsewhere: radioconda.")
+        advice.append(f"{_apt('gnuradio')}. Elsewhere: radioconda.")
     return Finding(PROBLEM, "GNU Radio", "does not import in this Python", tuple(advice))
 
 
@@ -214,10 +225,10 @@ def _companion_python(script: str) -> Finding:
 
 
 def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Finding]:
-    wanted = {module: (use, _pip(name)) for module, (use, name) in _EXTRAS.items()}
+    wanted = {module: (use, _install(module, name)) for module, (use, name) in _EXTRAS.items()}
     if with_gnuradio:
         for module, (use, package) in _SYSTEM_EXTRAS.items():
-            wanted[module] = (use, f"On Debian and Ubuntu: sudo apt install {package}")
+            wanted[module] = (use, _apt(package))
     for module, (use, command) in wanted.items():
         found, name = probe(f"import {module}", env=env), module.partition(".")[0]
         if found.ok:
