@@ -100,7 +100,7 @@ def test_a_refusal_looks_different_from_a_verdict(running):
     process_events_until(lambda: "unknown" in shown(running))
     assert "nearest is QPSK" in shown(running)
     assert "from 1 of 2 sensors" in shown(running)
-    assert "over recent windows: QPSK" in shown(running)
+    assert "accumulated: QPSK" in shown(running)
     assert pixels_of(running, DECLINED) > 10_000
     assert pixels_of(running, DECIDED) == 0
 

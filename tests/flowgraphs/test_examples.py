@@ -108,8 +108,7 @@ def test_source_to_sink(compiled):
 
 def test_channel(compiled):
     verdicts = printed_verdicts(python("example_channel.py", "--windows", 12, folder=compiled))
-    assert len(verdicts) == 12
-    assert verdicts.count("8PSK") >= 11  # The stock random source takes no seed.
+    assert verdicts == ["8PSK"] * 12
 
 
 def test_simulated_emitter_follows_its_controls(compiled):

@@ -21,6 +21,7 @@ _DECIDED, _DECLINED, _SENSOR = QColor("#0072b2"), QColor("#d55e00"), QColor("#00
 _FAINT = QColor(128, 128, 128, 45)
 _MUTED = QColor(128, 128, 128)
 _GAP = 12
+_LEGIBLE = 11  # pixels that a line of text needs
 _LOWEST_SNR_DB = -10
 
 
@@ -47,7 +48,7 @@ def _summary(view: View) -> str:
         used = sum(snr is not None for snr in view.sensor_snrs)
         parts.append(f"Es/N0 {view.snr_db:.1f} dB from {used} of {len(view.sensor_snrs)} sensors")
     if view.accumulated:
-        parts.append(f"over recent windows: {view.accumulated}")
+        parts.insert(0, f"accumulated: {view.accumulated}")
     if view.silent_seconds:
         parts.insert(0, f"no decision for {view.silent_seconds} s")
     return "  ·  ".join(parts)
@@ -86,7 +87,8 @@ class _Picture:
         banner = QRectF(area.left(), area.top(), area.width(), 3.6 * self.line)
         self.verdict(banner)
         top, height = banner.bottom() + _GAP, area.bottom() - banner.bottom() - 2 * _GAP
-        upper = 0.68 * height
+        lanes = len(set(self.view.history))
+        upper = min(0.68 * height, max(0.5 * height, height - self.line - lanes * _LEGIBLE))
         side = min(upper - self.line, 0.42 * area.width())
         column = (area.width() - side) / 2 - 2 * _GAP
         left = QRectF(area.left(), top, side, side + self.line)
@@ -100,7 +102,7 @@ class _Picture:
 
     def text(self, area: QRectF, text: str, align: int, colour: QColor | None = None) -> None:
         """Writes one line, shrunk to the area's height; nothing if that would be illegible."""
-        if area.height() < 0.45 * self.line:
+        if area.height() < _LEGIBLE - 1:
             return
         font = QFont(self.font)
         if area.height() < self.line - 2:
