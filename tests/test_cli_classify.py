@@ -123,6 +123,11 @@ def test_real_audio(capsys, tmp_path):
     assert names(classify(capsys, tmp_path / "a.wav")) == ["QPSK"] * 5
 
 
+def test_real_noise_is_not_taken_for_a_real_valued_constellation(capsys, tmp_path):
+    wavfile.write(tmp_path / "a.wav", 48000, noise(20_000).real)
+    assert most_frequent(classify(capsys, tmp_path / "a.wav", "--symbol-rate", 4800)) == "none"
+
+
 def test_doppler_is_followed_far_beyond_the_tuned_band(capsys, tmp_path):
     signal = clean("QPSK", 30_000, sps=12)
     meta = write_sigmf(tmp_path / "a", noisy(shifted(signal, -0.1, 0.2 / signal.shape[1])))
@@ -195,6 +200,15 @@ def test_radios_that_started_apart_are_aligned(capsys, tmp_path, kind):
     for message in messages:
         assert all(sensor["used"] for sensor in message["sensors"])
         assert message["shifts"] == pytest.approx([starts[0] - start for start in starts], abs=4)
+
+
+def test_a_sensor_that_drops_samples_is_found_again(capsys, tmp_path):
+    first, second = noisy(clean(symbols=6000, sensors=2, delays=[0, 0]))
+    rows = first, np.delete(second, np.s_[8000:8777])
+    paths = [write_sigmf(tmp_path / f"rx{index}", row[None]) for index, row in enumerate(rows)]
+    messages = classify(capsys, *paths, *KNOWN)
+    assert messages[-1]["shifts"] == pytest.approx([0, -777], abs=4)
+    assert sum(not all(sensor["used"] for sensor in m["sensors"]) for m in messages) <= 3
 
 
 def test_a_retune_starts_a_new_window(capsys, tmp_path):
@@ -354,6 +368,12 @@ def test_version_help_and_no_command(capsys):
     assert "--symbol-rate" in capsys.readouterr().out
     assert "COMMAND" in refusal(capsys)
     assert "invalid choice" in refusal(capsys, "clasify")
+
+
+def test_a_broken_install_points_to_doctor(capsys, qam, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gemamc.cli.classify", None)
+    assert main(["classify", str(qam)]) == 1
+    assert "gemamc doctor" in capsys.readouterr().err
 
 
 def test_ctrl_c_is_no_traceback(capsys, qam, monkeypatch):

@@ -103,6 +103,7 @@ class Run:
         pending: deque[Start] = deque()
         for result in self._results(follower, tuned, first, pending):
             row = self._row(result, tuned, first, pending)
+            self._progress("classifying", (first + result.window.offset) / tuned.length)
             yield row
             if follower and abs(follower.shift) > _RETUNE_AT and _can_retune(tuned):
                 behind = result.window.offset + min(result.window.shifts)
@@ -136,7 +137,6 @@ class Run:
             rows = [row[: max(0, n - done)] for row, n in zip(chunk, tuned.lengths, strict=True)]
             yield from pipeline.push(rows, tags)
             done = stop
-            self._progress("classifying", done / end)
         yield from pipeline.finish(short=first == 0)
 
     def _row(self, result: Result, tuned: TunedSpan, first: int, pending: deque[Start]) -> Row:

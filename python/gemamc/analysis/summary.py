@@ -54,6 +54,19 @@ class Stretch:
         return self._snr_db / self.windows
 
 
+class Stretches:
+    """Every stretch that holds a signal, in `all`."""
+
+    def __init__(self) -> None:
+        self.all: list[Stretch] = []
+
+    def add(self, row: Row) -> None:
+        if self.all and self.all[-1].goes_on_with(row):
+            self.all[-1].extend(row)
+        elif row.decision.modulation != NONE:
+            self.all.append(Stretch.of(row))
+
+
 class Summary:
     """Counts and means over the windows, in constant memory.
 

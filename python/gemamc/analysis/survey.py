@@ -67,6 +67,8 @@ def survey(span: Span, given: Given, may_refine: bool, progress: Progress) -> Su
         signal = signal._replace(center=_center_at_start(span, signal))
     if given.center is not None and not may_refine:
         signal = signal._replace(center=given.center)
+    if not span.recording.is_complex:
+        signal = signal._replace(center=abs(signal.center))
     rate, center, rolloff = (
         "estimated" if said is None else "given" if said == found else "refined"
         for said, found in zip(given, signal, strict=True)
@@ -157,12 +159,19 @@ def _center_at_start(span: Span, signal: SignalParameters) -> float:
 
 
 def _rough_center(span: Span, given: Given, place: int) -> float:
+    """The best guess for a signal whose clock does not show."""
     assert given.symbol_rate
-    expected, rate = given.center or 0.0, span.sample_rate
+    rate, is_audio = span.sample_rate, not span.recording.is_complex
+    if is_audio and given.center is not None:
+        return given.center  # a receiver's audio filter makes a bump of any noise
     length = min(max(_excerpt_lengths(span, given.symbol_rate)), _EXCERPTS[2])
     near = None if given.center is None else given.center / rate
     bump = rough_offset(_excerpt(span, place, length), rate / given.symbol_rate, near)
-    if bump is None or abs(bump * rate - expected) < _TOO_ROUGH * given.symbol_rate:
+    if is_audio:
+        return abs(bump) * rate if bump else min(1.25 * given.symbol_rate, rate / 4)
+    expected = given.center or 0.0
+    distance = 0.0 if bump is None else abs(bump * rate - expected) / given.symbol_rate
+    if bump is None or distance < _TOO_ROUGH or near is not None and distance > 0.5:
         return expected
     return bump * rate
 
@@ -173,7 +182,7 @@ def _assumed(span: Span, given: Given, excerpt: Samples, center: float) -> Surve
     rolloff = DEFAULT_ROLLOFF if given.rolloff is None else given.rolloff
     origins = (
         "given",
-        "given" if center == given.center else "estimated" if center else "assumed",
+        "given" if center == given.center else "assumed",
         "assumed" if given.rolloff is None else "given",
     )
     return Survey(SignalParameters(given.symbol_rate, center, rolloff), origins, excerpt)

@@ -12,7 +12,7 @@ from .spectrum import Band, Floats, Samples, cut_band, smoothed
 
 # Where the symbol rate may lie, in equivalent widths of the band, and the margin over chance
 # that a line needs there. A small roll-off makes the line faint but the width a good guide.
-_SEARCHES = ((0.55, 1.7, 5.0), (0.94, 1.04, 4.0))
+_SEARCHES = ((0.55, 1.7, 7.5), (0.94, 1.04, 5.5))
 _LINE_WIDTHS = (1, 9, 81)  # in bins: bursts and a wandering clock spread the line
 _PADDING = 2
 _FLOOR = 0.01  # of the bump's level; whitening further down would raise distortion products

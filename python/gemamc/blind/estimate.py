@@ -239,26 +239,30 @@ def _measure_slopes(
 ) -> tuple[float, float, float] | None:
     """The offset in symbol rates, the roll-off and the score; None if no slopes show."""
     rolloffs = _ROLLOFFS if rolloff is None else (rolloff,)
+    scores = _piece_scores(rows, sps, slopes.PIECE_SYMBOLS, rolloffs)
     # Long pieces are the last resort of a weak signal or a small roll-off.
-    for symbols in (slopes.PIECE_SYMBOLS, 8 * slopes.PIECE_SYMBOLS):
-        scores = np.array(
-            [slopes.slope_scores(piece, sps, rolloffs) for piece in _pieces(rows, sps, symbols)]
-        )
-        # Each piece has its own centre, so that Doppler does not pass for a wider roll-off.
-        clear = scores.max(axis=(2, 3)) > needed + math.log(scores[..., 0, 0].size)
-        if clear.any():
-            by_rolloff = scores[clear].max(axis=2).sum(axis=0)
-            best = int(np.argmax(by_rolloff + (_ROLLOFF_PRIOR if rolloff is None else 0)))
-            centers = [
-                slopes.middle([slopes.peak(sensor) for sensor in piece[heard, best]])
-                for piece, heard in zip(scores, clear, strict=True)
-                if heard.any()
-            ]
-            found = _rolloff_between(by_rolloff, best) if rolloff is None else rolloff
-            return float(np.median(centers)), found, float(by_rolloff[best])
-        if rows.shape[1] < 1.5 * symbols * sps:
-            break
-    return None
+    if scores.max() < 2 * slopes.SIGNIFICANT and rows.shape[1] > 1.5 * slopes.PIECE_SYMBOLS * sps:
+        longer = _piece_scores(rows, sps, 8 * slopes.PIECE_SYMBOLS, rolloffs)
+        scores = max(scores, longer, key=np.max)
+    # Each piece has its own centre, so that Doppler does not pass for a wider roll-off.
+    clear = scores.max(axis=(2, 3)) > needed + math.log(scores[..., 0, 0].size)
+    if not clear.any():
+        return None
+    by_rolloff = scores[clear].max(axis=2).sum(axis=0)
+    best = int(np.argmax(by_rolloff + (_ROLLOFF_PRIOR if rolloff is None else 0)))
+    centers = [
+        slopes.middle([slopes.peak(sensor) for sensor in piece[heard, best]])
+        for piece, heard in zip(scores, clear, strict=True)
+        if heard.any()
+    ]
+    found = _rolloff_between(by_rolloff, best) if rolloff is None else rolloff
+    return float(np.median(centers)), found, float(by_rolloff[best])
+
+
+def _piece_scores(rows: Samples, sps: float, symbols: int, rolloffs: tuple[float, ...]) -> Floats:
+    """Shape (pieces, sensors, roll-offs, centres)."""
+    pieces = _pieces(rows, sps, symbols)
+    return np.array([slopes.slope_scores(piece, sps, rolloffs) for piece in pieces])
 
 
 def _pieces(rows: Samples, sps: float, symbols: int) -> list[Samples]:

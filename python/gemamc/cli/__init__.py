@@ -25,6 +25,7 @@ _COMMANDS = {
     "doctor": "check the installation and say how to fix it",
 }
 
+_BROKEN_INSTALL = 1
 _BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130
@@ -93,6 +94,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gemamc: interrupted", file=sys.stderr)
         return _INTERRUPTED
+    except ImportError as error:
+        print(f"gemamc: error: {_one_line(error)} (run gemamc doctor)", file=sys.stderr)
+        return _BROKEN_INSTALL
     except (ValueError, OSError) as error:
         print(f"gemamc: error: {_one_line(error)}", file=sys.stderr)
         return _BAD_INPUT

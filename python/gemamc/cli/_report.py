@@ -173,6 +173,8 @@ class TableReport:
             figures = (f"{snr_db:.1f} dB", offset, summary.shifts[index])
             used = summary.used[index]
             say(layout.format(index, f"{used}/{heard}", *(figures if used else "---"), sensor.name))
+        if not summary.used.all():
+            say("A sensor that is never used hears no such signal, or started beyond --max-offset.")
 
 
 def _verdict(summary: Summary) -> str:
