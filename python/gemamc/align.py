@@ -20,7 +20,6 @@ _FALSE_POWER = 5.0  # also about one in a thousand, as this test is one-sided
 
 _NEGLIGIBLE = 0.03  # of the reference's SNR
 _EXPECTED_SHARE = 0.25  # of the coherence that a sensor's own SNR promises
-_MODULUS = (1.3, 25.0)  # of the timing criterion: at high SNR, and its rise with 1 / SNR
 
 
 class Group(NamedTuple):
@@ -66,6 +65,13 @@ class Survey:
         proof = self._coherence(chance + _SURE + 2 * math.log(len(noise)))
         return Group(members, gains, delays, highest > proof)
 
+    def eye_line(self, group: Group, noise: Array) -> tuple[Array, complex]:
+        """The timing line of the combined `group`; `noise` is that of its members."""
+        # The square-law line grows with the roll-off, and is then the steadier of the two criteria.
+        modulus = 3 + 200 * self.model.settings.rolloff**2
+        bank = self.bank[group.members]
+        return timing_line(bank, self.cover, group.gains, group.delays, noise, modulus)
+
     def _coherence(self, nats: float) -> float:
         """The squared correlation that unrelated sensors exceed with probability exp(-`nats`)."""
         return -math.expm1(-nats / self.num_symbols)
@@ -87,14 +93,6 @@ def largest_group(order: Array, group_of: Callable[[Array], Group]) -> Group:
         if group.agreed and (len(group.members) > len(best.members) or not best.agreed):
             best = group
     return best
-
-
-def eye_line(
-    bank: Array, cover: Array, group: Group, noise: Array, snr: float
-) -> tuple[Array, complex]:
-    """The timing line of the combined sensors, by the criterion that suits their SNR."""
-    modulus = _MODULUS[0] + _MODULUS[1] / max(snr, 0.1)
-    return timing_line(bank, cover, group.gains, group.delays, noise, modulus)
 
 
 def anchored(group: Group, line: complex) -> Array:

@@ -89,8 +89,8 @@ class Classifier:
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, before the first window needs them."""
         sensors = max(2, len(self.settings.noise_power or ()))
-        samples = np.random.default_rng(0).standard_normal(self.window_length(64))
-        self.classify(np.broadcast_to(samples, (sensors, len(samples))))
+        real, imag = np.random.default_rng(0).standard_normal((2, self.window_length(32)))
+        self.classify(np.tile(real + 1j * imag, (sensors, 1)))
 
     def classify(self, samples: ArrayLike) -> Decision:
         """Classify one window, complex (sensors, samples) or (samples,), on any scale.

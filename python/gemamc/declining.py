@@ -31,12 +31,15 @@ class Evidence:
     """The best candidate's fit to `window`, and its MAP symbols."""
 
     def __init__(self, model: Model, window: Window, fit: Fit) -> None:
-        self.fit, self.window, self.sps = fit, window, model.settings.sps
+        self.fit, self.sps = fit, model.settings.sps
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
         self.symbols, self.combined, self.uses = decode(fit.z, self.count, self.alphabet.points)
         across = phase_scatter(self.symbols, self.combined, self.alphabet.spacing**2 / 2)
         self.blur = max(fit.noise, 2 * across)
         """The noise, or more if the symbols smear along their rings."""
+        self.memory = max(0.0, memory(self.combined, _MEMORY_LAGS) - 3 * _MEMORY_LAGS / self.count)
+        """The squared correlations with the symbols before, beyond chance."""
+        self.envelope = envelope(window.samples[fit.channel.members[0]], window.length)
 
 
 def is_present(fit: Fit) -> bool:
@@ -79,7 +82,7 @@ def _gaussian(evidence: Evidence) -> bool:
     """No better than Gaussian symbols, though the SNR would show it: OFDM, or noise."""
     fit = evidence.fit
     # Gaussian symbols with memory would have fitted better still.
-    structure = fit.structure - evidence.count * _memory(evidence)
+    structure = fit.structure - evidence.count * evidence.memory
     if not fit.noise_is_known:
         return structure < _CLEAR_STRUCTURE
     snr_db = min(_SHAPING_GAP_TO_DB, max(0.0, -10 * math.log10(fit.most_noise + 1e-30)))
@@ -93,14 +96,9 @@ def _excess_scatter(evidence: Evidence) -> bool:
     return evidence.blur > allowance * evidence.fit.most_noise + _DISTORTION_ALLOWANCE
 
 
-def _memory(evidence: Evidence) -> float:
-    """The squared correlations with the symbols before, beyond chance."""
-    return max(0.0, memory(evidence.combined, _MEMORY_LAGS) - 3 * _MEMORY_LAGS / evidence.count)
-
-
 def _predictable(evidence: Evidence) -> bool:
     """Symbols that follow from those before: a waveform narrower than the symbol rate."""
-    return _memory(evidence) > _MOST_MEMORY
+    return evidence.memory > _MOST_MEMORY
 
 
 def _constant_envelope(evidence: Evidence) -> bool:
@@ -110,9 +108,8 @@ def _constant_envelope(evidence: Evidence) -> bool:
     """
     if evidence.sps == 1:
         return False
-    window, channel = evidence.window, evidence.fit.channel
-    power, variance, spin = envelope(window.samples[channel.members[0]], window.length)
-    share = min(1.0, abs(channel.gains[0]) ** 2 / evidence.sps / power)
+    power, variance, spin = evidence.envelope
+    share = min(1.0, abs(evidence.fit.channel.gains[0]) ** 2 / evidence.sps / power)
     rest = 1 - share
     least = _ENVELOPE_VARIANCE * share**2 + 2 * share * rest
     if abs(spin) < _BALANCED * rest:

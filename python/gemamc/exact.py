@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .align import Survey, anchored, eye_line, largest_group
+from .align import Survey, anchored, largest_group
 from .alphabet import Alphabet
 from .kernels.align import principal_gains
 from .kernels.anneal import SHIFTS, anneal_common
@@ -58,7 +58,7 @@ def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
     noise = true_noise * (1 + model.filter.distortion * max(snr, 0.0))
     delays = group.delays
     if timed:
-        delays = anchored(group, eye_line(bank, survey.cover, group, noise, snr)[1])
+        delays = anchored(group, survey.eye_line(group, noise)[1])
     problem = Problem(bank, model.filter.cover(count, delays), noise)
     gains, snr = principal_gains(bank, problem.cover, group.gains, delays, noise, _POWER_ITERATIONS)
     scores, best, climb = _score_candidates(model, problem, gains, delays, count, snr)
@@ -67,7 +67,8 @@ def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
 
 
 def _phase_steps(alphabet: Alphabet) -> int:
-    return max(4, _PHASES_A_TURN // alphabet.symmetry * (2 if alphabet.size > 32 else 1))
+    a_turn = _PHASES_A_TURN * (2 if alphabet.size > 16 else 1)
+    return max(4, a_turn // alphabet.symmetry)
 
 
 def _score_candidates(

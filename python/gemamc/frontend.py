@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .align import Group, Survey, anchored, eye_line, largest_group
+from .align import Group, Survey, anchored, largest_group
 from .carrier import OffsetRange, relative_offset
 from .kernels.align import principal_gains
 from .kernels.filtering import sample
@@ -94,8 +94,7 @@ class FrontEnd:
         survey, cfos = self._tuned[int(members[0])]
         bank, noise, delays, clock = survey.bank[members], self._noise[members], group.delays, 0.0
         if self.model.filter.oversampled:
-            snr = float(np.sum(np.abs(group.gains) ** 2 / noise))
-            line, whole = eye_line(bank, survey.cover, group, noise, snr)
+            line, whole = survey.eye_line(group, noise)
             if self.model.settings.max_cfo > 0:
                 clock, whole = _find_clock(line[0, : self.count] + 1j * line[1, : self.count])
             delays = anchored(group, whole)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .declining import is_present
 from .frontend import FrontEnd
 from .kernels.jit import Array
 from .kernels.measure import moments
@@ -17,7 +18,8 @@ from .window import Window
 
 _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
-_LIKELY_DC, _CERTAIN_DC = 2.5, 14.0  # times the power that a mean has by chance
+_LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
+_CLEAN = 1.3  # times the noise
 _KNOWN_NOISE_ERROR = 0.4  # standard error of its logarithm
 _IMPULSE = 12.0  # times the typical power; Gaussian noise passes it 6 times in a million
 _MOST_IMPULSES = 0.05  # of the samples; more is the edge of a burst
@@ -27,15 +29,16 @@ def fit_robust(model: Model, window: Window) -> Fit:
     window = _without_impulses(window)
     spectrum = Spectrum(window, model.settings)
     excess, means = spectrum.mean_excess(), spectrum.means.astype(np.complex128)
-    fit = _fit_with_dc(model, window, spectrum, means * (excess > _CERTAIN_DC))
-    # A small mean may be the symbols' own, which must stay. So remove it only if that helps.
-    doubtful = (excess > _LIKELY_DC) & (excess <= _CERTAIN_DC)
-    clean = fit.noise_is_known and fit.noise < 1.1 * fit.most_noise
-    if doubtful.any() and not (clean and fit.structure > 0):
-        other = _fit_with_dc(model, window, spectrum, means * (excess > _LIKELY_DC))
-        if other.structure > fit.structure:
-            return other
-    return fit
+    # A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first.
+    choices = dict.fromkeys(tuple(excess > least) for least in (_SURE_DC, _LIKELY_DC, math.inf))
+    fits = []
+    for removed in choices:
+        fit = _fit_with_dc(model, window, spectrum, means * np.array(removed))
+        fits.append(fit)
+        is_clean = fit.noise_is_known and fit.noise < _CLEAN * fit.most_noise
+        if not is_present(fit) or (is_clean and fit.structure > 0):
+            break
+    return max(fits, key=lambda fit: fit.structure)
 
 
 def _without_impulses(window: Window) -> Window:

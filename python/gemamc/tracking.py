@@ -27,6 +27,7 @@ _HOPELESS = 20.0  # nats behind the leader,
 _RECOVERABLE = 0.25  # plus what tracking may still gain on each symbol
 _MOST_STEP_VARIANCE = 4e-3  # radians squared a symbol: beyond it, noise could be tracked
 _TRACKING_LENGTHS = (48, 14, 5)  # symbols
+_FIRST_BLUR = 0.02
 _POOR_FIT = 1.5  # times the noise floor
 _OTHER_GAINS = (0.78, 0.85, 0.92, 1.09, 1.18, 1.28)
 _OTHER_DELAYS = (-0.2, -0.1, 0.1, 0.2)
@@ -135,7 +136,9 @@ class _Fitter:
         level = int((radial - self._noise_costs).argmax())
         carrier = find_carrier(alphabet, level, self._polar, self.stream.offsets)
         noise = 1 / (1 + float(SNRS[level]))
-        state = State(math.sqrt(1 - noise), noise, carrier.phase, carrier.cfo, 0.0, 0.0)
+        # Start no sharper than the points' spacing calls for, or drift would pass for outliers.
+        blur = max(noise, _FIRST_BLUR * alphabet.spacing**2)
+        state = State(math.sqrt(1 - noise), blur, carrier.phase, carrier.cfo, 0.0, 0.0)
         first = self._climb(alphabet, state, self._steady, 0.0, iterations=1)
         if self.prior.free_cfo:
             wander = follow_phase(carrier, len(self._steady))
@@ -166,7 +169,7 @@ class _Fitter:
     def follow(self, alphabet: Alphabet, leader: Track, theirs: Alphabet) -> Track | None:
         """Climb from the leader's carrier and timing, if `alphabet` may beat `theirs` there."""
         weight = self.stream.profile * np.float32(leader.state.gain**2 / leader.state.noise)
-        steps = max(1, theirs.symmetry // alphabet.symmetry)
+        steps = 2 * max(1, theirs.symmetry // alphabet.symmetry)  # BPSK lies on QPSK at 45 degrees
         ours, phase, _ = scan_phase(
             leader.z, weight, alphabet.points, alphabet.rows, alphabet.sector, steps
         )
