@@ -1,0 +1,108 @@
+"""Saying "none" or "unknown", and leaving sensors out."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from gemamc import Classifier, simulate
+from gemamc.constellations import DEFAULT_CANDIDATES
+
+MODES = {"paper": Classifier(noise_power=1, max_cfo=0, max_lag=1), "default": Classifier()}
+every_mode = pytest.mark.parametrize("classifier", MODES.values(), ids=MODES)
+
+
+def verdicts(classifier, name, trials, **channel):
+    windows = (simulate(name, seed=seed, fading=False, **channel) for seed in range(trials))
+    return Counter(classifier.classify(window.samples).modulation for window in windows)
+
+
+@every_mode
+@pytest.mark.parametrize("sensors", [1, 5])
+def test_noise_is_none(classifier, sensors):
+    assert verdicts(classifier, "noise", 200, num_sensors=sensors, snr_db=-100)["none"] >= 198
+
+
+def test_coloured_noise_gets_no_name():
+    found = verdicts(MODES["default"], "noise", 60, snr_db=-100, noise_colour=0.7)
+    assert found["none"] + found["unknown"] >= 57
+
+
+@every_mode
+@pytest.mark.parametrize("sensors", [1, 3])
+@pytest.mark.parametrize("name", ["tone", "FM", "FSK", "OFDM"])
+def test_other_signals_get_no_name(classifier, name, sensors):
+    found = verdicts(classifier, name, 40, num_sensors=sensors, snr_db=15)
+    assert found["none"] + found["unknown"] >= 38
+
+
+@pytest.mark.parametrize("keywords", [{"noise_power": 1, "max_cfo": 0}, {}])
+@pytest.mark.parametrize(
+    ("name", "candidates"),
+    [
+        ("16QAM", "BPSK,QPSK,8PSK"),  # blurs every candidate
+        ("16PSK", "QPSK,8PSK"),  # smears along the ring
+        ("QPSK", "8PSK,16QAM"),  # leaves points idle
+        ("8PAM", None),
+        ("256QAM", None),
+    ],
+)
+def test_a_constellation_outside_the_candidates_is_unknown(name, candidates, keywords):
+    classifier = Classifier(candidates=candidates, **keywords)
+    assert verdicts(classifier, name, 10, snr_db=28, num_symbols=200) == {"unknown": 10}
+
+
+@every_mode
+def test_true_candidates_are_seldom_declined_at_10_db(classifier):
+    found = sum((verdicts(classifier, name, 30) for name in DEFAULT_CANDIDATES), Counter())
+    assert found["none"] + found["unknown"] <= 3
+
+
+def noise_like(x):
+    return np.random.default_rng(5).normal(0, 0.5**0.5, (len(x), 2)) @ [1, 1j]
+
+
+FAULTS = {
+    "dead": np.zeros_like,
+    "stuck": lambda x: np.full_like(x, 0.3),
+    "no antenna": noise_like,
+    "nan": lambda x: np.append(x[1:], np.nan),
+    "loud noise": lambda x: 100 * noise_like(x),
+    "saturated": lambda x: np.clip(x.real, -1, 1) + 1j * np.clip(x.imag, -1, 1),
+    "tone": lambda x: noise_like(x) + 30 * np.exp(0.1j * np.arange(len(x))),
+    "another emitter": lambda x: simulate("QPSK", snr_db=30, fading=False, seed=99).samples[0],
+}
+
+
+@every_mode
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("bad", [0, 2])
+def test_a_bad_sensor_is_left_out(classifier, fault, bad):
+    samples = simulate("16QAM", num_sensors=3, snr_db=15, fading=False).samples.copy()
+    samples[bad] = FAULTS[fault](samples[bad])
+    decision = classifier.classify(samples)
+    assert decision.modulation == "16QAM"
+    assert [sensor.used for sensor in decision.sensors] == [index != bad for index in range(3)]
+
+
+@every_mode
+@pytest.mark.parametrize("fault", ["loud noise", "tone"])
+def test_one_good_sensor_beats_a_louder_senseless_one(classifier, fault):
+    samples = simulate("8PSK", num_sensors=2, snr_db=18, fading=False).samples.copy()
+    samples[0] = FAULTS[fault](samples[0])
+    decision = classifier.classify(samples)
+    assert decision.modulation == "8PSK"
+    assert [sensor.used for sensor in decision.sensors] == [False, True]
+
+
+def test_a_saturated_sensor_is_used_when_no_other_hears_anything():
+    signal = simulate("QPSK", snr_db=25, fading=False, phases=0).samples[0]
+    decision = MODES["default"].classify([noise_like(signal), FAULTS["saturated"](signal)])
+    assert decision.modulation == "QPSK"
+    assert [sensor.used for sensor in decision.sensors] == [False, True]
+
+
+def test_a_sensor_beyond_max_lag_is_left_out():
+    window = simulate("QPSK", num_sensors=3, snr_db=15, fading=False, delays=[0.5, 0.6, 12])
+    for max_lag, used in (8, False), (16, True):
+        assert Classifier(max_lag=max_lag).classify(window.samples).sensors[2].used is used
