@@ -22,11 +22,7 @@ SEGMENT = 8  # symbols over which the phase is taken as steady
 _STRETCHES = (1, 3, 9)  # segments
 _MISLED = 0.003  # prior, against the peak's, of an offset that the spectrum did not suggest
 _FAINT_HARMONIC = 0.3  # nats in the whole window
-_CELLS_AT_ONCE = 1 << 20
-
-
-def _power_of_two(least: float) -> int:
-    return 1 << math.ceil(math.log2(least))
+_CELLS_AT_ONCE = 1 << 16
 
 
 def relative_offset(survey: Survey, reference: int, sensor: int, limit: float) -> float:
@@ -35,7 +31,7 @@ def relative_offset(survey: Survey, reference: int, sensor: int, limit: float) -
     reach = int(survey.lag_range * KNOTS / stride + 0.5)
     knots = np.arange(-reach, reach + 1, dtype=np.int64) * stride
     count = survey.cover.shape[1]
-    size = _power_of_two(1.9 * count)
+    size = scipy.fft.next_fast_len(2 * count)
     half = min(size // 2 - 1, math.ceil(limit * size))
     peak, offset = 0.0, 0.0
     at_once = max(1, _CELLS_AT_ONCE // size)
@@ -110,7 +106,7 @@ def find_carrier(alphabet: Alphabet, level: int, polar: Polar, offsets: OffsetRa
     orders, table, strengths = harmonics_of(alphabet).series[level]
     count = len(polar.ring)
     orders = orders[: max(1, sum(strength * count > _FAINT_HARMONIC for strength in strengths))]
-    size = _power_of_two(3 * count)
+    size = 1 << math.ceil(math.log2(3 * count))
     series = harmonic_series(polar.turns, polar.ring, table, orders, size)
     highest = max(orders.tolist())
     grid, log_prior = _offsets_within(offsets, 2 * count * highest)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .declining import is_present
+from .declining import Evidence, is_present, misfit
 from .frontend import FrontEnd
 from .kernels.jit import Array
 from .kernels.measure import moments
@@ -31,14 +31,17 @@ def fit_robust(model: Model, window: Window) -> Fit:
     excess, means = spectrum.mean_excess(), spectrum.means.astype(np.complex128)
     # A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first.
     choices = dict.fromkeys(tuple(excess > least) for least in (_SURE_DC, _LIKELY_DC, math.inf))
-    fits = []
+    if len(choices) == 1:
+        return _fit_with_dc(model, window, spectrum, means * 0)
+    tried = []
     for removed in choices:
         fit = _fit_with_dc(model, window, spectrum, means * np.array(removed))
-        fits.append(fit)
+        is_named = is_present(fit) and not misfit(Evidence(model, window, fit))
+        tried.append((is_named, fit.structure, fit))
         is_clean = fit.noise_is_known and fit.noise < _CLEAN * fit.most_noise
-        if not is_present(fit) or (is_clean and fit.structure > 0):
+        if not is_present(fit) or (is_named and is_clean):
             break
-    return max(fits, key=lambda fit: fit.structure)
+    return max(tried, key=lambda attempt: attempt[:2])[2]
 
 
 def _without_impulses(window: Window) -> Window:
