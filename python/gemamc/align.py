@@ -65,11 +65,10 @@ class Survey:
         proof = self._coherence(chance + _SURE + 2 * math.log(len(noise)))
         return Group(members, gains, delays, highest > proof)
 
-    def eye_line(self, group: Group, noise: Array) -> tuple[Array, complex]:
-        """The timing line of the combined `group`; `noise` is that of its members."""
+    def eye_line(self, bank: Array, group: Group, noise: Array) -> tuple[Array, complex]:
+        """The timing line of the combined `group`; `bank` and `noise` are its members'."""
         # The square-law line grows with the roll-off, and is then the steadier of the two criteria.
         modulus = 3 + 200 * self.model.settings.rolloff**2
-        bank = self.bank[group.members]
         return timing_line(bank, self.cover, group.gains, group.delays, noise, modulus)
 
     def _coherence(self, nats: float) -> float:

@@ -54,11 +54,11 @@ def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
     members = group.members
     heard = group.agreed or survey.rises_above(members[0], noise[members[0]])
     snr = sum(snrs[members].tolist()) - len(members)
-    bank, true_noise = survey.bank[members], noise[members]
+    bank, true_noise = survey.bank.take(members, axis=0), noise[members]
     noise = true_noise * (1 + model.filter.distortion * max(snr, 0.0))
     delays = group.delays
     if timed:
-        delays = anchored(group, survey.eye_line(group, noise)[1])
+        delays = anchored(group, survey.eye_line(bank, group, noise)[1])
     problem = Problem(bank, model.filter.cover(count, delays), noise)
     gains, snr = principal_gains(bank, problem.cover, group.gains, delays, noise, _POWER_ITERATIONS)
     scores, best, climb = _score_candidates(model, problem, gains, delays, count, snr)

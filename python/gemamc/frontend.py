@@ -94,7 +94,7 @@ class FrontEnd:
         survey, cfos = self._tuned[int(members[0])]
         bank, noise, delays, clock = survey.bank[members], self._noise[members], group.delays, 0.0
         if self.model.filter.oversampled:
-            line, whole = survey.eye_line(group, noise)
+            line, whole = survey.eye_line(bank, group, noise)
             if self.model.settings.max_cfo > 0:
                 clock, whole = _find_clock(line[0, : self.count] + 1j * line[1, : self.count])
             delays = anchored(group, whole)
@@ -133,7 +133,7 @@ class FrontEnd:
         stream = Stream(
             bank=parts * np.float32(power**-0.5),
             profile=profile,
-            count=self.count,
+            num_symbols=self.count,
             noise=float(noises.sum() / power),
             noise_variance=variance,
             trusted=bool(shares @ self.floor.trusted > 0.5),

@@ -31,8 +31,8 @@ def fit_robust(model: Model, window: Window) -> Fit:
     excess, means = spectrum.mean_excess(), spectrum.means.astype(np.complex128)
     # A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first.
     choices = dict.fromkeys(tuple(excess > least) for least in (_SURE_DC, _LIKELY_DC, math.inf))
-    if len(choices) == 1:
-        return _fit_with_dc(model, window, spectrum, means * 0)
+    if len(choices) == 1:  # no mean stands out
+        return _fit_with_dc(model, window, spectrum, np.zeros_like(means))
     tried = []
     for removed in choices:
         fit = _fit_with_dc(model, window, spectrum, means * np.array(removed))

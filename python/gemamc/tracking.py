@@ -41,7 +41,7 @@ class Stream(NamedTuple):
     bank: Array
     profile: Array
     """Each symbol's share of the full SNR: less at the ends, where lagging sensors drop out."""
-    count: int
+    num_symbols: int
     noise: float
     noise_variance: float
     trusted: bool
@@ -126,7 +126,7 @@ class _Fitter:
         self.model, self.stream = model, stream
         self.prior = _prior(model, stream)
         self._shifted = stream.read(SHIFTS)
-        self._polar = Polar.of(self._shifted[1], stream.profile[: stream.count] > 0.3)
+        self._polar = Polar.of(self._shifted[1], stream.profile[: stream.num_symbols] > 0.3)
         self._noise_costs = _noise_costs(self.prior)
         self._steady = np.zeros_like(stream.profile)
 
@@ -145,8 +145,8 @@ class _Fitter:
             if wander is None:
                 wander, variance = self._steady, self._step_variance(first, _TRACKING_LENGTHS[1])
             else:
-                moves = np.diff(wander[: self.stream.count : SEGMENT])
-                variance = min(_MOST_STEP_VARIANCE, float(moves @ moves) / self.stream.count)
+                moves = np.diff(wander[: self.stream.num_symbols : SEGMENT])
+                variance = min(_MOST_STEP_VARIANCE, float(moves @ moves) / self.stream.num_symbols)
             first = _better(first, self._climb(alphabet, state, wander, variance, iterations=2))
         return _Guess(alphabet, state, carrier.search_cost, first)
 
@@ -180,7 +180,7 @@ class _Fitter:
 
     def _step_variance(self, fitted: Track, length: int) -> float:
         """The wander for which the phase is best estimated over about `length` symbols."""
-        information = fitted.sums.information / self.stream.count + 1e-9
+        information = fitted.sums.information / self.stream.num_symbols + 1e-9
         return min(_MOST_STEP_VARIANCE, 1 / (information * length**2))
 
     def _restart(self, alphabet: Alphabet, state: State) -> Track:
@@ -197,7 +197,9 @@ class _Fitter:
     def _anneal(self, alphabet: Alphabet, state: State) -> State:
         """Anneal gain, phase and delay, at the offset that the search found."""
         model, stream = self.model, self.stream
-        steady = derotate(self._shifted, stream.count, _NO_DC, np.full(len(SHIFTS), state.cfo))
+        steady = derotate(
+            self._shifted, stream.num_symbols, _NO_DC, np.full(len(SHIFTS), state.cfo)
+        )
         half_symbol = math.pi * state.cfo  # `derotate` pivots that much after the middle symbol
         common, delay = anneal_common(
             steady * np.float32(1 / state.gain),
@@ -205,7 +207,7 @@ class _Fitter:
             alphabet.points,
             alphabet.rows,
             state.phase + half_symbol,
-            model.sa_steps(stream.count),
+            model.sa_steps(stream.num_symbols),
             model.settings.sa_d,
             model.draws,
         )
@@ -223,11 +225,11 @@ class _Fitter:
         stream, settings = self.stream, self.model.settings
         prior = self.prior._replace(step_variance=step_variance) if step_variance else self.prior
         value, sums, state, wander, work = track(
-            stream.bank, stream.profile, stream.count, alphabet.points, alphabet.rows, state,
+            stream.bank, stream.profile, stream.num_symbols, alphabet.points, alphabet.rows, state,
             wander, prior, settings.tolerance, iterations or settings.max_iterations,
         )  # fmt: skip
         # Laplace's approximation to the average over all wanders: log(sinh(x) / x) / 2.
-        x = math.sqrt(step_variance * sums.information * stream.count) + 1e-9
+        x = math.sqrt(step_variance * sums.information * stream.num_symbols) + 1e-9
         value -= (x + math.log(-math.expm1(-2 * x) / (2 * x))) / 2
         return Track(value, sums, state, wander, work, step_variance)
 
@@ -243,7 +245,7 @@ def score_candidates(model: Model, stream: Stream) -> Scores:
     values = [guess.track.score - guess.search_cost for guess in guesses]
     order = sorted(range(len(values)), key=values.__getitem__, reverse=True)
     # A first guess is held against the best first guess: both have the same still to gain.
-    hopeless = values[order[0]] - _HOPELESS - _RECOVERABLE * stream.count
+    hopeless = values[order[0]] - _HOPELESS - _RECOVERABLE * stream.num_symbols
     tracks: dict[int, Track] = {}
     leading = -math.inf
     for index in order:

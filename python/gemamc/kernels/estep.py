@@ -37,8 +37,8 @@ def posterior(
     """For symbols z = x + jy: log mean_k exp(-w |z - I_k|^2), E[I] in two parts, and E[|I|^2]."""
     size = points.shape[1]
     if rows:
-        near_x, mass_x, mean_x, energy_x = _along_axis(x, w, points, np.int64(0), size, rows)
-        near_y, mass_y, mean_y, energy_y = _along_axis(y, w, points, np.int64(1), rows, np.int64(1))
+        near_x, mass_x, mean_x, energy_x = _along_axis(x, w, points, 0, size, rows)
+        near_y, mass_y, mean_y, energy_y = _along_axis(y, w, points, 1, rows, 1)
         fit = log(mass_x * mass_y * (1 / size)) - (near_x + near_y) * w
         return fit, mean_x, mean_y, energy_x + energy_y
     nearest = splat(1e30)

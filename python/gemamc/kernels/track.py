@@ -75,12 +75,12 @@ def _expect(
     work: Array,
 ) -> Sums:
     ratio = energy = inliers = power = correlation = symbol_energy = information = 0.0
-    gain, sensor = state.gain, np.int64(0)
+    gain = state.gain
     for n in range(0, profile.size, WIDTH):
         centre = n - middle + (WIDTH - 1) / 2
         knot, fraction = locate(bank, profile.size, state.delay + state.clock * centre)
-        real, imag = interpolate(bank, sensor, knot, n, spline_weights(fraction))
-        d_real, d_imag = interpolate(bank, sensor, knot, n, spline_slopes(fraction))
+        real, imag = interpolate(bank, 0, knot, n, spline_weights(fraction))
+        d_real, d_imag = interpolate(bank, 0, knot, n, spline_slopes(fraction))
         slip = ramp(-(WIDTH - 1) / 2) * (state.clock * KNOTS)
         real, imag = real + d_real * slip, imag + d_imag * slip
         first = (state.phase / (2 * math.pi) + state.cfo * (n - middle)) % 1.0
@@ -239,10 +239,8 @@ def track(
             turn, spin = _update_wander(kept_work, count, prior.step_variance, wander, scratch)
         else:
             held = 0.0 if prior.free_cfo else 1e30
-            turn, spin = _newton_line(kept_work, np.int64(PHASE_SLOPE), middle, 0.0, held)
-        shift, stretch = _newton_line(
-            kept_work, np.int64(DELAY_SLOPE), middle, state.clock, clock_stiffness
-        )
+            turn, spin = _newton_line(kept_work, PHASE_SLOPE, middle, 0.0, held)
+        shift, stretch = _newton_line(kept_work, DELAY_SLOPE, middle, state.clock, clock_stiffness)
         state = State(
             gain,
             noise,
