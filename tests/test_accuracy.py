@@ -60,6 +60,15 @@ def test_almost_no_noise(keywords):
     assert share_right(Classifier(**keywords), 100, snr_db=60, fading=False) >= 0.98
 
 
+def test_a_carrier_that_leaks_from_the_emitter():
+    for seed in range(10):
+        window = simulate("16QAM", num_symbols=256, gains=20, cfo=0.03, seed=seed)
+        leak = 1.5 * np.exp(2j * np.pi * 0.03 / 4 * np.arange(window.samples.shape[1]))  # -16 dB
+        decision = Classifier().classify(window.samples + leak)
+        assert decision.modulation == "16QAM"
+        assert decision.snr_db > 23
+
+
 def test_text_as_16qam():
     text = b"Each radio hears the same symbols, late and turned, through noise of its own. " * 2
     nibbles = np.array([[byte >> 4, byte & 15] for byte in text]).ravel()

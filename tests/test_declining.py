@@ -58,6 +58,19 @@ def test_true_candidates_are_seldom_declined_at_10_db(classifier):
     assert found["none"] + found["unknown"] <= 3
 
 
+def test_real_valued_noise_is_not_bpsk():
+    for seed in range(10):
+        noise = simulate("noise", snr_db=-100, noise_colour=0.4, seed=seed).samples.real
+        assert MODES["default"].classify(noise).modulation in ("none", "unknown")
+
+
+def test_the_end_of_a_burst_is_not_an_inner_ring():
+    for seed in range(10):
+        signal = simulate("16PSK", snr_db=12, fading=False, seed=seed).samples[0]
+        window = np.concatenate([signal[:280], noise_like(signal[280:])])
+        assert MODES["default"].classify(window).modulation in ("unknown", "16PSK")
+
+
 def noise_like(x):
     return np.random.default_rng(5).normal(0, 0.5**0.5, (len(x), 2)) @ [1, 1j]
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from .kernels.measure import decode, envelope, memory, phase_scatter
+from .kernels.measure import decode, envelope, phase_scatter, texture
 from .model import Fit, Model
 from .window import Window
 
+KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
+_FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
 _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
 _FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
 _RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
@@ -23,6 +25,8 @@ _BALANCED = 0.4  # mean sine of frequency, below which the rest lies on both sid
 _TWO_SIDED_VARIANCE = 0.35  # two equal tones have 0.5, and noise has 1
 _MEMORY_LAGS = 3
 _MOST_MEMORY = 0.3  # a preamble in a third of the window gives that much
+_PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
+_SILENCE = 0.2  # of the mean power
 _FEW_POINTS = 0.35  # of those that random symbols would visit
 _IDLE_SHARE = 0.1  # of a point's fair share of the symbols
 
@@ -37,7 +41,11 @@ class Evidence:
         across = phase_scatter(self.symbols, self.combined, self.alphabet.spacing**2 / 2)
         self.blur = max(fit.noise, 2 * across)
         """The noise, or more if the symbols smear along their rings."""
-        self.memory = max(0.0, memory(self.combined, _MEMORY_LAGS) - 3 * _MEMORY_LAGS / self.count)
+        self.resolved = self.alphabet.spacing / 2 > _RESOLVED * math.sqrt(self.blur / 2)
+        """Points that stand well apart are proof enough, however distorted the signal is."""
+        parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
+        memory, self.impropriety, self.quietest = texture(self.combined, _MEMORY_LAGS, parts)
+        self.memory = max(0.0, memory - 3 * _MEMORY_LAGS / self.count)
         """The squared correlations with the symbols before, beyond chance."""
         self.envelope = envelope(window.samples[fit.channel.members[0]], window.length)
 
@@ -49,9 +57,7 @@ def is_present(fit: Fit) -> bool:
 
 def misfit(evidence: Evidence) -> str | None:
     """The name of the first test that the best candidate fails, if there is one."""
-    # Points that stand well apart are proof enough, however distorted the signal is.
-    resolved = evidence.alphabet.spacing / 2 > _RESOLVED * math.sqrt(evidence.blur / 2)
-    for test in _ALWAYS if resolved else _ALWAYS + _WHEN_BLURRED:
+    for test in _ALWAYS if evidence.resolved else _ALWAYS + _WHEN_BLURRED:
         if test(evidence):
             return test.__name__
     return None
@@ -63,8 +69,9 @@ def _no_transitions(evidence: Evidence) -> bool:
     if fit.midway_kurtosis is None:
         return False
     least = 2 - (2 - _MIDWAY_KURTOSIS) / (1 + min(fit.noise, fit.most_noise)) ** 2
-    margin = max(0.25, 2.5 / math.sqrt(evidence.count)) * (least / _MIDWAY_KURTOSIS) ** 2
-    return fit.midway_kurtosis < least - margin
+    # Clear points earn more room: unscrambled data has long runs of one symbol.
+    margin = max(0.25 if evidence.resolved else 0.15, 2.5 / math.sqrt(evidence.count))
+    return fit.midway_kurtosis < least - margin * (least / _MIDWAY_KURTOSIS) ** 2
 
 
 def _idle_points(evidence: Evidence) -> bool:
@@ -83,11 +90,24 @@ def _gaussian(evidence: Evidence) -> bool:
     fit = evidence.fit
     # Gaussian symbols with memory would have fitted better still.
     structure = fit.structure - evidence.count * evidence.memory
-    if not fit.noise_is_known:
+    if fit.noise_doubt > KNOWN_NOISE:
         return structure < _CLEAR_STRUCTURE
+    if math.log1p(fit.snr) < _FLOOR_ERRORS * fit.noise_doubt:
+        return structure < 1  # so faint a signal may be no more than a bump in the noise floor
     snr_db = min(_SHAPING_GAP_TO_DB, max(0.0, -10 * math.log10(fit.most_noise + 1e-30)))
     expected = _SHAPING_GAP * snr_db * evidence.count
     return structure < min(_CLEAR_STRUCTURE, expected / 2 - _SEARCH_COST)
+
+
+def _gaussian_on_a_line(evidence: Evidence) -> bool:
+    """Real-valued noise or AM: far likelier as Gaussian symbols along one axis than as BPSK."""
+    ratio = -evidence.count / 2 * math.log(max(1 - evidence.impropriety, 1e-6))
+    return evidence.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
+
+
+def _interrupted(evidence: Evidence) -> bool:
+    """A burst that starts or ends inside the window; its silence would pass for an inner ring."""
+    return evidence.quietest < _SILENCE
 
 
 def _excess_scatter(evidence: Evidence) -> bool:
@@ -119,4 +139,11 @@ def _constant_envelope(evidence: Evidence) -> bool:
 
 _Test = Callable[[Evidence], bool]
 _ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points)
-_WHEN_BLURRED: tuple[_Test, ...] = (_gaussian, _excess_scatter, _predictable, _constant_envelope)
+_WHEN_BLURRED: tuple[_Test, ...] = (
+    _gaussian,
+    _gaussian_on_a_line,
+    _interrupted,
+    _excess_scatter,
+    _predictable,
+    _constant_envelope,
+)

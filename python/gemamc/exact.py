@@ -144,7 +144,7 @@ def describe(
         heard=heard,
         noise=residual(climb.z, climb.weight, soft) / mass,
         most_noise=count / mass,
-        noise_is_known=True,
+        noise_doubt=0.0,
         structure=likelihood - count * (rise - 1 - math.log(rise)),
         midway_kurtosis=kurtosis,
     )

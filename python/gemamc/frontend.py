@@ -33,6 +33,8 @@ class Setup(NamedTuple):
 
     channel: Channel
     dc: Array
+    leak: complex = 0j
+    """The emitter's own carrier, on the scale of the combined symbols."""
     equaliser: Array | None = None
     """Symbol-spaced taps for the combined stream, an odd number."""
 
@@ -51,7 +53,8 @@ class FrontEnd:
         group = largest_group(order, self._group_of)
         members, reference = group.members, int(group.members[0])
         self.floor = floor.only(members)
-        doubt = floor.variance[reference] + (_FLOOR_RIPPLE**2 if window.noise is None else 0.0)
+        self.ripple = _FLOOR_RIPPLE if window.noise is None else 0.0
+        doubt = floor.variance[reference] + self.ripple**2
         self.heard = group.agreed or self._survey.rises_above(
             reference, floor.power[reference], doubt
         )
@@ -119,7 +122,7 @@ class FrontEnd:
         snrs = np.abs(channel.gains) ** 2 / channel.noise
         weights = channel.gains.conj() / channel.noise / snrs.sum()
         shares = (snrs / snrs.sum()).astype(np.float32)
-        combined = _weighted_sum(bank, cover, self.count, weights, shares)
+        combined = _weighted_sum(bank, cover, self.count, weights, shares) - setup.leak
         if setup.equaliser is not None:
             combined = _equalised(combined, setup.equaliser)
         parts = np.array([[combined.real, combined.imag]], dtype=np.float32)

@@ -66,8 +66,8 @@ class Fit(NamedTuple):
     """The scatter around the points, on their scale."""
     most_noise: float
     """The most that the sensors' own noise can add to it; infinite if nothing shows that."""
-    noise_is_known: bool
-    """Whether `most_noise` is a measurement, and not merely a bound."""
+    noise_doubt: float
+    """The standard error of its logarithm; 0 if it was given, or measured within the band."""
     structure: float
     """The log-likelihood ratio of the best candidate against Gaussian symbols."""
     midway_kurtosis: float | None

@@ -49,7 +49,7 @@ class _Reference:
 
 
 def refine(front: FrontEnd, setup: Setup, track: Track, scale: float) -> Refinement:
-    """Update each sensor's delay, phase, gain, carrier offset, DC and noise, then the equaliser."""
+    """Update each sensor's delay, phase, gain, carrier offset, DC and noise; then the rest."""
     model, count = front.model, front.count
     tracking, reference = model.settings.max_cfo > 0, _Reference(track, count)
     channel = _absorb(setup.channel, track, scale)
@@ -69,6 +69,8 @@ def refine(front: FrontEnd, setup: Setup, track: Track, scale: float) -> Refinem
     z, snrs, disagreement = _recombine(outputs, gains, noise, cover)
     weight = snrs / snrs.max() * reference.inliers
     before = reference.misfit(_as_complex(track.z, count) * reference.wander, weight)
+    leak = _leak(z - reference.symbols, weight) if tracking else 0j
+    z -= leak
     equaliser, after = None, reference.misfit(z, weight)
     if tracking and model.filter.oversampled:
         taps, equalised = _fit_equaliser(z, reference.symbols, weight)
@@ -77,7 +79,7 @@ def refine(front: FrontEnd, setup: Setup, track: Track, scale: float) -> Refinem
             equaliser, after = taps, remaining
 
     channel = channel._replace(gains=gains * _repivot(spins, channel.delays), noise=noise)
-    better = Setup(channel, setup.dc + levels / math.sqrt(model.settings.sps), equaliser)
+    better = Setup(channel, setup.dc + levels / math.sqrt(model.settings.sps), leak, equaliser)
     return Refinement(better, count * math.log(before / after), disagreement)
 
 
@@ -145,6 +147,13 @@ def _recombine(
     scatter = (1 / noise) @ (np.abs(outputs - gains[:, None] * z) ** 2 * cover).sum(axis=1)
     freedom = float(cover.sum() - cover.max(axis=0).sum())
     return z, snrs, float(scatter / freedom / snrs.max()) if freedom else 0.0
+
+
+def _leak(errors: Array, weight: Array) -> complex:
+    """The errors' mean, if it is significant: a carrier that the emitter has not suppressed."""
+    total = complex(errors @ weight)
+    significant = abs(total) ** 2 > _DC_EVIDENCE * float(np.abs(errors) ** 2 @ weight)
+    return total / float(weight.sum()) if significant else 0j
 
 
 def _fit_equaliser(z: Array, symbols: Array, weight: Array) -> tuple[Array, Array]:

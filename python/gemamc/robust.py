@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .declining import Evidence, is_present, misfit
+from .declining import KNOWN_NOISE, Evidence, is_present, misfit
 from .frontend import FrontEnd
 from .kernels.jit import Array
 from .kernels.measure import moments
@@ -20,7 +20,6 @@ _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
-_KNOWN_NOISE_ERROR = 0.4  # standard error of its logarithm
 _IMPULSE = 12.0  # times the typical power; Gaussian noise passes it 6 times in a million
 _MOST_IMPULSES = 0.05  # of the samples; more is the edge of a burst
 
@@ -38,7 +37,7 @@ def fit_robust(model: Model, window: Window) -> Fit:
         fit = _fit_with_dc(model, window, spectrum, means * np.array(removed))
         is_named = is_present(fit) and not misfit(Evidence(model, window, fit))
         tried.append((is_named, fit.structure, fit))
-        is_clean = fit.noise_is_known and fit.noise < _CLEAN * fit.most_noise
+        is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
         if not is_present(fit) or (is_named and is_clean):
             break
     return max(tried, key=lambda attempt: attempt[:2])[2]
@@ -72,7 +71,7 @@ def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) ->
         # Measured before any equaliser, which could carve transitions into a steady envelope.
         kurtosis = fits[0].midway_kurtosis if fits else _midway_kurtosis(model, stream, state.delay)
         setup, gained, disagreement = refine(front, setup, scores.track, scale)
-        most_noise, noise_is_known = _noise_bound(stream, state.gain, disagreement)
+        most_noise, noise_doubt = _noise_bound(front, stream, state.gain, disagreement)
         fits.append(
             Fit(
                 scores=scores.values,
@@ -83,7 +82,7 @@ def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) ->
                 heard=front.heard,
                 noise=state.noise / state.gain**2,
                 most_noise=most_noise,
-                noise_is_known=noise_is_known,
+                noise_doubt=noise_doubt,
                 structure=scores.structure,
                 midway_kurtosis=kurtosis,
             )
@@ -100,12 +99,14 @@ def _midway_kurtosis(model: Model, stream: Stream, delay: float) -> float | None
     return fourth / (second**2 + 1e-300)
 
 
-def _noise_bound(stream: Stream, gain: float, disagreement: float) -> tuple[float, bool]:
+def _noise_bound(
+    front: FrontEnd, stream: Stream, gain: float, disagreement: float
+) -> tuple[float, float]:
     """The most noise on the points' scale, by the floor and by how the sensors differ."""
-    doubt = math.sqrt(stream.noise_variance)
     floor = stream.noise / gain**2
     if disagreement:
-        return max(disagreement, floor if stream.trusted else 0.0), True
-    if stream.trusted:
-        return floor * math.exp(doubt), doubt < _KNOWN_NOISE_ERROR
-    return math.inf, False
+        return max(disagreement, floor if stream.trusted else 0.0), 0.0
+    if not stream.trusted:
+        return math.inf, math.inf
+    error = math.sqrt(stream.noise_variance)
+    return floor * math.exp(error), math.hypot(error, front.ripple)

@@ -56,17 +56,28 @@ def residual(z: Array, weight: Array, soft: Array) -> float:
 
 
 @kernel
-def memory(symbols: Array, lags: int) -> float:
-    """The sum of the squared autocorrelations of `symbols` at lags 1 to `lags`."""
-    power, result = 1e-30, 0.0
-    for n in range(symbols.size):
-        power += symbols[n].real ** 2 + symbols[n].imag ** 2
+def texture(symbols: Array, lags: int, parts: int) -> tuple[float, float, float]:
+    """Second-order measures of `symbols`, each relative to their power.
+
+    They are the sum of the squared autocorrelations at lags 1 to `lags`, |E z^2|^2, and the power
+    in the quietest of `parts` equal stretches.
+    """
+    power, square, quietest = 1e-30, 0j, np.inf
+    for part in range(parts):
+        first, stop = part * symbols.size // parts, (part + 1) * symbols.size // parts
+        energy = 0.0
+        for n in range(first, stop):
+            energy += symbols[n].real ** 2 + symbols[n].imag ** 2
+            square += symbols[n] * symbols[n]
+        power += energy
+        quietest = min(quietest, energy / (stop - first))
+    memory = 0.0
     for lag in range(1, lags + 1):
         correlation = 0j
         for n in range(lag, symbols.size):
             correlation += symbols[n] * symbols[n - lag].conjugate()
-        result += (abs(correlation) / power) ** 2
-    return result
+        memory += (abs(correlation) / power) ** 2
+    return memory, (abs(square) / power) ** 2, quietest * symbols.size / power
 
 
 @kernel
