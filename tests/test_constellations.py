@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemamc import constellation
-from gemamc.alphabet import Alphabet
 from gemamc.constellations import NAMES, canonical_name, resolve_candidates
+from gemamc.fitting.alphabet import Alphabet
 from gemamc.pulse import default_span, rrc
 
 

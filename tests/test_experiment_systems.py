@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from gemamc import constellation, paper
+from gemamc import constellation
 from gemamc.experiments import moments, paper_systems
 from gemamc.experiments.estimation import modified_bounds
 from gemamc.experiments.grid_search import climb_on_grid
 from gemamc.experiments.systems import SYSTEM_NAMES, canonical_system, system_named
 from gemamc.experiments.trials import Cell, Trial
+from gemamc.fitting import paper
 from gemamc.pulse import rrc
 
 STEADY = (("fading", False),)

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gemamc import Classifier, constellation, paper, simulate
+from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
+from gemamc.fitting import paper
+from gemamc.fitting.model import Model
 from gemamc.kernels import anneal, estep, filtering, gem, measure, mstep, track
-from gemamc.model import Model
 from paper_equations import Paper
 
 COUNT = 50

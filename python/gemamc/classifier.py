@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
-from .decide import decide, no_decision
 from .decision import NONE, UNKNOWN, Decision
-from .exact import fit_exact
-from .model import Fit, Model
-from .paper import fit_paper
-from .robust import fit_robust
+from .fitting.decide import decide, no_decision
+from .fitting.exact import fit_exact
+from .fitting.model import Fit, Model
+from .fitting.paper import fit_paper
+from .fitting.robust import fit_robust
+from .fitting.window import Window, open_window
 from .settings import Settings
-from .window import Window, open_window
 
 
 class Classifier:

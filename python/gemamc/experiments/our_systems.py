@@ -6,10 +6,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..alphabet import Alphabet
 from ..classifier import Classifier
 from ..constellations import constellation
 from ..decision import Decision
+from ..fitting.alphabet import Alphabet
 from ..simulator.fading import wrapped
 from .trials import Cell, Outcome, Trial
 

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import paper
-from ..alphabet import Alphabet
 from ..classifier import Classifier
-from ..exact import Problem
+from ..fitting import paper
+from ..fitting.alphabet import Alphabet
+from ..fitting.exact import Problem
+from ..fitting.model import Model
 from ..kernels.estep import expect
 from ..kernels.filtering import sample
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
-from ..model import Model
 from . import moments
 from .grid_search import climb_on_grid
 from .trials import Cell, Outcome, Trial

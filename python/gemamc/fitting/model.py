@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.jit import Array
+from ..settings import Settings
 from .alphabet import Alphabet
-from .kernels.jit import Array
 from .matched_filter import MatchedFilter
-from .settings import Settings
 
 _COMMON_SA_ITERATIONS = 16
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.filtering import sample
+from ..kernels.jit import Array
+from ..kernels.mstep import maximise
 from .frontend import FrontEnd, Setup
-from .kernels.filtering import sample
-from .kernels.jit import Array
-from .kernels.mstep import maximise
 from .model import Channel
 from .spectrum import NoiseFloor
 from .tracking import Track

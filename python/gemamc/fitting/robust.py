@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from ..kernels.jit import Array
+from ..kernels.measure import moments
 from .declining import KNOWN_NOISE, Evidence, is_present, misfit
 from .frontend import FrontEnd
-from .kernels.jit import Array
-from .kernels.measure import moments
 from .model import Fit, Model
 from .refine import refine
 from .spectrum import Spectrum

@@ -10,15 +10,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.anneal import anneal_grid
+from ..kernels.estep import expect
+from ..kernels.filtering import combine
+from ..kernels.gem import gem
+from ..kernels.jit import Array
+from ..kernels.lanes import padded
+from ..kernels.samples import derotate
 from .alphabet import Alphabet
 from .exact import Climb, Problem, describe
-from .kernels.anneal import anneal_grid
-from .kernels.estep import expect
-from .kernels.filtering import combine
-from .kernels.gem import gem
-from .kernels.jit import Array
-from .kernels.lanes import padded
-from .kernels.samples import derotate
 from .model import Fit, Model
 from .window import Window
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from ..kernels.harmonics import log_ratios
+from ..kernels.jit import Array
 from .alphabet import Alphabet
-from .kernels.harmonics import log_ratios
-from .kernels.jit import Array
 
 OUTLIER_RATE = 0.004
 SNRS = 10 ** (np.arange(-6, 25, 1.5) / 10)  # the first timing guess is no better than the last

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.align import principal_gains
+from ..kernels.filtering import sample
+from ..kernels.jit import Array
+from ..kernels.measure import moments
+from ..kernels.samples import derotate
 from .align import Group, Survey, anchored, largest_group
 from .carrier import OffsetRange, relative_offset
-from .kernels.align import principal_gains
-from .kernels.filtering import sample
-from .kernels.jit import Array
-from .kernels.measure import moments
-from .kernels.samples import derotate
 from .model import Channel, Model
 from .spectrum import NoiseFloor, Spectrum
 from .tracking import MAX_CLOCK_ERROR, Stream
