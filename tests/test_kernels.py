@@ -124,7 +124,9 @@ def test_the_phase_average_is_the_integral():
     turns = np.exp(2j * np.pi * np.arange(64) / 64 / 8)
     values = np.array([equations.log_likelihood(end.gains * turn, end.delays) for turn in turns])
     expected = values.max() + np.log(np.exp(values - values.max()).mean())
-    ours = estep.scan_phase(end.z, end.weight, alphabet.points, alphabet.rows, alphabet.sector, 4)
+    ours = estep.scan_phase(
+        end.z, end.weight, alphabet.points, alphabet.rows, alphabet.sector, 4, np.inf
+    )
     assert ours[2] == pytest.approx(expected, abs=0.3)
 
 

@@ -40,7 +40,7 @@ class Classifier:
         tolerance: GEM stops when an iteration adds no more than this to the log-likelihood.
         max_iterations: The most GEM iterations in one climb.
         sa_grid: For "sa_paper", the number of gains, phases and delays in a sensor's grid.
-        sa_iterations: The paper's K. None is 16 for "sa", and 200 for "sa_paper".
+        sa_iterations: The paper's K. None is 10 for "sa", and 200 for "sa_paper".
         sa_d: The paper's d: the temperature at step k is d / ln k.
 
     Raises:

@@ -66,9 +66,11 @@ def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
     return describe(model, problem, count, scores, best, climb, channel, heard)
 
 
-def _phase_steps(alphabet: Alphabet) -> int:
-    a_turn = _PHASES_A_TURN * (2 if alphabet.size > 16 else 1)
-    return max(4, a_turn // alphabet.symmetry)
+def _scan(z: Array, weight: Array, alphabet: Alphabet, slack: float) -> tuple[float, float, float]:
+    points, symmetry = alphabet.points, alphabet.symmetry
+    a_turn = _PHASES_A_TURN * (2 if points.shape[1] > 16 else 1)
+    steps = max(4, a_turn // symmetry)
+    return scan_phase(z, weight, points, alphabet.rows, math.tau / symmetry, steps, slack)
 
 
 def _score_candidates(
@@ -77,15 +79,9 @@ def _score_candidates(
     """Each candidate's log-likelihood, averaged over the common phase, and the best's climb."""
     settings, (bank, cover, noise) = model.settings, problem
     streams, weight = combine(bank, cover, gains, delays, noise, SHIFTS)
-    z = streams[1]
-    scans = [
-        scan_phase(
-            z, weight, alphabet.points, alphabet.rows, alphabet.sector, _phase_steps(alphabet)
-        )
-        for alphabet in model.alphabets
-    ]
+    z, slack = streams[1], _HOPELESS + _FIRST_GUESS_ERROR * count * snr
+    scans = [_scan(z, weight, alphabet, slack) for alphabet in model.alphabets]
     scores = [average for _, _, average in scans]
-    slack = _HOPELESS + _FIRST_GUESS_ERROR * count * snr
     steps, reach = model.sa_steps(count), _DELAY_REACH if model.filter.oversampled else 0.0
     climbs: dict[int, Climb] = {}
     leading, gaussian = -math.inf, count * (snr - math.log1p(snr))
@@ -104,9 +100,8 @@ def _score_candidates(
                 settings.tolerance, settings.max_iterations,
             )
         )  # fmt: skip
-        scores[index] = scan_phase(
-            climb.z, climb.weight, points, rows, alphabet.sector, _phase_steps(alphabet)
-        )[2]
+        fits = climb.history[-1] > gaussian - _HOPELESS
+        scores[index] = _scan(climb.z, climb.weight, alphabet, slack if fits else math.inf)[2]
         leading = max(leading, scores[index])
     best = max(climbs, key=scores.__getitem__)
     return [min(score, leading) for score in scores], best, climbs[best]

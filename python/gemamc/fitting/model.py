@@ -12,7 +12,7 @@ from ..settings import Settings
 from .alphabet import Alphabet
 from .matched_filter import MatchedFilter
 
-_COMMON_SA_ITERATIONS = 16
+_COMMON_SA_ITERATIONS = 10
 
 
 class Model:

@@ -171,9 +171,9 @@ class _Fitter:
         weight = self.stream.profile * np.float32(leader.state.gain**2 / leader.state.noise)
         steps = 2 * max(1, theirs.symmetry // alphabet.symmetry)  # BPSK lies on QPSK at 45 degrees
         ours, phase, _ = scan_phase(
-            leader.z, weight, alphabet.points, alphabet.rows, alphabet.sector, steps
+            leader.z, weight, alphabet.points, alphabet.rows, alphabet.sector, steps, math.inf
         )
-        if ours < scan_phase(leader.z, weight, theirs.points, theirs.rows, 0.0, 1)[0]:
+        if ours < scan_phase(leader.z, weight, theirs.points, theirs.rows, 0.0, 1, math.inf)[0]:
             return None
         state = leader.state._replace(phase=leader.state.phase + phase)
         return self._climb(alphabet, state, leader.wander, leader.step_variance)

@@ -100,16 +100,32 @@ def phasor(angle: float) -> complex:
 
 @kernel
 def scan_phase(
-    z: Array, weight: Array, points: Array, rows: int, sector: float, steps: int
+    z: Array, weight: Array, points: Array, rows: int, sector: float, steps: int, slack: float
 ) -> tuple[float, float, float]:
     """The likelihood at `steps` common phases across `sector`, starting from 0.
 
-    Returns the highest log-likelihood, its phase, and the log of the mean likelihood.
+    Returns the highest log-likelihood, its phase, and the log of the mean likelihood. A phase that
+    falls `slack` nats behind Gaussian symbols is given up, and its value extrapolated.
     """
+    gaussian = np.empty(weight.size // WIDTH)  # its fit, up to and including each vector
+    energy = fit = 0.0
+    for n in range(0, weight.size, WIDTH):
+        x, y, w = load(z, (0, n)), load(z, (1, n)), load(weight, n)
+        energy += total((x * x + y * y) * w)
+        fit -= total(log(w + 1.0) + w / (w + 1.0))
+        gaussian[n // WIDTH] = fit
     values = np.empty(steps)
     best = 0
     for step in range(steps):
-        values[step] = likelihood_at(z, weight, phasor(sector * step / steps), points, rows)
+        turn, fit = phasor(sector * step / steps), 0.0
+        for n in range(0, weight.size, WIDTH):
+            real, imag = load(z, (0, n)), load(z, (1, n))
+            x, y = real * turn.real + imag * turn.imag, imag * turn.real - real * turn.imag
+            fit += total(posterior(x, y, load(weight, n), points, rows)[0])
+            if fit < gaussian[n // WIDTH] - slack:
+                fit *= gaussian[-1] / min(gaussian[n // WIDTH], -1e-30)
+                break
+        values[step] = fit + energy
         if values[step] > values[best]:
             best = step
     # A peak narrower than the grid fills only part of its cell: integrate it as a Gaussian.

@@ -6,8 +6,16 @@ import math
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inner, kernel
 from .lanes import WIDTH, above, cos_turns, load, maximum, ramp, splat, store, total
+
+
+@inner
+def _split(parts: Array, scale: float, real: Array, imag: Array) -> None:
+    for n in range(parts.size // 2):
+        # Unsigned indices need no test for wrapping around, so the loop is vectorised.
+        real[np.uint64(n)] = parts[np.uint64(2 * n)] * scale
+        imag[np.uint64(n)] = parts[np.uint64(2 * n + 1)] * scale
 
 
 @kernel
@@ -22,19 +30,16 @@ def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
     rms, railed = np.zeros(sensors), np.zeros(sensors)
     last = np.empty((2, WIDTH), np.float32)
     for sensor in range(sensors):
-        size = 0.0
-        for n in range(2 * count):
-            size += abs(parts[sensor, n])
+        row, size = parts[sensor], 0.0
+        for value in range(row.size):
+            size += abs(row[value])
         if not 1e-290 < size < 1e300:
             continue
         shrink, energy = 1 / size, 0.0  # first to a range in which squares cannot overflow
-        for n in range(2 * count):
-            energy += (parts[sensor, n] * shrink) ** 2
+        for value in range(row.size):
+            energy += (row[value] * shrink) ** 2
         rms[sensor] = size * math.sqrt(energy / count)
-        scale = 1 / rms[sensor]
-        for n in range(count):
-            samples[sensor, 0, n] = parts[sensor, 2 * n] * scale
-            samples[sensor, 1, n] = parts[sensor, 2 * n + 1] * scale
+        _split(row, 1 / rms[sensor], samples[sensor, 0], samples[sensor, 1])
 
         box, circle = splat(0.0), splat(0.0)
         for n in range(0, count, WIDTH):
