@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+from ..decision import Decision
 from .engine import Engine, Result, result_of
 from .finding import Finding
 from .windower import Window
@@ -13,7 +14,7 @@ from .worker import Task, Worker
 
 
 class Dispatcher:
-    """Only the pushing thread touches the engine: the worker leaves its news in a queue.
+    """Only the pushing thread touches the engine: the worker leaves its news in queues.
 
     Make a new dispatcher whenever the engine adopts a plan.
     """
@@ -22,12 +23,18 @@ class Dispatcher:
         self._windower, self._synchroniser = engine.windower, engine.synchroniser
         self._plan, self._evidence = engine.plan, engine.evidence
         self._worker, self._deliver = worker, deliver
-        self._news: deque[Task] = deque()
+        self._decided: deque[tuple[Window, Decision, int]] = deque()
+        self._findings: deque[Finding] = deque()
 
     def dispatch(self) -> None:
         windower = self._windower
-        while self._news:
-            self._news.popleft()()
+        while self._findings:
+            self._synchroniser.conclude(self._findings.popleft())
+        while self._decided:
+            window, decision, position = self._decided.popleft()
+            # The window's own samples are gone by now, unless they are kept for a start tag.
+            start = position if self._plan.start_tag else windower.position
+            self._synchroniser.observe(window, decision, start)
         if job := self._synchroniser.job():
             self._worker.add_job(partial(self._search, job))
         windower.skip(self._worker.capacity)
@@ -41,17 +48,11 @@ class Dispatcher:
     def _decide(self, window: Window, position: int) -> None:
         decision = self._plan.classify(window.samples)
         self._deliver(result_of(window, decision, self._evidence))
-
-        def observe() -> None:
-            # The window's own samples are gone by now, unless they are kept for a start tag.
-            start = position if self._plan.start_tag else self._windower.position
-            self._synchroniser.observe(window, decision, start)
-
-        self._news.append(observe)
+        self._decided.append((window, decision, position))
 
     def _search(self, job: Callable[[], Finding]) -> None:
         finding = Finding([0], set(), 1)
         try:
             finding = job()
         finally:  # a search that never ends would keep its samples for ever
-            self._news.append(partial(self._synchroniser.conclude, finding))
+            self._findings.append(finding)
