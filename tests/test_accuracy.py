@@ -39,7 +39,7 @@ def test_unsynchronised_radios(snr_db, least):
         {"drift": 1e-5}, {"phase_noise": 0.03}, {"rate_error": 0.005}, {"rate_error": -0.005},
         {"dc": 0.15}, {"dc": 3}, {"iq_gain_db": 1, "iq_phase": 0.05}, {"clip": 1.7},
         {"outlier_rate": 0.01}, {"rolloff": 0.6}, {"pulse": "raised_cosine"}, {"echo": 0.2},
-        {"symbol_skew": 0.8}, {"preamble": 0.15}, {"noise_spread_db": 10}, {"noise_colour": 0.6},
+        {"symbol_skew": 0.8}, {"preamble": 0.25}, {"pulse": "rectangular"}, {"noise_spread_db": 10}, {"noise_colour": 0.6},
         {"neighbour_db": 10},
     ],
     ids=str,

@@ -19,6 +19,8 @@ from .fitting.robust import fit_robust
 from .fitting.window import Window, open_window
 from .settings import Settings
 
+_OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
+
 
 class Classifier:
     """Names the PSK or QAM modulation that one or more unsynchronised sensors hear.
@@ -114,7 +116,7 @@ class Classifier:
         # A loud sensor that agrees with no other, and makes no sense, must not silence them.
         if decision.modulation == UNKNOWN and 0 < len(rest) == len(sensors) - 1:
             second = decide(self._model, window, rest, self._fit(window.only(rest)))
-            if second.modulation == second.best:
+            if second.modulation == second.best and second.snr_db > _OVERRULING_SNR_DB:
                 return second
         return decision
 

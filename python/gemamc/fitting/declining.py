@@ -14,6 +14,8 @@ _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to pro
 _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
 _FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
 _RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
+_STRONG = 0.3  # nats a symbol over Gaussian symbols
+_CLIPPED = 0.05  # share of the samples at the rail, which steadies their envelope
 _NOISE_ALLOWANCE = 1.15
 _DISTORTION_ALLOWANCE = 0.008  # of the signal's power
 _SHAPING_GAP = 0.013  # nats a symbol and a decibel by which even dense QAM beats a Gaussian,
@@ -24,7 +26,8 @@ _ENVELOPE_VARIANCE = 0.13  # of RRC-shaped PSK, at the roll-off that makes it le
 _BALANCED = 0.4  # mean sine of frequency, below which the rest lies on both sides
 _TWO_SIDED_VARIANCE = 0.35  # two equal tones have 0.5, and noise has 1
 _MEMORY_LAGS = 3
-_MOST_MEMORY = 0.3  # a preamble in a third of the window gives that much
+_MOST_MEMORY = 0.3
+_PREAMBLE_MEMORY = 0.9  # what alternating symbols in half of the window give
 _PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
 _SILENCE = 0.2  # of the mean power
 _FEW_POINTS = 0.35  # of those that random symbols would visit
@@ -32,7 +35,7 @@ _IDLE_SHARE = 0.1  # of a point's fair share of the symbols
 
 
 class Evidence:
-    """The best candidate's fit to `window`, and its MAP symbols."""
+    """The best candidate's fit to `window`, its MAP symbols, and measures of both."""
 
     def __init__(self, model: Model, window: Window, fit: Fit) -> None:
         self.fit, self.sps = fit, model.settings.sps
@@ -42,12 +45,20 @@ class Evidence:
         self.blur = max(fit.noise, 2 * across)
         """The noise, or more if the symbols smear along their rings."""
         self.resolved = self.alphabet.spacing / 2 > _RESOLVED * math.sqrt(self.blur / 2)
-        """Points that stand well apart are proof enough, however distorted the signal is."""
         parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
         memory, self.impropriety, self.quietest = texture(self.combined, _MEMORY_LAGS, parts)
         self.memory = max(0.0, memory - 3 * _MEMORY_LAGS / self.count)
         """The squared correlations with the symbols before, beyond chance."""
-        self.envelope = envelope(window.samples[fit.channel.members[0]], window.length)
+        strongest = fit.channel.members[0]
+        self.envelope = envelope(window.samples[strongest], window.length)
+        self.clipped = window.railed[strongest] > _CLIPPED
+
+    def is_convincing(self) -> bool:
+        """Points that stand well apart, or a strong pattern that only the measured noise blurs."""
+        fit = self.fit
+        explained = fit.noise_doubt < KNOWN_NOISE and self.blur < _NOISE_ALLOWANCE * fit.most_noise
+        strong = fit.structure > _STRONG * self.count and self.memory < _PREAMBLE_MEMORY
+        return self.resolved or (explained and strong)
 
 
 def is_present(fit: Fit) -> bool:
@@ -57,7 +68,7 @@ def is_present(fit: Fit) -> bool:
 
 def misfit(evidence: Evidence) -> str | None:
     """The name of the first test that the best candidate fails, if there is one."""
-    for test in _ALWAYS if evidence.resolved else _ALWAYS + _WHEN_BLURRED:
+    for test in _ALWAYS if evidence.is_convincing() else _ALWAYS + _WHEN_IN_DOUBT:
         if test(evidence):
             return test.__name__
     return None
@@ -96,7 +107,7 @@ def _gaussian(evidence: Evidence) -> bool:
         return structure < 1  # so faint a signal may be no more than a bump in the noise floor
     snr_db = min(_SHAPING_GAP_TO_DB, max(0.0, -10 * math.log10(fit.most_noise + 1e-30)))
     expected = _SHAPING_GAP * snr_db * evidence.count
-    return structure < min(_CLEAR_STRUCTURE, expected / 2 - _SEARCH_COST)
+    return structure < min(_CLEAR_STRUCTURE, 0.6 * expected - _SEARCH_COST)
 
 
 def _gaussian_on_a_line(evidence: Evidence) -> bool:
@@ -126,7 +137,7 @@ def _constant_envelope(evidence: Evidence) -> bool:
 
     The rest of the band, if independent of the signal, can only add to the envelope's variance.
     """
-    if evidence.sps == 1:
+    if evidence.sps == 1 or evidence.clipped:
         return False
     power, variance, spin = evidence.envelope
     share = min(1.0, abs(evidence.fit.channel.gains[0]) ** 2 / evidence.sps / power)
@@ -139,7 +150,7 @@ def _constant_envelope(evidence: Evidence) -> bool:
 
 _Test = Callable[[Evidence], bool]
 _ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points)
-_WHEN_BLURRED: tuple[_Test, ...] = (
+_WHEN_IN_DOUBT: tuple[_Test, ...] = (
     _gaussian,
     _gaussian_on_a_line,
     _interrupted,
