@@ -1,4 +1,4 @@
-"""What every test shares: the real captures, warm kernels, and the GNU Radio requirement."""
+"""What every test shares: the real captures, warm kernels, and what may be skipped."""
 
 import os
 from pathlib import Path
@@ -26,6 +26,7 @@ def why_gnuradio_is_missing():
     return None
 
 
+NO_RECORDINGS = "set GEMAMC_RECORDINGS to their folder"
 GNURADIO_MISSING = why_gnuradio_is_missing()
 
 
@@ -47,6 +48,21 @@ def pytest_ignore_collect(collection_path):
 def pytest_terminal_summary(terminalreporter):
     if GNURADIO_MISSING:
         terminalreporter.write_line(f"SKIPPED tests/flowgraphs: {GNURADIO_MISSING}", yellow=True)
+    if forbidden_skips(terminalreporter.config):
+        terminalreporter.write_line("FAILED: GEMAMC_FORBID_SKIPS is set; see above", red=True)
+
+
+def pytest_sessionfinish(session):
+    if forbidden_skips(session.config):
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
+def forbidden_skips(config):
+    """In CI, a missing package or tool must not take its tests away unnoticed."""
+    if not os.environ.get("GEMAMC_FORBID_SKIPS") or hasattr(config, "workerinput"):
+        return []
+    skipped = config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped", [])
+    return [report for report in skipped if NO_RECORDINGS not in str(report.longrepr)]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -69,5 +85,5 @@ def recordings():
     default = TESTS.parent.parent / "shared" / "recordings"
     folder = Path(os.environ.get("GEMAMC_RECORDINGS", default))
     if not (folder / "manifest.json").is_file():
-        pytest.skip(f"no recordings in {folder}; set GEMAMC_RECORDINGS to their folder")
+        pytest.skip(f"no recordings in {folder}; {NO_RECORDINGS}")
     return folder
