@@ -149,10 +149,9 @@ def _constant_envelope(evidence: Evidence) -> bool:
 
 
 _Test = Callable[[Evidence], bool]
-_ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points)
+_ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points, _gaussian_on_a_line)
 _WHEN_IN_DOUBT: tuple[_Test, ...] = (
     _gaussian,
-    _gaussian_on_a_line,
     _interrupted,
     _excess_scatter,
     _predictable,
