@@ -219,6 +219,17 @@ def test_wav_as_scipy_writes_it(tmp_path, dtype):
     assert np.array_equal(read(tmp_path / "a.wav", real=True), values.T)
 
 
+def test_mono_saved_as_stereo_is_one_real_sensor(tmp_path):
+    audio = SAMPLES[0].real
+    wavfile.write(tmp_path / "a.wav", 8000, np.stack([audio, audio], axis=1))
+    with open_recording(tmp_path / "a.wav") as recording:
+        assert not recording.is_complex and "left and right" in recording.notes[0]
+        assert np.array_equal(recording.read(), [audio])
+    wavfile.write(tmp_path / "silence.wav", 8000, np.zeros((500, 2), "i2"))
+    with open_recording(tmp_path / "silence.wav") as recording:
+        assert recording.is_complex
+
+
 def test_wav_of_24_bits_extensible_and_big_endian(tmp_path):
     name, body = wav_format(1, 24, 0xFFFE)
     chunks = [(b"LIST", b"odd"), (name, body + bytes(8) + b"\1\0" + bytes(14))]

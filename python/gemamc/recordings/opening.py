@@ -135,13 +135,13 @@ def _chosen(sources: list[Source], wanted: Sequence[int] | None) -> list[Sensor]
     for source in sources:
         if source.length == 0:
             raise ValueError(f"{source.path}: holds no samples")
-    total = sum(source.channels for source in sources)
+    total = sum(source.distinct_channels for source in sources)
     if (total if wanted is None else len(wanted)) > checks.MAX_SENSORS:
         raise ValueError(
             f"{total} channels are more than the {checks.MAX_SENSORS} sensors allowed; "
             "choose some with --sensors"
         )
-    sensors = [Sensor(source, channel) for source in sources for channel in range(source.channels)]
+    sensors = [Sensor(source, k) for source in sources for k in range(source.distinct_channels)]
     if wanted is None:
         return sensors
     if len(wanted) == 0 or len(set(wanted)) < len(wanted):

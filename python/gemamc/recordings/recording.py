@@ -20,7 +20,7 @@ class Sensor(NamedTuple):
     @property
     def name(self) -> str:
         name = self.source.path.name
-        return name if self.source.channels == 1 else f"{name}:{self.channel}"
+        return name if self.source.distinct_channels == 1 else f"{name}:{self.channel}"
 
 
 class Recording:

@@ -104,6 +104,8 @@ class Source(ABC):
 
     def __init__(self, path: Path, channels: int, length: int, is_complex: bool) -> None:
         self.path, self.channels, self.length, self.is_complex = path, channels, length, is_complex
+        self.distinct_channels = channels
+        """The first so many channels are sensors; any others only repeat them."""
         self.sample_rate: float | None = None
         self.captures: list[Capture] = []
         self.metadata: Path | None = None

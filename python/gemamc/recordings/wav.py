@@ -11,12 +11,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from .source import Encoding, Interleaved, Options, Run, Source
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SIZE_UNKNOWN = 0xFFFFFFFF
 # What recorders put in the header when they write to a pipe, or until they finish.
 _PLACEHOLDERS = (_SIZE_UNKNOWN, 0x7FFFFFFF, 0x7FFFF000, 0x80000000)
+_PROBES, _PROBE_FRAMES = 8, 256
 
 
 def is_wav(head: bytes) -> bool:
@@ -40,8 +43,22 @@ def open_wav(path: Path, options: Options) -> Source:
     if encoding is None or not runs:
         raise ValueError(f"{path}: truncated or empty: the WAV file has no format or no samples")
     source = Interleaved(path, path.open("rb"), encoding, channels, runs)
+    if _is_mono_in_stereo(source):
+        source.close()
+        source = Interleaved(path, path.open("rb"), encoding._replace(is_complex=False), 2, runs)
+        source.distinct_channels = 1
+        options.notes.append(f"{path}: left and right are the same, so it is read as real audio")
     source.sample_rate = float(rate) or None
     return source
+
+
+def _is_mono_in_stereo(source: Interleaved) -> bool:
+    """Sound recorders save mono so. As I and Q it would show each signal and its mirror image."""
+    if not source.is_complex or source.channels > 1 or source.length < _PROBE_FRAMES:
+        return False
+    starts = np.linspace(0, source.length - _PROBE_FRAMES, _PROBES, dtype=int)
+    probe = np.concatenate([source.read(start, _PROBE_FRAMES)[0] for start in starts.tolist()])
+    return np.array_equal(probe.real, probe.imag) and bool((probe != probe[0]).any())
 
 
 def _chunks(
