@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
@@ -97,14 +99,35 @@ def test_ctrl_c_stops_every_worker_and_keeps_the_journal(tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     journal = tmp_path / "trials.jsonl"
+    watchdog = threading.Timer(120, os.killpg, (command.pid, signal.SIGKILL))
+    watchdog.start()
     try:
         next(line for line in command.stderr if "%" in line and b"chosen" in journal.read_bytes())
         os.killpg(command.pid, signal.SIGINT)
         rest = command.stderr.read()  # ends only once no worker holds the pipe
         assert command.wait() == 130 and "Traceback" not in rest
     finally:
+        watchdog.cancel()
         command.kill()
     assert all(json.loads(line) for line in journal.read_text().splitlines())
+
+
+def test_ctrl_c_never_lands_while_a_future_is_locked():
+    steps = []
+
+    class Interrupted:
+        def submit(self, *_):
+            signal.raise_signal(signal.SIGINT)
+            steps.append("submitted")
+            return Future()
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            next(workers._completed(Interrupted(), ["first", "second"]))
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert steps == ["submitted"]
 
 
 def test_files_carry_their_settings_and_agree_with_each_other(tmp_path):

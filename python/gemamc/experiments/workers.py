@@ -9,16 +9,11 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    CancelledError,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    wait,
-)
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from queue import SimpleQueue
 
 from .batches import Batch, Record, run_batch
 
@@ -77,16 +72,30 @@ def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
 
 
 def _completed(executor: Executor, batches: Sequence[Batch]) -> Finished:
+    # Not concurrent.futures.wait: Ctrl-C inside it leaves futures locked, and shutdown hangs.
+    finished: SimpleQueue[Future[list[Record]]] = SimpleQueue()
     waiting = iter(batches)
-    running: set[Future[list[Record]]] = set()
-    while True:
-        for batch in itertools.islice(waiting, _IN_FLIGHT - len(running)):
-            running.add(executor.submit(run_batch, batch))
-        if not running:
-            return
-        done, running = wait(running, return_when=FIRST_COMPLETED)
-        for future in done:
-            yield future.result()
+    for done in range(len(batches)):
+        for batch in itertools.islice(waiting, 1 if done else _IN_FLIGHT):
+            with _ctrl_c_deferred():
+                executor.submit(run_batch, batch).add_done_callback(finished.put)
+        yield finished.get().result()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """An executor's locks do not survive a KeyboardInterrupt at just any moment."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _compile_once(batches: Sequence[Batch]) -> None:
