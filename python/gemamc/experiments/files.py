@@ -5,12 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import json
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..atomic import replace_files
 from .results import Estimate, Measurement, Results
 from .runner import Run
 
@@ -19,23 +19,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Row = dict[str, Any]
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Leave either the old file or the whole new one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
     table = list(rows)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table[0])
     writer.writerows([_field(value) for value in row.values()] for row in table)
-    replace_file(path, text.getvalue().encode())
+    replace_files({path: text.getvalue().encode()})
 
 
 def _field(value: Any) -> Any:
@@ -51,7 +41,8 @@ def provenance(run: Run) -> Row:
 def write_results(results: Results, run: Run, settings: Row) -> None:
     """settings.json, accuracy.csv and confusion.csv. None holds a time, so reruns are equal."""
     described = {"format": "gemamc-experiment", **provenance(run), "trials": run.trials, **settings}
-    replace_file(run.output / "settings.json", (json.dumps(described, indent=2) + "\n").encode())
+    text = json.dumps(described, indent=2) + "\n"
+    replace_files({run.output / "settings.json": text.encode()})
     for name, rows_of in (("accuracy", _accuracy_rows), ("confusion", _confusion_rows)):
         rows = (
             {**_conditions(system, measurement), **row, **provenance(run)}

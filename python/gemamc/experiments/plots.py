@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..atomic import replace_files
 from .charts import Chart, Curve
-from .files import provenance, replace_file
+from .files import provenance
 from .results import Estimate, Measurement, Results
 from .runner import Run
 
@@ -58,7 +59,7 @@ def save(figure: Any, name: str, run: Run) -> None:
     image = io.BytesIO()
     settings = json.dumps({**provenance(run), "trials": run.trials})
     figure.savefig(image, format="png", dpi=90, metadata={"Description": settings})
-    replace_file(run.output / f"{name}.png", image.getvalue())
+    replace_files({run.output / f"{name}.png": image.getvalue()})
 
 
 def style(index: int) -> dict[str, Any]:

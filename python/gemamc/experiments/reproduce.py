@@ -6,17 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from ..atomic import replace_files
 from . import accuracy, claims, estimation, plots, run_times
 from .figures import FIGURES, LABELS, cells_of
-from .files import (
-    Row,
-    markdown_table,
-    points,
-    provenance,
-    replace_file,
-    write_csv,
-    write_results,
-)
+from .files import Row, markdown_table, points, provenance, write_csv, write_results
 from .results import Results, advantage
 from .runner import Need, Run, measure
 
@@ -97,7 +90,7 @@ def reproduce(names: Sequence[str], run: Run, draw: bool) -> dict[str, str]:
             write_csv(run.output / f"{name}.csv", rows)
         if draw and part.draw is not None:
             part.draw(results, run)
-    replace_file(run.output / REPORT, _report(tables, run, draw).encode())
+    replace_files({run.output / REPORT: _report(tables, run, draw).encode()})
     return tables
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
-import shutil
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..atomic import replace_files
 from . import metadata
 from .containers import read_metadata, sibling
 from .metadata import Fields
@@ -27,7 +25,7 @@ class Label(NamedTuple):
 
     starts: Sequence[int]
     """The first sample in each sensor's file."""
-    count: int  # type: ignore[assignment]
+    length: int
     low: float
     """The band's edges, in Hz from the recording's 0 Hz."""
     high: float
@@ -59,7 +57,7 @@ class Annotator:
             contents[target] = metadata.serialise(fields.values)
         for collection in {source.collection for source in self._targets if source.collection}:
             contents[collection] = _rehashed(collection, contents)
-        _replace_all(contents)
+        replace_files(contents)
         return list(self._targets.values())
 
     def _new_metadata(self, source: Source) -> Fields:
@@ -88,8 +86,7 @@ def _sidecar(source: Source) -> Path:
     path = source.path
     if is_sigmf(path):
         raise ValueError(f"{path}: --annotate needs a {META} file; unpack an archive first")
-    simple = isinstance(source, Interleaved) and source.encoding.size != 3
-    if not (simple and isinstance(source, Interleaved) and source.runs[0].frames == source.length):
+    if not _sigmf_can_describe(source):
         raise ValueError(f"{path}: cannot --annotate, as SigMF cannot describe this file's layout")
     target = path.with_suffix(META)
     if (
@@ -98,6 +95,13 @@ def _sidecar(source: Source) -> Path:
     ):
         raise ValueError(f"{path}: cannot --annotate, as {target} describes another file")
     return target
+
+
+def _sigmf_can_describe(source: Source) -> bool:
+    """It has no 24-bit samples, and a dataset is one run of them."""
+    if not isinstance(source, Interleaved):
+        return False
+    return source.encoding.size != 3 and source.runs[0].frames == source.length
 
 
 def _check_writable(path: Path) -> None:
@@ -126,7 +130,7 @@ def _annotation(source: Source, row: int, label: Label, first: int) -> dict[str,
     frequency = next((tuning.frequency for tuning in source.tunings(start, start)), 0.0)
     return {
         "core:sample_start": first + start,
-        "core:sample_count": min(label.starts[row] + label.count, source.length) - start,
+        "core:sample_count": min(label.starts[row] + label.length, source.length) - start,
         "core:freq_lower_edge": frequency + label.low,
         "core:freq_upper_edge": frequency + label.high,
         "core:label": label.text,
@@ -148,22 +152,3 @@ def _rehashed(collection: Path, contents: dict[Path, bytes]) -> bytes:
             else:
                 entry[1:2] = [digest]
     return metadata.serialise(fields.values)
-
-
-def _replace_all(contents: dict[Path, bytes]) -> None:
-    """Write every file aside before renaming any, so that a full disk changes nothing."""
-    with contextlib.ExitStack() as cleanup:
-        renames = []
-        for path, data in contents.items():
-            target = path.resolve()  # through a link, not over it
-            aside = target.with_name(f".gemamc-{uuid.uuid4().hex}.tmp")
-            cleanup.callback(aside.unlink, missing_ok=True)
-            with aside.open("xb") as stream:
-                if target.exists():
-                    shutil.copymode(target, aside)
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
-            renames.append((aside, target))
-        for aside, target in renames:
-            os.replace(aside, target)
