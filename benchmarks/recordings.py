@@ -58,9 +58,7 @@ def cells(folder, entry, tally):
         times = {name: options[name] for name in ("start", "duration") if name in options}
         blind, message = judged("blind", times)
         if message:
-            found = "{symbol_rate:.0f} Bd, {center:.0f} Hz, {rolloff:.2f}".format(
-                **message["signal"]
-            )
+            found = FOUND.format(**message["signal"])
     return [" or ".join(expected), listed, blind, found]
 
 

@@ -16,6 +16,7 @@ from ..pulse import rrc
 from ..recordings.recording import sensors_of
 from ..recordings.source import Samples
 from ..settings import Settings
+from ..text import printable
 from .run import Row
 from .span import Span
 from .survey import Survey
@@ -110,7 +111,7 @@ class Plot:
 
 def _literal(text: str) -> str:
     """Matplotlib would read $...$ as a formula."""
-    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def _draw_spectrum(axes: Any, span: Span, survey: Survey) -> None:

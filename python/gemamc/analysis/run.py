@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 from collections import deque
 from collections.abc import Generator, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..blind import CenterFollower
-from ..blind.follower import slope_peaks
+from ..blind.follower import slope_peaks, with_cfo_added
 from ..blind.spectrum import wrapped
 from ..decision import NONE, UNKNOWN, Decision
 from ..recordings.recording import sensors_of
@@ -25,6 +24,8 @@ CLEAR_DB = 5.0  # an Es/N0 that noise does not reach, whatever its colour
 
 _START = "start"
 _RETUNE_AT = 0.4  # cycles a symbol; further out, the signal nears the edge of the tuner's band
+
+_Leg = tuple[TunedSpan, int]  # a tuning, and the position from which it holds
 
 
 class Row(NamedTuple):
@@ -90,11 +91,11 @@ class Run:
         return sps == 1 or bool(slope_peaks(row.samples, sps, rolloff))
 
     def _all_legs(self) -> Iterator[Row]:
-        leg: tuple[TunedSpan, int] | None = (self._tuned, 0)
+        leg: _Leg | None = (self._tuned, 0)
         while leg:
             leg = yield from self._leg(*leg)
 
-    def _leg(self, tuned: TunedSpan, first: int) -> Generator[Row, None, Any]:
+    def _leg(self, tuned: TunedSpan, first: int) -> Generator[Row, None, _Leg | None]:
         """Classify from `first` on. If Doppler calls for a retune, return the next leg."""
         signal, follower = tuned.signal, None
         if self._classifier.settings.max_cfo > 0 and tuned.sps >= 2:
@@ -123,7 +124,8 @@ class Run:
             max_offset=self._max_offset,
             classify=partial(follower.classify, self._classifier) if follower else None,
         )
-        starts = (start for start in (schedule.starts() if schedule else ()) if start[0] >= first)
+        planned = schedule.starts() if schedule else ()
+        starts = (start for start in planned if start.position >= first)
         upcoming, done = next(starts, None), first
         # Beyond this, a longer file cannot overlap the shortest.
         end = min(max(tuned.lengths), tuned.length + self._max_offset)
@@ -140,7 +142,7 @@ class Run:
         yield from pipeline.finish(short=first == 0)
 
     def _row(self, result: Result, tuned: TunedSpan, first: int, pending: deque[Start]) -> Row:
-        window, decision = result.window, result.decision
+        window = result.window
         positions = [first + window.offset + shift for shift in window.shifts]
         in_gap = False
         if self._schedule:
@@ -149,12 +151,7 @@ class Run:
             in_gap = not pending[0].in_burst
         signal = self._tuned.signal
         origin = (tuned.signal.center - signal.center) / signal.symbol_rate
-        if origin:
-            decision = copy.copy(decision)
-            decision.sensors = tuple(
-                sensor._replace(cfo=sensor.cfo + origin) if sensor.used else sensor
-                for sensor in decision.sensors
-            )
+        decision = with_cfo_added(result.decision, origin)
         extras = {key: result.message[key] for key in (keys.RX_FREQ,) if key in result.message}
         starts = [tuned.span.first + position * tuned.decimation for position in positions]
         length = window.samples.shape[1] * tuned.decimation

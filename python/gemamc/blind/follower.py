@@ -50,13 +50,7 @@ class CenterFollower:
             if (self._dc or self.shift) and abs(self._dc) < self._sps / 2:
                 window = _without_spike(window, self._dc / self._sps)
             decision = classifier.classify(self._shifted(window))
-        if not self.shift:
-            return decision
-        sensors = tuple(
-            sensor._replace(cfo=sensor.cfo + self.shift) if sensor.used else sensor
-            for sensor in decision.sensors
-        )
-        return dataclasses.replace(decision, sensors=sensors)
+        return with_cfo_added(decision, self.shift)
 
     def _shifted(self, window: Samples) -> Samples:
         if not self.shift:
@@ -72,6 +66,17 @@ class CenterFollower:
         if abs(error) > _TOLERATED + 2.5 * scatter:
             limit = self._sps / 2
             self.shift = min(limit, max(-limit, self.shift + error))
+
+
+def with_cfo_added(decision: Decision, shift: float) -> Decision:
+    """The decision on a window as it was before `shift` cycles a symbol were taken out."""
+    if not shift:
+        return decision
+    sensors = tuple(
+        sensor._replace(cfo=sensor.cfo + shift) if sensor.used else sensor
+        for sensor in decision.sensors
+    )
+    return dataclasses.replace(decision, sensors=sensors)
 
 
 def slope_peaks(window: Samples, sps: float, rolloff: float, shift: float = 0) -> list[slopes.Peak]:

@@ -13,6 +13,7 @@ from ..analysis.survey import Survey
 from ..decision import NONE, UNKNOWN
 from ..recordings.recording import sensors_of
 from ..stream import keys
+from ..text import encodable, printable
 from ..units import format_quantity
 
 _COLUMNS = "{:>11}  {:>7}  {:<26}  {:>11}  {:>8}  {:>7}"
@@ -41,10 +42,7 @@ class Console:
 
     def line(self, text: str = "", stream: IO[str] | None = None) -> None:
         stream = stream or sys.stdout
-        # File names come from others; neither a control code nor the locale may break a line.
-        text = "".join(c if c.isprintable() else "?" for c in text)
-        encoding = getattr(stream, "encoding", None) or "utf-8"
-        text = text.encode(encoding, "replace").decode(encoding)
+        text = encodable(printable(text), stream)
         if self._bar is not None and stream.isatty():
             self._bar.write(text, stream)
         else:
@@ -170,9 +168,9 @@ class TableReport:
         for index, sensor in enumerate(sensors_of(self._span.recording)):
             snr_db, cfo = summary.sensor_means(index)
             offset = format_quantity(cfo * self._survey.signal.symbol_rate, "Hz", 3)
-            figures = (f"{snr_db:.1f} dB", offset, summary.shifts[index])
             used = summary.used[index]
-            say(layout.format(index, f"{used}/{heard}", *(figures if used else "---"), sensor.name))
+            figures = [f"{snr_db:.1f} dB", offset, summary.shifts[index]] if used else ["-"] * 3
+            say(layout.format(index, f"{used}/{heard}", *figures, sensor.name))
         if not summary.used.all():
             say("A sensor that is never used hears no such signal, or started beyond --max-offset.")
 

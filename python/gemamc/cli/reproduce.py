@@ -6,6 +6,7 @@ import argparse
 import sys
 
 from ..experiments.reproduce import PARTS, REPORT, reproduce
+from ..text import encodable
 from ._experiment import PAPER_TRIALS, add_run_arguments, run_from, words
 
 _QUICK_TRIALS = 75
@@ -29,7 +30,6 @@ def run(args: argparse.Namespace) -> int:
     settings = run_from(args, _QUICK_TRIALS if args.quick else PAPER_TRIALS)
     tables = reproduce([name for name in PARTS if name in wanted], settings, not args.no_plots)
     text = "".join(f"## {PARTS[name].title}\n\n{table}\n\n" for name, table in tables.items())
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), end="")
+    print(encodable(text, sys.stdout), end="")
     print(f"The report is {args.output / REPORT}")
     return 0

@@ -75,8 +75,8 @@ def _numbers(text: str) -> list[float]:
     values: set[float] = set()
     for word in words(text):
         try:
-            values.update(_expanded([float(part) for part in word.split(":")]))
-        except (ValueError, ArithmeticError):
+            values.update(_expanded(*map(float, word.split(":"))))
+        except (ValueError, TypeError, ArithmeticError):
             raise argparse.ArgumentTypeError(
                 f"{word!r} is not a number, nor a rising range FIRST:LAST:STEP "
                 f"of at most {_MAX_RANGE} values"
@@ -84,8 +84,8 @@ def _numbers(text: str) -> list[float]:
     return sorted(values)
 
 
-def _expanded(parts: list[float]) -> list[float]:
-    first, last, step = {1: [*parts, *parts, 1], 2: [*parts, 1]}.get(len(parts), parts)
+def _expanded(first: float, last: float | None = None, step: float = 1) -> list[float]:
+    last = first if last is None else last
     count = math.floor((last - first) / step + 1e-9) + 1
     if step < 0 or not 1 <= count <= _MAX_RANGE:
         raise ValueError
