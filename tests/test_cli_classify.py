@@ -240,6 +240,14 @@ def test_noise_says_what_could_not_be_estimated(capsys, tmp_path):
     assert "Verdict: none" in text
 
 
+@pytest.mark.parametrize("flags", ["--symbol-rate 128k", "--symbol-rate 125k --center -200k"])
+def test_a_wrong_rate_or_centre_gets_options_that_work(capsys, tmp_path, flags):
+    meta = write_sigmf(tmp_path / "a", noisy(shifted(clean("16QAM", 900, sps=8), 0.1)))
+    assert main(["classify", str(meta), *flags.split()]) == 0
+    _, suggested = capsys.readouterr().err.split("; try ")
+    assert set(names(classify(capsys, meta, *suggested.split()))) == {"16QAM"}
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -26,6 +26,7 @@ _ENOUGH_SYMBOLS = 1500
 _MOST_SYMBOLS = 8000  # with the rate known, more would not bring out a signal fit to classify
 _BLOCK, _FRAME = 8192, 128  # samples over which a spectrum is averaged, and its bins
 _TOO_ROUGH = 0.12  # symbol rates; a bump's middle is not known better
+_CLOCK_TOLERANCE = 0.005  # the error in the symbol rate that the classifier follows
 
 
 class Given(NamedTuple):
@@ -44,6 +45,8 @@ class Survey(NamedTuple):
     """Some of the recording where the signal is."""
     is_found: bool = False
     """A signal with this symbol clock was seen."""
+    instead: SignalParameters | None = None
+    """If not, another signal that was: the given rate or centre may be a mistake."""
 
 
 def survey(span: Span, given: Given, may_refine: bool, progress: Progress) -> Survey:
@@ -62,7 +65,8 @@ def survey(span: Span, given: Given, may_refine: bool, progress: Progress) -> Su
     except EstimationError:
         if given.symbol_rate is None:
             raise
-        return _assumed(span, given, first_excerpt, _rough_center(span, given, place))
+        assumed = _assumed(span, given, first_excerpt, _rough_center(span, given, place))
+        return assumed._replace(instead=_other_signal(span, assumed.signal, place))
     if given.center is None and place > excerpt.shape[1] / 2:
         signal = signal._replace(center=_center_at_start(span, signal))
     if given.center is not None and not may_refine:
@@ -156,6 +160,18 @@ def _center_at_start(span: Span, signal: SignalParameters) -> float:
             known = {**signal._asdict(), "center": near}
             return estimate_parameters(excerpt, span.sample_rate, **known).center
     return signal.center
+
+
+def _other_signal(span: Span, assumed: SignalParameters, place: int) -> SignalParameters | None:
+    """What a blind look finds, if the classifier could not reach it from `assumed`."""
+    length = max(_LEAST_EXCERPT, _EXCERPTS[1] // span.recording.num_sensors)
+    try:
+        found = estimate_parameters(_excerpt(span, place, length), span.sample_rate)
+    except EstimationError:
+        return None
+    same_rate = math.isclose(found.symbol_rate, assumed.symbol_rate, rel_tol=_CLOCK_TOLERANCE)
+    same_place = abs(found.center - assumed.center) < assumed.symbol_rate / 2
+    return None if same_rate and same_place else found
 
 
 def _rough_center(span: Span, given: Given, place: int) -> float:

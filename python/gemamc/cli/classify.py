@@ -17,7 +17,7 @@ from ..analysis.summary import Stretch, Stretches, Summary
 from ..analysis.survey import Given, Survey, survey
 from ..blind import EstimationError, SignalParameters
 from ..classifier import Classifier
-from ..decision import UNKNOWN
+from ..decision import NONE, UNKNOWN
 from ..recordings import Recording, open_recording
 from ..recordings.annotate import Annotator, Label
 from ..recordings.recording import span_of
@@ -63,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         if not summary.windows:
             raise ValueError("no whole window fits between the recording's ends and retunes")
         report.end(summary)
+        if found.instead and summary.verdict in (NONE, UNKNOWN):
+            console.note(_suggestion(found.instead))
 
         if annotator:
             for path in annotator.write([_label(each, found.signal) for each in stretches.all]):
@@ -180,6 +182,13 @@ def _fitting_symbols(tuned: TunedSpan, classifier: Classifier, wanted: int) -> i
             f"--symbols {wanted} makes a window of over {checks.MAX_SAMPLES:,} samples"
         )
     return num_symbols
+
+
+def _suggestion(signal: SignalParameters) -> str:
+    return (
+        "no symbol clock shows as given, but another does; try "
+        f"--symbol-rate {signal.symbol_rate:.6g} --center {signal.center:.6g}"
+    )
 
 
 def _label(stretch: Stretch, signal: SignalParameters) -> Label:
