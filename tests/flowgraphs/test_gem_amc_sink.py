@@ -228,6 +228,29 @@ def test_config_messages_change_settings():
     assert set(messages[0]["probabilities"]) == {"QPSK", "8PSK"}
 
 
+def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
+    monkeypatch.setattr("gemamc.stream.receiver._TURN", 0)  # as if each window took long
+    real = Classifier.classify
+
+    def posting(self, window):
+        if window.shape == (1, WINDOW):
+            sink._post(pmt.intern("config"), pmt.to_pmt({"candidates": "QPSK,BPSK"}))
+        return real(self, window)
+
+    monkeypatch.setattr(Classifier, "classify", posting)
+    sink, debug = gemamc.gem_amc_sink(1, 4), blocks.message_debug()
+    top = wire(emit(1, 5 * WINDOW), sink)
+    top.msg_connect(sink, "decision", debug, "store")
+    top.run()
+    assert [len(message["probabilities"]) for message in stored(debug)] == [10, 2, 2, 2, 2]
+
+
+def test_turns_of_one_window_change_no_decision(monkeypatch):
+    monkeypatch.setattr("gemamc.stream.receiver._TURN", 0)
+    streams = started_at(emit(3, 12_000), [0, 2500, 40])
+    assert classify(streams) == in_library(streams)
+
+
 def test_bad_config_messages_are_logged_and_change_nothing(capfd):
     bad = [
         {"num_symbols": 50, "candidates": "17FSK"},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -35,6 +36,8 @@ _MOST_BACKLOG = 1 << 18
 # Publishing between windows evicts the classifier from the CPU's caches, and wakes the listeners
 # each time. So results gather for up to this many seconds while further windows are waiting.
 _GATHER = 0.01
+# GNU Radio handles a message, a lock or a stop only between calls, so a call ends after this long.
+_TURN = 0.1
 
 Decided = list[tuple[Result, Plan]]
 
@@ -62,6 +65,8 @@ class Receiver:
         self._last_sentence = ""
         self._decided: Decided = []
         self._flush_at = 0.0
+        self._turn_ends = 0.0
+        self._is_behind = False
         self._run: _Run | None = None
         self._is_estimating = False
         self._estimated = 0  # samples in a survey that the worker has just finished
@@ -115,8 +120,8 @@ class Receiver:
 
     @property
     def has_backlog(self) -> bool:
-        """Whether a push of nothing would bring more."""
-        return self._run is not None and any(self._run.tuning.backlogs)
+        """Whether a push of nothing, and more `work`, may bring more."""
+        return self._is_behind or (self._run is not None and any(self._run.tuning.backlogs))
 
     def push(self, chunks: Sequence[Samples], tags: list[Tag]) -> None:
         run = self._run
@@ -130,17 +135,24 @@ class Receiver:
             self._run.roster.update(stalled, now, crowded)
 
     def work(self, hurry: bool = False) -> None:
-        """Decide, or hand to the worker, what can be. In a hurry the streams may have ended."""
+        """Decide windows for one turn, or hand them to the worker.
+
+        In a hurry the streams may have ended, so all that can be decided is.
+        """
+        self._turn_ends = math.inf if hurry or self._worker else time.monotonic() + _TURN
         try:
-            more = True
-            while more:
+            while True:
                 run = self._run
-                more = self._work_running(run, hurry) if run else self._work_surveying(hurry)
+                self._is_behind = (
+                    self._work_running(run, hurry) if run else self._work_surveying(hurry)
+                )
+                if not self._is_behind or time.monotonic() >= self._turn_ends:
+                    return
         finally:
             self._flush()
 
     def _work_running(self, run: _Run, hurry: bool) -> bool:
-        """Returns True on a change to surveying."""
+        """Returns True when there may be more to do."""
         survey = self._survey
         if run.dispatcher:
             run.dispatcher.dispatch()
@@ -151,6 +163,8 @@ class Receiver:
                 run.deliver(result)
                 if survey and survey.is_due:
                     break
+                if time.monotonic() >= self._turn_ends:
+                    return True
         if survey and survey.is_due:
             self._halt()
         elif run.dispatcher:

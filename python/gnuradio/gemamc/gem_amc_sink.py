@@ -198,7 +198,9 @@ class gem_amc_sink(Block):
             self._counts[port] += count
         now = time.monotonic()
         crowded = self._worker is not None and min(room) < 4 * _HALF_BUFFER
-        active = [len(items) > 1 for items in input_items]
+        # No sensor is holding things up while windows wait for the classifier.
+        busy = self._worker is None and receiver.has_backlog
+        active = [busy or len(items) > 1 for items in input_items]
         self._watch.update(active, now, options.stall_timeout, crowded)
         receiver.excuse(self._watch.stalled, now, crowded)
         return taken
@@ -222,15 +224,17 @@ class gem_amc_sink(Block):
         receiver = self._receiver
         slowest = receiver.slowest()
         now = time.monotonic()
-        if taken[slowest]:
+        if taken[slowest] or receiver.has_backlog:
             self._quiet_since, self._has_hurried = now, False
+        if receiver.has_backlog:
+            return
         if self._has_hurried or not receiver.is_holding_back:
             self._awaited = slowest
         elif any(taken):
             return
         elif now - self._quiet_since > _END_SILENCE:
             receiver.work(hurry=True)
-            self._has_hurried = True
+            self._has_hurried, self._awaited = True, receiver.slowest()
         else:
             time.sleep(min((now - self._quiet_since) / 2 + 1e-4, _END_SILENCE / 10))
 
