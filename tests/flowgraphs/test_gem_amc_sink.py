@@ -251,6 +251,23 @@ def test_turns_of_one_window_change_no_decision(monkeypatch):
     assert classify(streams) == in_library(streams)
 
 
+def test_repeating_the_settings_disturbs_neither_a_search_nor_the_evidence(monkeypatch):
+    streams = started_at(emit(2, 12_000, "8PSK", snr_db=6), [0, 2500])
+    expected, real = in_library(streams, accumulate=10), Classifier.classify
+
+    def repeating(self, window):  # as a Message Strobe would
+        if window.shape == (2, WINDOW):
+            sink.configure(num_symbols=100, stall_timeout=60)
+        return real(self, window)
+
+    monkeypatch.setattr(Classifier, "classify", repeating)
+    sink, debug = gemamc.gem_amc_sink(2, 4, accumulate=10), blocks.message_debug()
+    top = wire(streams, sink)
+    top.msg_connect(sink, "decision", debug, "store")
+    top.run(500)
+    assert stored(debug) == expected
+
+
 def test_bad_config_messages_are_logged_and_change_nothing(capfd):
     bad = [
         {"num_symbols": 50, "candidates": "17FSK"},

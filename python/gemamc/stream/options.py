@@ -54,6 +54,8 @@ class Options:
     sample_rate: float | None
     stall_timeout: float
     tag_keys: frozenset[str]
+    effect: tuple[Any, ...] = ()
+    """Equal for options that give the same decisions, however they were spelled."""
 
     @classmethod
     def checked(cls, num_sensors: int, given: Mapping[str, Any]) -> Options:
@@ -76,8 +78,8 @@ class Options:
         options = cls(
             num_sensors, dict(given), sps, center, rolloff, sample_rate, timeout, frozenset(keys)
         )
-        options.likely_plan()
-        return options
+        effect = (sps, center, rolloff, sample_rate, keys, options.likely_plan().effect())
+        return dataclasses.replace(options, effect=effect)
 
     @property
     def signal(self) -> Signal | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS, integer, real
 from ..decision import Decision
@@ -59,6 +59,12 @@ class Plan(NamedTuple):
             integer("max_offset", max_offset, 0, LARGEST_MAX_OFFSET),
             integer("accumulate", accumulate, 0, 1_000_000),
         )
+
+    def effect(self) -> tuple[Any, ...]:
+        """The plan in plain values, which can be compared."""
+        candidates = [(name, points.tobytes()) for name, points in self.settings.candidates.items()]
+        settings = {**vars(self.settings), "candidates": candidates}
+        return settings, self.length, self.hop, self.start_tag, self.max_offset, self.accumulate
 
 
 def checked_sample_rate(sample_rate: object) -> float | None:

@@ -75,6 +75,8 @@ class Receiver:
     def reconfigure(self, options: Options) -> None:
         """Use other options from the next window on."""
         old, self.options = self.options, options
+        if options.effect == old.effect:  # a repeated message must not end a search or a verdict
+            return
         same_signal = all(
             getattr(old, name) == getattr(options, name) for name in ("sps", "center", "rolloff")
         )
