@@ -268,6 +268,13 @@ def test_repeating_the_settings_disturbs_neither_a_search_nor_the_evidence(monke
     assert stored(debug) == expected
 
 
+@pytest.mark.parametrize("pack", [pmt.list2, pmt.make_tuple])
+def test_a_config_message_may_hold_a_pmt_list_or_tuple(pack):
+    config = pmt.cons(pmt.intern("candidates"), pack(pmt.intern("QPSK"), pmt.intern("8PSK")))
+    (message,) = classify(emit(1, WINDOW), config=[config])
+    assert set(message["probabilities"]) == {"QPSK", "8PSK"}
+
+
 def test_bad_config_messages_are_logged_and_change_nothing(capfd):
     bad = [
         {"num_symbols": 50, "candidates": "17FSK"},

@@ -116,13 +116,23 @@ def settings_in(message: Any) -> dict[str, Any]:
     """Read a `config` message: a dictionary, or the pair (key . value) that stock blocks send."""
     try:
         if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
-            return {pmt.symbol_to_string(pmt.car(message)): pmt.to_python(pmt.cdr(message))}
-        changes = pmt.to_python(message)
+            changes = {pmt.symbol_to_string(pmt.car(message)): pmt.to_python(pmt.cdr(message))}
+        else:
+            changes = pmt.to_python(message)
     except (RuntimeError, ValueError, TypeError):
         changes = None
     if not isinstance(changes, dict) or not all(isinstance(key, str) for key in changes):
         raise ValueError("it must be a dictionary of settings, or a pair (name . value)")
-    return changes
+    return {name: _unlinked(value) for name, value in changes.items()}
+
+
+def _unlinked(value: Any) -> Any:
+    """`pmt.to_python` reads a PMT list as nested pairs: (a, (b, None))."""
+    items, rest = [], value
+    while isinstance(rest, tuple) and len(rest) == 2:
+        item, rest = rest
+        items.append(item)
+    return items if items and rest is None else value
 
 
 def radio_value(key: str, value: Any) -> Any:
