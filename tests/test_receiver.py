@@ -72,6 +72,15 @@ def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(worker):
     assert used(rig.messages[-1]) == [True, True]
 
 
+def test_a_burst_may_fill_the_time_until_the_next_one():
+    worker = Worker(print)
+    steady = [worker.admit(tick / 1000) for tick in range(10)][-1]
+    assert worker.admit(0.109) == 5 * steady
+    assert worker.admit(0.110) > 4 * steady  # the rest of the same burst
+    assert [worker.admit(tick / 1000) for tick in range(111, 300)][-1] == steady
+    assert worker.admit(3600) <= 12.5 * steady
+
+
 def test_a_pause_of_all_sensors_is_named_but_leaves_none_out():
     notes = []
     watch = StallWatch(2, notes.append)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -37,13 +38,14 @@ class Dispatcher:
             self._synchroniser.observe(window, decision, start)
         if job := self._synchroniser.job():
             self._worker.add_job(partial(self._search, job))
-        windower.skip(self._worker.capacity)
+        if not windower.ready():
+            return
+        windower.skip(self._worker.admit(time.monotonic()))
         windows: list[Task] = []
         while windower.ready():
             windows.append(partial(self._decide, windower.peek(), windower.position))
             windower.advance()
-        if windows:
-            self._worker.add_windows(windows)
+        self._worker.add_windows(windows)
 
     def _decide(self, window: Window, position: int) -> None:
         decision = self._plan.classify(window.samples)

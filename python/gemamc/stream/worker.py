@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections import deque
@@ -9,9 +10,10 @@ from collections.abc import Callable
 
 Task = Callable[[], None]
 
-# Radios deliver in bursts. A short queue keeps the worker busy between them; it holds this many
-# seconds of work, so only the newest window waits when one alone takes longer.
+# Radios deliver in bursts. A queue keeps the worker busy between them; it holds this many seconds
+# of work, so only the newest window waits when one alone takes longer.
 _BACKLOG = 0.02
+_MOST_BACKLOG = 0.25  # for bursts that come further apart
 _MOST_WINDOWS = 256
 
 
@@ -25,12 +27,21 @@ class Worker:
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._working = False
-        self._seconds_a_window = _BACKLOG / 16
+        self._seconds_a_window = _BACKLOG / 32
+        self._capacity = 1
+        self._last_arrival = math.inf
+        self._next_burst = -math.inf
 
-    @property
-    def capacity(self) -> int:
-        """The windows that may wait."""
-        return min(max(int(_BACKLOG / self._seconds_a_window), 1), _MOST_WINDOWS)
+    def admit(self, now: float) -> int:
+        """Note that windows have arrived, and return how many may wait.
+
+        After a pause, as long a pause is likely to follow, and there is time for more.
+        """
+        pause, self._last_arrival = min(now - self._last_arrival, _MOST_BACKLOG), now
+        self._next_burst = max(self._next_burst, now + pause)
+        seconds = max(self._next_burst - now, _BACKLOG)
+        self._capacity = min(max(round(seconds / self._seconds_a_window), 1), _MOST_WINDOWS)
+        return self._capacity
 
     def start(self) -> None:
         with self._changed:
@@ -56,7 +67,7 @@ class Worker:
     def add_windows(self, windows: list[Task]) -> None:
         with self._changed:
             self._windows.extend(windows)
-            for _ in range(len(self._windows) - self.capacity):
+            for _ in range(len(self._windows) - self._capacity):
                 self._windows.popleft()
             self._changed.notify_all()
 
