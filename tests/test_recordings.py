@@ -268,6 +268,12 @@ def test_any_part_of_a_kiwisdr_wav(tmp_path_factory, sizes, data):
         assert np.array_equal(recording.read(start, count)[0] * 32768, expected)
 
 
+def test_a_number_of_channels_that_the_header_contradicts_is_refused(tmp_path):
+    meta = write_sigmf(tmp_path / "a", SAMPLES)
+    refused("header gives 3 channels, not 2", meta, num_channels=2)
+    assert np.array_equal(read(meta, num_channels=3), SAMPLES)
+
+
 def test_bad_wav_files(tmp_path):
     path = tmp_path / "a.wav"
     path.write_bytes(riff([wav_format(1, 16), (b"data", bytes(100))]))

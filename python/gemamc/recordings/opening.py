@@ -63,6 +63,7 @@ def open_recording(
                 on_error.callback(source.close)
                 sources.append(source)
         sources = _without_repeats(sources, options)
+        _check_channels(sources, num_channels)
         chosen = _chosen(sources, sensors)
         used = [source for source in sources if any(sensor.source is source for sensor in chosen)]
         _check_alike(used, options)
@@ -129,6 +130,15 @@ def _without_repeats(sources: list[Source], options: Options) -> list[Source]:
             options.notes.append(f"{source.metadata}: named more than once, and read once")
             source.close()
     return list(kept.values())
+
+
+def _check_channels(sources: list[Source], num_channels: int | None) -> None:
+    """Only a raw file takes the number from the user; any other would silently ignore it."""
+    if (num_channels or 1) > 1 and all(source.channels != num_channels for source in sources):
+        raise ValueError(
+            f"{sources[0].path}: its header gives {sources[0].channels} channels, not "
+            f"{num_channels}; --num-channels is for raw files, and --sensors chooses channels"
+        )
 
 
 def _chosen(sources: list[Source], wanted: Sequence[int] | None) -> list[Sensor]:
