@@ -33,10 +33,10 @@ class Rig:
     def publish(self, decided):
         self.messages += [result.message for result, _ in decided]
 
-    def step(self, chunks, now=0.0):
+    def step(self, chunks, now=0.0, stalled=()):
         assert all(map(int.__le__, map(len, chunks), self.receiver.room()))
         self.receiver.push(list(chunks), [])
-        self.receiver.excuse(set(), now, crowded=False)
+        self.receiver.excuse(set(stalled), now, crowded=False)
         self.receiver.work()
         assert self.worker.wait_until_idle(60)
 
@@ -70,6 +70,14 @@ def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(worker):
     for tick, chunk in enumerate(np.split(emit(2, 80_000), 20, axis=1), 60):
         rig.step(chunk, now=tick / 4)
     assert used(rig.messages[-1]) == [True, True]
+
+
+def test_a_stalled_sensor_is_used_while_its_samples_last(worker):
+    rig, (first, second) = Rig(worker, max_offset=0), emit(2, 6 * WINDOW)
+    rig.step([first[: 3 * WINDOW], second[:0]])
+    for chunk in np.split(second, 6):
+        rig.step([first[:0], chunk], stalled=[0])
+    assert [used(m) for m in rig.messages] == [[True, True]] * 3 + [[False, True]] * 3
 
 
 def test_a_burst_may_fill_the_time_until_the_next_one():

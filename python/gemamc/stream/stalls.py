@@ -62,7 +62,8 @@ class Roster:
     def update(self, stalled: set[int], now: float, crowded: bool) -> None:
         windower = self._engine.windower
         for sensor in stalled - self.absent:
-            if len(self.absent) + 1 < len(windower.shifts):
+            is_spent = windower.reaches[sensor] < windower.position + windower.length
+            if is_spent and len(self.absent) + 1 < len(windower.shifts):
                 self.absent.add(sensor)
                 windower.set_stalled(sensor, True)
         for sensor in stalled:
