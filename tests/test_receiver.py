@@ -98,6 +98,14 @@ def test_a_pause_of_all_sensors_is_named_but_leaves_none_out():
     assert [note[:12] for note in notes] == ["sensor 0 has", "sensor 1 has", "sensor 0 is "]
 
 
+@pytest.mark.parametrize(("full_from", "stalled"), [(6, {1}), (1, set())], ids=["radio", "file"])
+def test_patience_is_cut_short_for_a_radio_that_runs_out_of_room(full_from, stalled):
+    watch = StallWatch(2, print)
+    for tick in range(8):
+        watch.update([True, tick == 0], tick / 10, 1.0, crowded=tick >= full_from)
+    assert watch.stalled == stalled
+
+
 def test_time_spent_classifying_is_not_a_sensors_silence():
     notes = []
     watch = StallWatch(1, notes.append)

@@ -21,6 +21,7 @@ class StallWatch:
         self._watched = 0.0  # seconds
         self._heard = [0.0] * num_sensors
         self._outrun: list[float | None] = [None] * num_sensors
+        self._had_room = [True] * num_sensors  # whether the others had, early in this silence
         self._named: set[int] = set()
         self.stalled: set[int] = set()
         """Silent while others delivered."""
@@ -31,9 +32,10 @@ class StallWatch:
             self._watched += min(now - self._last_call, _LONGEST_STEP)
         self._last_call, now = now, self._watched
         anyone = any(active)
-        patience = min(timeout, _CROWDED_TIMEOUT) if crowded else timeout
         for sensor, is_active in enumerate(active):
             heard, outrun = self._heard[sensor], self._outrun[sensor]
+            if is_active or now - heard <= _CROWDED_TIMEOUT:
+                self._had_room[sensor] = not crowded
             if is_active:
                 self._heard[sensor], self._outrun[sensor] = now, None
                 self.stalled.discard(sensor)
@@ -41,6 +43,9 @@ class StallWatch:
                     self._named.discard(sensor)
                     self._warn(f"sensor {sensor} is delivering samples again")
                 continue
+            # Sources with no clock fill their room at once. They can wait, and a radio cannot.
+            is_urgent = crowded and self._had_room[sensor]
+            patience = min(timeout, _CROWDED_TIMEOUT) if is_urgent else timeout
             if outrun is None and anyone:
                 self._outrun[sensor] = now
             elif outrun is not None and anyone and now - outrun > patience:
