@@ -12,7 +12,7 @@ import numpy as np
 from ..checks import real
 from ..classifier import Classifier
 from ..settings import Settings
-from .keys import RX_FREQ, RX_RATE, RX_TIME
+from .keys import RADIO_TAGS, RX_FREQ
 from .plan import Plan, checked_sample_rate
 
 _MOST_PLAIN_SPS = 16  # above this, a stream is decimated even if it needs no tuning
@@ -72,7 +72,7 @@ class Options:
         if sps == 1 and None in (center, rolloff):
             raise ValueError("center and rolloff cannot be estimated when sps is 1")
         timeout = real("stall_timeout", given["stall_timeout"], 0.01, 1e9)
-        keys = [RX_FREQ, RX_RATE, RX_TIME] if flag("use_rx_time", given) else [RX_FREQ]
+        keys = list(RADIO_TAGS) if flag("use_rx_time", given["use_rx_time"]) else [RX_FREQ]
         if isinstance(given["start_tag"], str):
             keys.append(given["start_tag"])
         options = cls(
@@ -115,8 +115,7 @@ class Options:
         return Plan.checked(classifier, self.num_sensors, *(self.given[key] for key in keys))
 
 
-def flag(name: str, given: Mapping[str, Any]) -> bool:
-    value = given[name]
+def flag(name: str, value: object) -> bool:
     if isinstance(value, (int, np.bool_, np.integer)) and value in (0, 1):
         return bool(value)
     raise ValueError(f"{name} must be True or False, not {value!r}")

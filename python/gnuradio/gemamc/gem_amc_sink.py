@@ -76,7 +76,7 @@ class gem_amc_sink(Block):
         **keywords: Any,
     ) -> None:
         num_sensors = integer("num_sensors", num_sensors, 1, MAX_SENSORS)
-        realtime = flag("realtime", {"realtime": realtime})
+        realtime = flag("realtime", realtime)
         given = {
             "sps": sps,
             "num_symbols": num_symbols,
