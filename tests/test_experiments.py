@@ -89,7 +89,7 @@ def test_more_trials_reuse_the_earlier_ones_unless_redone(tmp_path, expected, ba
 
 
 def test_ctrl_c_stops_every_worker_and_keeps_the_journal(tmp_path):
-    arguments = sweep(tmp_path, "--workers", "2", trials=100_000)
+    arguments = sweep(tmp_path, "--workers", "2", trials=20_000)
     arguments.remove("-q")
     command = subprocess.Popen(
         [sys.executable, "-m", "gemamc", *arguments],
@@ -128,6 +128,12 @@ def test_ctrl_c_never_lands_while_a_future_is_locked():
     finally:
         signal.signal(signal.SIGINT, previous)
     assert steps == ["submitted"]
+
+
+def test_a_worker_that_is_still_starting_does_not_hear_ctrl_c():
+    interrupted = "import signal; signal.raise_signal(signal.SIGINT)"
+    with workers._ctrl_c_deferred():
+        assert subprocess.run([sys.executable, "-c", interrupted], check=False).returncode == 0
 
 
 def test_files_carry_their_settings_and_agree_with_each_other(tmp_path):

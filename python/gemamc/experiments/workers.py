@@ -90,9 +90,14 @@ def _ctrl_c_deferred() -> Iterator[None]:
         return
     caught = []
     previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    # A worker started here inherits the mask, which shields it until it has done its imports.
+    set_mask = getattr(signal, "pthread_sigmask", None)
+    mask = set_mask(signal.SIG_BLOCK, {signal.SIGINT}) if set_mask else None
     try:
         yield
     finally:
+        if set_mask:
+            set_mask(signal.SIG_SETMASK, mask)
         signal.signal(signal.SIGINT, previous)
     if caught:
         signal.raise_signal(signal.SIGINT)
