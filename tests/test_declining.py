@@ -64,6 +64,12 @@ def test_real_valued_noise_is_not_bpsk():
         assert MODES["default"].classify(noise).modulation in ("none", "unknown")
 
 
+def test_real_valued_bpsk_is_bpsk():
+    rng = np.random.default_rng(0)
+    symbols = rng.choice([-1.0, 1.0], 256) + rng.normal(0, 0.1, 256)
+    assert Classifier(sps=1).classify(symbols).modulation == "BPSK"
+
+
 def test_the_end_of_a_burst_is_not_an_inner_ring():
     for seed in range(10):
         signal = simulate("16PSK", snr_db=12, fading=False, seed=seed).samples[0]

@@ -113,7 +113,10 @@ def _gaussian(evidence: Evidence) -> bool:
 def _gaussian_on_a_line(evidence: Evidence) -> bool:
     """Real-valued noise or AM: far likelier as Gaussian symbols along one axis than as BPSK."""
     ratio = -evidence.count / 2 * math.log(max(1 - evidence.impropriety, 1e-6))
-    return evidence.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
+    # Clear points stay: BPSK recorded as real numbers lies on a line too.
+    return (
+        not evidence.resolved and evidence.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
+    )
 
 
 def _interrupted(evidence: Evidence) -> bool:
