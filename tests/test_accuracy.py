@@ -28,6 +28,20 @@ def test_the_papers_setting(sensors, snr_db, least, noise_power):
     assert share_right(classifier, 400, num_sensors=sensors, snr_db=snr_db) >= least
 
 
+@pytest.mark.parametrize(("sensors", "least"), [(1, 0.44), (2, 0.56)])
+def test_faint_signals_stay_near_the_bound_and_calibrated(sensors, least):
+    """The bound is 0.51 with one sensor at 0 dB, and 0.65 with two."""
+    classifier = Classifier(candidates=FOUR, noise_power=1, max_cfo=0, max_lag=1)
+    hits, stated = [], []
+    for trial in range(1200):
+        window = simulate(FOUR[trial % 4], num_sensors=sensors, snr_db=0, seed=(12, trial))
+        decision = classifier.classify(window.samples)
+        hits.append(decision.best == window.modulation)
+        stated.append(decision.probabilities[decision.best])
+    assert np.mean(hits) >= least
+    assert np.mean(stated) == pytest.approx(np.mean(hits), abs=0.04)
+
+
 @pytest.mark.parametrize(("snr_db", "least"), [(10, 0.96), (15, 0.99)])
 def test_unsynchronised_radios(snr_db, least):
     assert share_right(Classifier(3.7, EIGHT), 200, snr_db=snr_db, **RADIOS) >= least
@@ -39,7 +53,8 @@ def test_unsynchronised_radios(snr_db, least):
         {"drift": 1e-5}, {"phase_noise": 0.03}, {"rate_error": 0.005}, {"rate_error": -0.005},
         {"dc": 0.15}, {"dc": 3}, {"iq_gain_db": 1, "iq_phase": 0.05}, {"clip": 1.7},
         {"outlier_rate": 0.01}, {"rolloff": 0.6}, {"pulse": "raised_cosine"}, {"echo": 0.2},
-        {"symbol_skew": 0.8}, {"preamble": 0.25}, {"pulse": "rectangular"}, {"noise_spread_db": 10}, {"noise_colour": 0.6},
+        {"symbol_skew": 0.8}, {"preamble": 0.25}, {"pulse": "rectangular"},
+        {"noise_spread_db": 10}, {"noise_colour": 0.6},
         {"neighbour_db": 10},
     ],
     ids=str,

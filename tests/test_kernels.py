@@ -130,6 +130,17 @@ def test_the_phase_average_is_the_integral():
     assert ours[2] == pytest.approx(expected, abs=0.3)
 
 
+@pytest.mark.parametrize("snr_db", [-12, -5, 0, 10])
+def test_giving_up_hopeless_phases_leaves_the_average_alone(snr_db):
+    for seed in range(10):
+        model, problem, _, gains, delays = posed("16QAM", snr_db=snr_db, seed=seed)
+        alphabet = model.alphabets[0]
+        end = paper.climb(model, problem, alphabet, gains, delays)
+        scan = end.z, end.weight, alphabet.points, alphabet.rows, alphabet.sector, 8
+        whole = estep.scan_phase(*scan, np.inf)
+        assert estep.scan_phase(*scan, 14.0) == pytest.approx(whole, abs=0.1)
+
+
 def test_algorithm_1_walks_the_grid_and_keeps_the_best_point():
     model, problem, _, gains, _ = posed("QPSK", sensors=1, sa_iterations=3000)
     alphabet, axes = model.alphabets[0], paper.grid_axes(np.abs(gains[0]) ** 2, (3, 7, 4))

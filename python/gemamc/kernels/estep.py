@@ -111,8 +111,9 @@ def scan_phase(
     energy = fit = 0.0
     for n in range(0, weight.size, WIDTH):
         x, y, w = load(z, (0, n)), load(z, (1, n)), load(weight, n)
-        energy += total((x * x + y * y) * w)
-        fit -= total(log(w + 1.0) + w / (w + 1.0))
+        size = (x * x + y * y) * w
+        energy += total(size)
+        fit -= total(log(w + 1.0) + size / (w + 1.0))
         gaussian[n // WIDTH] = fit
     values = np.empty(steps)
     best = 0
