@@ -75,6 +75,12 @@ def test_almost_no_noise(keywords):
     assert share_right(Classifier(**keywords), 100, snr_db=60, fading=False) >= 0.98
 
 
+def test_a_higher_snr_does_not_make_drift_harder():
+    for seed in range(12):
+        window = simulate("16QAM", num_symbols=256, snr_db=24, fading=False, drift=6e-5, seed=seed)
+        assert Classifier().classify(window.samples).modulation == "16QAM"
+
+
 def test_a_carrier_that_leaks_from_the_emitter():
     for seed in range(10):
         window = simulate("16QAM", num_symbols=256, gains=20, cfo=0.03, seed=seed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from bisect import bisect
 from functools import reduce
 from typing import NamedTuple
 
@@ -27,7 +28,8 @@ _HOPELESS = 20.0  # nats behind the leader,
 _RECOVERABLE = 0.25  # plus what tracking may still gain on each symbol
 _MOST_STEP_VARIANCE = 4e-3  # radians squared a symbol: beyond it, noise could be tracked
 _TRACKING_LENGTHS = (48, 14, 5)  # symbols
-_FIRST_BLUR = 0.02
+_SHARP_ENOUGH = 30.0  # SNR times the squared spacing, at which the points stand clear
+_LEVELS: list[float] = SNRS.tolist()
 _POOR_FIT = 1.5  # times the noise floor
 _OTHER_GAINS = (0.78, 0.85, 0.92, 1.09, 1.18, 1.28)
 _OTHER_DELAYS = (-0.2, -0.1, 0.1, 0.2)
@@ -134,11 +136,12 @@ class _Fitter:
         """Take the SNR from the symbols' radii, search for the carrier, and start GEM."""
         radial = harmonics_of(alphabet).radial @ self._polar.histogram
         level = int((radial - self._noise_costs).argmax())
-        carrier = find_carrier(alphabet, level, self._polar, self.stream.offsets)
-        noise = 1 / (1 + float(SNRS[level]))
         # Start no sharper than the points' spacing calls for, or drift would pass for outliers.
-        blur = max(noise, _FIRST_BLUR * alphabet.spacing**2)
-        state = State(math.sqrt(1 - noise), blur, carrier.phase, carrier.cfo, 0.0, 0.0)
+        sharpest = bisect(_LEVELS, _SHARP_ENOUGH / alphabet.spacing**2) - 1
+        coarse = min(level, sharpest)
+        carrier = find_carrier(alphabet, coarse, self._polar, self.stream.offsets)
+        gain, noise = math.sqrt(1 - 1 / (1 + _LEVELS[level])), 1 / (1 + _LEVELS[coarse])
+        state = State(gain, noise, carrier.phase, carrier.cfo, 0.0, 0.0)
         first = self._climb(alphabet, state, self._steady, 0.0, iterations=1)
         if self.prior.free_cfo:
             wander = follow_phase(carrier, len(self._steady))
