@@ -1,6 +1,8 @@
 """The classifier's contract: arguments, results, and what must not change them."""
 
+import gc
 import json
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -251,3 +253,21 @@ def test_replace():
     assert (first.window_length(102), second.window_length(100)) == (407, 444)
     with pytest.raises(ValueError, match="unknown setting 'roll_off'"):
         first.replace(roll_off=0.1)
+
+
+@every_mode
+def test_classifying_leaks_nothing(classifier):
+    samples = simulate("16QAM", num_sensors=2, fading=False).samples
+
+    def bytes_held_after(count):
+        for _ in range(count):
+            classifier.classify(samples)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before = bytes_held_after(20)
+        assert bytes_held_after(100) - before < 30_000
+    finally:
+        tracemalloc.stop()

@@ -227,10 +227,12 @@ class _Fitter:
     ) -> Track:
         stream, settings = self.stream, self.model.settings
         prior = self.prior._replace(step_variance=step_variance) if step_variance else self.prior
-        value, sums, state, wander, work = track(
-            stream.bank, stream.profile, stream.num_symbols, alphabet.points, alphabet.rows, state,
-            wander, prior, settings.tolerance, iterations or settings.max_iterations,
+        value, totals, end, wander, work = track(
+            stream.bank, stream.profile, stream.num_symbols, alphabet.points, alphabet.rows,
+            tuple(state), wander, tuple(prior), settings.tolerance,
+            iterations or settings.max_iterations,
         )  # fmt: skip
+        sums, state = Sums(*totals), State(*end)
         # Laplace's approximation to the average over all wanders: log(sinh(x) / x) / 2.
         x = math.sqrt(step_variance * sums.information * stream.num_symbols) + 1e-9
         value -= (x + math.log(-math.expm1(-2 * x) / (2 * x))) / 2

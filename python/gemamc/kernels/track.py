@@ -20,6 +20,8 @@ from .harmonics import with_outliers
 from .jit import Array, inner, kernel
 from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total
 
+Floats = tuple[float, ...]
+
 
 class State(NamedTuple):
     gain: float
@@ -201,16 +203,18 @@ def track(
     count: int,
     points: Array,
     rows: int,
-    state: State,
+    start: Floats,
     wander: Array,
-    prior: Prior,
+    prior_fields: Floats,
     tolerance: float,
     iterations: int,
-) -> tuple[float, Sums, State, Array, Array]:
-    """Climb from `state` and `wander`. `profile` is each symbol's share of the full SNR.
+) -> tuple[float, Floats, Floats, Array, Array]:
+    """Climb from the `State` in `start`. `profile` is each symbol's share of the full SNR.
 
-    Returns the log posterior, and the sums, state, wander and work array that go with it.
+    Returns the log posterior, and the `Sums`, `State`, wander and work array that go with it.
+    Named tuples come and go as plain ones: numba 0.56 leaks memory for each that crosses over.
     """
+    state, prior = State(*start), Prior(*prior_fields)
     middle = (count - 1) / 2
     wander, kept_wander = wander.copy(), wander.copy()
     work, kept_work = np.empty((9, wander.size), np.float32), np.empty((9, wander.size), np.float32)
@@ -249,4 +253,4 @@ def track(
             state.delay + prior.free_delay * min(0.1, max(-0.1, shift)),
             state.clock + (stretch if prior.clock_variance else 0.0),
         )
-    return highest, kept_sums, kept_state, kept_wander, kept_work
+    return highest, kept_sums[:], kept_state[:], kept_wander, kept_work
