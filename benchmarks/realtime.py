@@ -21,7 +21,7 @@ SYMBOLS = 100
 SPAN = 8
 MODULATION = "16QAM"
 POLL = 0.01  # seconds
-BUFFER = 65_536  # samples that the sink asks for on each input
+BUFFER = 262_144  # samples that the sink asks for on each input
 
 
 class Stopwatch(gr.basic_block):

@@ -27,9 +27,9 @@ _DECISION = pmt.intern("decision")
 _SYMBOLS = pmt.intern("symbols")
 _CONFIG = pmt.intern("config")
 
-_HALF_BUFFER = 32_768  # samples; the usual 8,191 last a 2.4 MS/s radio for 3 ms
+_HALF_BUFFER = 131_072  # samples; the usual 8,191 last a 2.4 MS/s radio for 3 ms
 _END_SILENCE = 0.5  # seconds without samples after which the streams may have ended
-_POLL = 0.002  # seconds for which samples gather in real time
+_POLL = 0.01  # seconds for which samples gather in real time, leaving the worker the GIL
 _TICK_MS = 100
 _MOST_FAILURES = 100  # calls in a row
 
@@ -197,7 +197,7 @@ class gem_amc_sink(Block):
             gateway.consume(port, count)
             self._counts[port] += count
         now = time.monotonic()
-        crowded = self._worker is not None and min(room) < 4 * _HALF_BUFFER
+        crowded = self._worker is not None and min(room) < _HALF_BUFFER
         # No sensor is holding things up while windows wait for the classifier.
         busy = self._worker is None and receiver.has_backlog
         active = [busy or len(items) > 1 for items in input_items]
