@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp, softmax
 
-from gemamc.pulse import rrc
+from gemamc.dsp.pulse import rrc
 
 
 @dataclass

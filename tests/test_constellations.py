@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from gemamc import constellation
 from gemamc.constellations import NAMES, canonical_name, resolve_candidates
-from gemamc.fitting.alphabet import Alphabet
-from gemamc.pulse import default_span, rrc
+from gemamc.dsp.pulse import default_span, rrc
+from gemamc.families.linear.alphabet import Alphabet
 
 
 @pytest.mark.parametrize(

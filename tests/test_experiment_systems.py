@@ -3,13 +3,13 @@ import pytest
 from scipy.special import logsumexp
 
 from gemamc import constellation
+from gemamc.dsp.pulse import rrc
 from gemamc.experiments import moments, paper_systems
 from gemamc.experiments.estimation import modified_bounds
 from gemamc.experiments.grid_search import climb_on_grid
 from gemamc.experiments.systems import SYSTEM_NAMES, canonical_system, system_named
 from gemamc.experiments.trials import Cell, Trial
-from gemamc.fitting import paper
-from gemamc.pulse import rrc
+from gemamc.paper import algorithms as paper
 
 STEADY = (("fading", False),)
 HANDICAPPED = ("em_no_timing", "em_grid_10")

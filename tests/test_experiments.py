@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from gemamc.cli import main
+from gemamc.dsp.pulse import rrc
 from gemamc.experiments import accuracy, batches, claims, estimation, workers
 from gemamc.experiments.files import write_csv
 from gemamc.experiments.reproduce import PARTS
 from gemamc.experiments.results import Estimate, Measurement, advantage, proportion
 from gemamc.experiments.trials import Cell
-from gemamc.pulse import rrc
 
 GRID = ["--systems", "clairvoyant,gem_sa", "--sensors", "2", "--snr", "0,5", "--symbols", "20"]
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
-from gemamc.fitting import paper
-from gemamc.fitting.model import Model
+from gemamc.families.linear.model import Model
 from gemamc.kernels import anneal, estep, filtering, gem, measure, mstep, track
+from gemamc.paper import algorithms as paper
 from paper_equations import Paper
 
 COUNT = 50

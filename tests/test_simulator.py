@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gemamc.constellations import constellation
-from gemamc.pulse import rrc
+from gemamc.dsp.pulse import rrc
 from gemamc.simulator import OTHER_SIGNALS, Channel, Source, simulate
 
 EVERY_CHANNEL_FAULT = {

@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from .classifier import Classifier
     from .constellations import constellation
     from .decision import Decision, SensorEstimate
+    from .dsp.tuner import Tuner
     from .recordings import open_recording
     from .simulator import simulate
-    from .tuner import Tuner
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,7 +35,7 @@ _MODULES = {
     "EstimationError": "blind",
     "SensorEstimate": "decision",
     "SignalParameters": "blind",
-    "Tuner": "tuner",
+    "Tuner": "dsp.tuner",
     "constellation": "constellations",
     "estimate_parameters": "blind",
     "open_recording": "recordings",

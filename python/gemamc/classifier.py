@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
 from .decision import NONE, UNKNOWN, Decision
-from .fitting.decide import decide, no_decision
-from .fitting.exact import fit_exact
-from .fitting.model import Fit, Model
-from .fitting.paper import fit_paper
-from .fitting.robust import fit_robust
-from .fitting.window import Window, open_window
+from .families.linear.decide import decide, no_decision
+from .families.linear.exact import fit_exact
+from .families.linear.model import Fit, Model
+from .families.linear.robust import fit_robust
+from .families.linear.window import Window, open_window
+from .paper.algorithms import fit_paper
 from .settings import Settings
 
 _OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK

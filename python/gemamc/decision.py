@@ -49,6 +49,10 @@ class Decision:
     """The MAP points of `best`, shape (N,); empty if no sensor was usable."""
     combined: NDArray[np.complex64] = field(repr=False)
     """The combined soft symbols, on the scale of `symbols`."""
+    reason: str | None = None
+    """Why it is "none" or "unknown", in words that a user can act on; otherwise None."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    """What the family measured, by name."""
 
     def to_dict(self) -> dict[str, Any]:
         """All but the two arrays, in plain types that strict JSON and PMT both take."""
@@ -59,4 +63,6 @@ class Decision:
             "log_likelihoods": dict(self.log_likelihoods),
             "snr_db": self.snr_db,
             "sensors": [sensor._asdict() for sensor in self.sensors],
+            "reason": self.reason,
+            "parameters": dict(self.parameters),
         }

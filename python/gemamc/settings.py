@@ -9,7 +9,7 @@ from typing import Any
 
 from .checks import MAX_SENSORS, integer, real
 from .constellations import Points, resolve_candidates
-from .pulse import default_span
+from .dsp.pulse import default_span
 
 INITS = ("sa", "sa_paper")
 MAX_SPS = 4096

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..blind.spectrum import power_spectra
 from ..decision import NONE, UNKNOWN
-from ..pulse import rrc
+from ..dsp.pulse import rrc
 from ..recordings.recording import sensors_of
 from ..recordings.source import Samples
 from ..settings import Settings

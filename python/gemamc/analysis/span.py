@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..blind import SignalParameters
+from ..dsp.tuner import Tuner
 from ..recordings.recording import Recording, chunk_length, padded, sensors_of
 from ..recordings.source import Samples
-from ..tuner import Tuner
 
 _DC_PARTS = 16
 _DC_SIGNIFICANT = 8.0  # times the variance of the mean

@@ -18,11 +18,11 @@ from ..analysis.survey import Given, Survey, survey
 from ..blind import EstimationError, SignalParameters
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN
+from ..dsp.tuner import MAX_DECIMATION
 from ..recordings import Recording, open_recording
 from ..recordings.annotate import Annotator, Label
 from ..recordings.recording import span_of
 from ..stream.plan import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
-from ..tuner import MAX_DECIMATION
 from ..units import format_quantity
 from ._classify_arguments import add_arguments
 from ._report import Console, JsonReport, TableReport, plural

@@ -20,8 +20,8 @@ from statistics import median
 from typing import Any, TextIO
 
 from ..checks import MAX_SENSORS, integer, real
+from ..dsp.tuner import Tuner
 from ..stream.plan import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
-from ..tuner import Tuner
 from ..units import quantity, seconds
 
 Message = dict[str, Any]

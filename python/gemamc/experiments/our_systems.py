@@ -9,7 +9,7 @@ import numpy as np
 from ..classifier import Classifier
 from ..constellations import constellation
 from ..decision import Decision
-from ..fitting.alphabet import Alphabet
+from ..families.linear.alphabet import Alphabet
 from ..simulator.fading import wrapped
 from .trials import Cell, Outcome, Trial
 

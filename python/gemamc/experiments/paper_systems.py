@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..classifier import Classifier
-from ..fitting import paper
-from ..fitting.alphabet import Alphabet
-from ..fitting.exact import Problem
-from ..fitting.model import Model
+from ..families.linear.alphabet import Alphabet
+from ..families.linear.exact import Problem
+from ..families.linear.model import Model
 from ..kernels.estep import expect
 from ..kernels.filtering import sample
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
+from ..paper import algorithms as paper
 from . import moments
 from .grid_search import climb_on_grid
 from .trials import Cell, Outcome, Trial

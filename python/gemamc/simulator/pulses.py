@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pulse import rrc
+from ..dsp.pulse import rrc
 
 Reals = NDArray[np.float64]
 RESOLUTION = 1024  # entries an item; linear interpolation then errs by under 1e-6

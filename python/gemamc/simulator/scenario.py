@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, integer, real
-from ..pulse import default_span
+from ..dsp.pulse import default_span
 from ..settings import MAX_SPS
 from .pulses import PULSES
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tuner import Tuner
+from ..dsp.tuner import Tuner
 from . import keys
 from .buffer import Samples
 from .intake import Intake

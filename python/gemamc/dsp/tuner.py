@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
+from .. import checks
 
 MAX_DECIMATION = 1 << 16
 

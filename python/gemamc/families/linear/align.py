@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.align import join, powers, timing_line
-from ..kernels.jit import Array
+from ...kernels.align import join, powers, timing_line
+from ...kernels.jit import Array
 from .model import Model
 
 # Evidence, in nats, beyond what the search gives by chance.

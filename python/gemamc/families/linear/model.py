@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..settings import Settings
+from ...kernels.jit import Array
+from ...settings import Settings
 from .alphabet import Alphabet
 from .matched_filter import MatchedFilter
 

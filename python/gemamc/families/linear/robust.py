@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..kernels.measure import moments
+from ...kernels.jit import Array
+from ...kernels.measure import moments
 from .declining import KNOWN_NOISE, Evidence, is_present, misfit
 from .frontend import FrontEnd
 from .model import Fit, Model

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..constellations import Points
-from ..kernels.jit import Array
+from ...constellations import Points
+from ...kernels.jit import Array
 
 _SAME = 2e-3  # points this close are one: users type rounded values
 

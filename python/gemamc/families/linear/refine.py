@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.filtering import sample
-from ..kernels.jit import Array
-from ..kernels.mstep import maximise
+from ...kernels.filtering import sample
+from ...kernels.jit import Array
+from ...kernels.mstep import maximise
 from .frontend import FrontEnd, Setup
 from .model import Channel
 from .spectrum import NoiseFloor

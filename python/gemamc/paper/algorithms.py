@@ -10,6 +10,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..families.linear.alphabet import Alphabet
+from ..families.linear.exact import Climb, Problem, describe
+from ..families.linear.model import Fit, Model
+from ..families.linear.window import Window
 from ..kernels.anneal import anneal_grid
 from ..kernels.estep import expect
 from ..kernels.filtering import combine
@@ -17,10 +21,6 @@ from ..kernels.gem import gem
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
 from ..kernels.samples import derotate
-from .alphabet import Alphabet
-from .exact import Climb, Problem, describe
-from .model import Fit, Model
-from .window import Window
 
 SA_ITERATIONS = 200
 _GAIN_QUANTILE = 0.99

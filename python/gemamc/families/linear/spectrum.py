@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..kernels.jit import Array
-from ..settings import Settings
+from ...kernels.jit import Array
+from ...settings import Settings
 from .window import Window
 
 _TAPERED_SHARE = 0.4

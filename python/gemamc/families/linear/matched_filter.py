@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..kernels.filtering import KNOTS, TAP_PHASES, coverage, matched_filter
-from ..kernels.jit import Array
-from ..kernels.lanes import WIDTH, padded
-from ..pulse import rrc
+from ...dsp.pulse import rrc
+from ...kernels.filtering import KNOTS, TAP_PHASES, coverage, matched_filter
+from ...kernels.jit import Array
+from ...kernels.lanes import WIDTH, padded
 
 _SPLINE_POLE = math.sqrt(3) - 2
 _LEAST_DISTORTION = 2e-5  # of float32 arithmetic and interpolation

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision, SensorEstimate
+from ...decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision, SensorEstimate
 from .declining import Evidence, is_present, misfit
 from .model import Fit, Model
 from .window import Window

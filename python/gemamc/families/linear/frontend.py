@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.align import principal_gains
-from ..kernels.filtering import sample
-from ..kernels.jit import Array
-from ..kernels.measure import moments
-from ..kernels.samples import derotate
+from ...kernels.align import principal_gains
+from ...kernels.filtering import sample
+from ...kernels.jit import Array
+from ...kernels.measure import moments
+from ...kernels.samples import derotate
 from .align import Group, Survey, anchored, largest_group
 from .carrier import OffsetRange, relative_offset
 from .model import Channel, Model

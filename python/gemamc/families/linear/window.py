@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
-from ..kernels.jit import Array
-from ..kernels.samples import normalise
-from ..settings import Settings
+from ...checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
+from ...kernels.jit import Array
+from ...kernels.samples import normalise
+from ...settings import Settings
 
 _RAIL = 0.98  # of the peak power
 _SATURATED_SHARE = 0.3  # of samples at the rail

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..kernels.align import lag_products
-from ..kernels.filtering import KNOTS
-from ..kernels.harmonics import harmonic_series, search_carrier, smooth_phase
-from ..kernels.jit import Array
-from ..kernels.lanes import padded
+from ...kernels.align import lag_products
+from ...kernels.filtering import KNOTS
+from ...kernels.harmonics import harmonic_series, search_carrier, smooth_phase
+from ...kernels.jit import Array
+from ...kernels.lanes import padded
 from .align import Survey
 from .alphabet import Alphabet
 from .harmonics import RING_STEP, RINGS, harmonics_of

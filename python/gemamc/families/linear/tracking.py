@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.anneal import SHIFTS, anneal_common
-from ..kernels.estep import scan_phase
-from ..kernels.filtering import combine
-from ..kernels.jit import Array
-from ..kernels.samples import derotate
-from ..kernels.track import SOFT_ENERGY, SOFT_X, Prior, State, Sums, X, track
+from ...kernels.anneal import SHIFTS, anneal_common
+from ...kernels.estep import scan_phase
+from ...kernels.filtering import combine
+from ...kernels.jit import Array
+from ...kernels.samples import derotate
+from ...kernels.track import SOFT_ENERGY, SOFT_X, Prior, State, Sums, X, track
 from .alphabet import Alphabet
 from .carrier import SEGMENT, OffsetRange, Polar, find_carrier, follow_phase
 from .harmonics import OUTLIER_RATE, SNRS, harmonics_of

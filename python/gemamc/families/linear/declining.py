@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from ..kernels.measure import decode, envelope, phase_scatter, texture
+from ...kernels.measure import decode, envelope, phase_scatter, texture
 from .model import Fit, Model
 from .window import Window
 

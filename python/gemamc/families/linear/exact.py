@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.align import principal_gains
-from ..kernels.anneal import SHIFTS, anneal_common
-from ..kernels.estep import expect, scan_phase
-from ..kernels.filtering import combine
-from ..kernels.gem import gem
-from ..kernels.jit import Array
-from ..kernels.measure import moments, residual
+from ...kernels.align import principal_gains
+from ...kernels.anneal import SHIFTS, anneal_common
+from ...kernels.estep import expect, scan_phase
+from ...kernels.filtering import combine
+from ...kernels.gem import gem
+from ...kernels.jit import Array
+from ...kernels.measure import moments, residual
 from .align import Survey, anchored, largest_group
 from .alphabet import Alphabet
 from .model import Channel, Fit, Model

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..kernels.harmonics import log_ratios
-from ..kernels.jit import Array
+from ...kernels.harmonics import log_ratios
+from ...kernels.jit import Array
 from .alphabet import Alphabet
 
 OUTLIER_RATE = 0.004

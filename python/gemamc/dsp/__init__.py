@@ -1,0 +1,1 @@
+"""Small signal-processing routines that several stages share."""

@@ -1,0 +1,1 @@
+"""What the signal is: a file or folder per family of modulations."""
