@@ -220,7 +220,7 @@ def test_a_bad_argument_is_named(name, value):
     ("shape", "cause"),
     [
         ((65, 432), "1 to 64 sensors"),
-        ((432, 2), "one a row"),
+        ((432, 2), "one per row"),
         ((2, 40), "8 to 65,536 symbols"),
         ((1, 4 * 65_545), "8 to 65,536 symbols"),
         ((64, 4 * 65_544), "at most 16,777,216"),

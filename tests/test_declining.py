@@ -125,3 +125,19 @@ def test_a_sensor_beyond_max_lag_is_left_out():
     window = simulate("QPSK", num_sensors=3, snr_db=15, fading=False, delays=[0.5, 0.6, 12])
     for max_lag, used in (8, False), (16, True):
         assert Classifier(max_lag=max_lag).classify(window.samples).sensors[2].used is used
+
+
+@pytest.mark.parametrize(
+    ("samples", "modulation", "cause"),
+    [
+        (np.zeros(432), "none", "silent"),
+        (simulate("noise", snr_db=-100).samples, "none", "above the noise"),
+        (simulate("OFDM", snr_db=15, fading=False).samples, "unknown", "OFDM"),
+        (simulate("FM", snr_db=15, fading=False).samples, "unknown", "FM"),
+        (simulate("QPSK", snr_db=15, fading=False).samples, "QPSK", None),
+    ],
+)
+def test_only_a_refusal_has_a_reason(samples, modulation, cause):
+    decision = MODES["default"].classify(samples)
+    assert decision.modulation == modulation
+    assert decision.reason is None if cause is None else cause in decision.reason

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,16 +11,14 @@ from numpy.typing import ArrayLike
 
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
-from .decision import NONE, UNKNOWN, Decision
-from .families.linear.decide import decide, no_decision
-from .families.linear.exact import fit_exact
-from .families.linear.model import Fit, Model
-from .families.linear.robust import fit_robust
-from .families.linear.window import Window, open_window
-from .paper.algorithms import fit_paper
+from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
+from .families import families_for
+from .families.family import Assessment, Memory
+from .families.observation import Observation, observe
 from .settings import Settings
 
-_OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
+_NO_SIGNAL = "nothing rises above the noise: check the centre frequency, the gain and the antenna"
+_NO_SENSOR = "every sensor is silent, or holds NaN or Inf: check the source"
 
 
 class Classifier:
@@ -28,12 +27,12 @@ class Classifier:
     It keeps no state between windows, and threads may share it.
 
     Args:
-        sps: Samples a symbol: any real number from 2 up, or 1 for synchronised symbols.
+        sps: Samples per symbol: any real number from 2 up, or 1 for synchronised symbols.
         candidates: Names, or a mapping of name to points. None is the default set.
         rolloff: Of the root-raised-cosine pulse.
         span: The pulse's length in symbols. None is 8, or more for a roll-off below 0.25.
-        noise_power: The variance of a sample's noise, one or one a sensor. None estimates it.
-        max_cfo: The largest carrier offset, in cycles a symbol. 0 is the paper's model, with
+        noise_power: Noise variance per sample, for all sensors or for each. None estimates it.
+        max_cfo: The largest carrier offset, in cycles per symbol. 0 is the paper's model, with
             exact carrier and clock.
         max_lag: The largest delay between sensors, in symbols. 1 is the paper's model.
         init: "sa" aligns and combines the sensors, then anneals. "sa_paper" is the paper's
@@ -68,14 +67,15 @@ class Classifier:
         sa_d: float = 1.6,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
-        self._model = Model(Settings.checked(**given))
+        self._settings = Settings.checked(**given)
+        self._families = families_for(self._settings)
         # `span` stays as given, so that it follows a later change of roll-off.
         self._keywords = {**vars(self.settings), "span": span or None}
 
     @property
     def settings(self) -> Settings:
         """The keywords, checked, with `candidates` and `span` resolved."""
-        return self._model.settings
+        return self._settings
 
     def replace(self, **changes: Any) -> Classifier:
         """A new classifier with some keywords changed."""
@@ -84,7 +84,7 @@ class Classifier:
         return Classifier(**{**self._keywords, **changes})
 
     def window_length(self, num_symbols: int) -> int:
-        """The samples a sensor in a window of `num_symbols`: (N + span) * sps, rounded up."""
+        """Samples per sensor in a window of `num_symbols`: (N + span) * sps, rounded up."""
         count = integer("num_symbols", num_symbols, MIN_SYMBOLS, MAX_SYMBOLS)
         return self.settings.window_length(count)
 
@@ -100,29 +100,67 @@ class Classifier:
         A window holds N symbols and the pulse's tails, (N + span) * sps samples, and may start
         anywhere. A sensor with NaN, Inf or only zeros is left out; it raises nothing.
         """
-        window = open_window(samples, self.settings)
-        decision = None
+        return self._classify_next(samples, None)[0]
+
+    def _classify_next(self, samples: ArrayLike, memory: Memory | None) -> tuple[Decision, Memory]:
+        """`classify` for a stream: pass in what an earlier window returned, or None to forget.
+
+        A memory is never changed, so several windows may start from the same one.
+        """
+        window, memory = observe(samples, self.settings), memory or {}
+        assessments: list[Assessment] = []
         for sensors in window.choices():
-            another = self._decide(window, sensors)
-            if decision is None or another.modulation != NONE:
-                decision = another
-            if decision.modulation != NONE:
+            answers = self._ask_families(sensors, memory)
+            is_heard = any(answer.heard for answer in answers)
+            if is_heard or not assessments:
+                assessments = answers
+            if is_heard:
                 break
-        return decision or no_decision(self._model, window)
+        if not assessments:
+            return self._no_decision(len(window.rms)), memory
+        kept = zip(self._families, assessments, strict=True)
+        decision = _decide(assessments, len(window.rms))
+        return decision, {type(family): answer.memory for family, answer in kept}
 
-    def _decide(self, window: Window, sensors: list[int]) -> Decision:
-        decision = decide(self._model, window, sensors, self._fit(window.only(sensors)))
-        rest = [sensor for sensor in sensors if not decision.sensors[sensor].used]
-        # A loud sensor that agrees with no other, and makes no sense, must not silence them.
-        if decision.modulation == UNKNOWN and 0 < len(rest) == len(sensors) - 1:
-            second = decide(self._model, window, rest, self._fit(window.only(rest)))
-            if second.modulation == second.best and second.snr_db > _OVERRULING_SNR_DB:
-                return second
-        return decision
+    def _ask_families(self, window: Observation, memory: Memory) -> list[Assessment]:
+        answers: list[Assessment] = []
+        for family in self._families:
+            answers.append(family.assess(window, answers, memory.get(type(family))))
+        return answers
 
-    def _fit(self, window: Window) -> Fit:
-        if self.settings.max_cfo == 0 and window.noise is not None:
-            fit = fit_exact(self._model, window, window.noise)
-        else:
-            fit = fit_robust(self._model, window)
-        return fit_paper(self._model, window, fit) if self.settings.init == "sa_paper" else fit
+    def _no_decision(self, num_sensors: int) -> Decision:
+        names = self.settings.candidates
+        return Decision(
+            modulation=NONE,
+            best=None,
+            probabilities=dict.fromkeys(names, 1 / len(names)),
+            log_likelihoods=dict.fromkeys(names, 0.0),
+            snr_db=SNR_FLOOR_DB,
+            sensors=(UNUSED_SENSOR,) * num_sensors,
+            symbols=np.empty(0, np.complex64),
+            combined=np.empty(0, np.complex64),
+            reason=_NO_SENSOR,
+        )
+
+
+def _decide(assessments: list[Assessment], num_sensors: int) -> Decision:
+    """Name the highest score of all families, unless its own family objects."""
+    winner = max(assessments, key=lambda answer: answer.scores[answer.best])
+    scores = {name: score for answer in assessments for name, score in answer.scores.items()}
+    odds = {name: math.exp(score - scores[winner.best]) for name, score in scores.items()}
+    total = sum(odds.values())
+    modulation, reason = UNKNOWN if winner.objection else winner.best, winner.objection
+    if not any(answer.heard for answer in assessments):
+        modulation, reason = NONE, _NO_SIGNAL
+    return Decision(
+        modulation=modulation,
+        best=winner.best,
+        probabilities={name: odd / total for name, odd in odds.items()},
+        log_likelihoods=scores,
+        snr_db=winner.snr_db,
+        sensors=tuple(winner.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)),
+        symbols=winner.symbols,
+        combined=winner.combined,
+        reason=reason,
+        parameters=winner.parameters,
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +12,11 @@ from numpy.typing import NDArray
 NONE = "none"
 UNKNOWN = "unknown"
 SNR_FLOOR_DB = -99.0  # stands for no signal at all, as strict JSON has no infinity
+
+
+def decibels(ratio: float) -> float:
+    """10 log10 of a power ratio, and no less than `SNR_FLOOR_DB`."""
+    return max(SNR_FLOOR_DB, 10 * math.log10(ratio)) if ratio > 0 else SNR_FLOOR_DB
 
 
 class SensorEstimate(NamedTuple):
@@ -23,7 +29,7 @@ class SensorEstimate(NamedTuple):
     delay: float
     """Symbols: symbol n peaks at sample (span / 2 + n + delay) * sps."""
     cfo: float
-    """Carrier offset in cycles a symbol."""
+    """Carrier offset in cycles per symbol."""
     snr_db: float
     used: bool
 

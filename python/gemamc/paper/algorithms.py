@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..families.linear.alphabet import Alphabet
 from ..families.linear.exact import Climb, Problem, describe
 from ..families.linear.model import Fit, Model
-from ..families.linear.window import Window
+from ..families.observation import Observation
 from ..kernels.anneal import anneal_grid
 from ..kernels.estep import expect
 from ..kernels.filtering import combine
@@ -100,7 +100,7 @@ def anneal(
     )
 
 
-def fit_paper(model: Model, window: Window, aligned: Fit) -> Fit:
+def fit_paper(model: Model, window: Observation, aligned: Fit) -> Fit:
     """Classify by the paper. `aligned` supplies only what the paper takes as known.
 
     That is the noise, the carrier offsets, each sensor's whole symbols of lag, and the mean SNR.

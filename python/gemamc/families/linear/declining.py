@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 
 from ...kernels.measure import decode, envelope, phase_scatter, texture
+from ..observation import Observation
 from .model import Fit, Model
-from .window import Window
 
 KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
@@ -34,10 +34,10 @@ _FEW_POINTS = 0.35  # of those that random symbols would visit
 _IDLE_SHARE = 0.1  # of a point's fair share of the symbols
 
 
-class Evidence:
+class Symptoms:
     """The best candidate's fit to `window`, its MAP symbols, and measures of both."""
 
-    def __init__(self, model: Model, window: Window, fit: Fit) -> None:
+    def __init__(self, model: Model, window: Observation, fit: Fit) -> None:
         self.fit, self.sps = fit, model.settings.sps
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
         self.symbols, self.combined, self.uses = decode(fit.z, self.count, self.alphabet.points)
@@ -66,29 +66,27 @@ def is_present(fit: Fit) -> bool:
     return fit.heard or fit.structure > _CLEAR_STRUCTURE + chance
 
 
-def misfit(evidence: Evidence) -> str | None:
-    """The name of the first test that the best candidate fails, if there is one."""
-    for test in _ALWAYS if evidence.is_convincing() else _ALWAYS + _WHEN_IN_DOUBT:
-        if test(evidence):
-            return test.__name__
-    return None
+def misfit(symptoms: Symptoms) -> str | None:
+    """Why the best candidate does not describe the signal, if it does not."""
+    tests = _ALWAYS if symptoms.is_convincing() else {**_ALWAYS, **_WHEN_IN_DOUBT}
+    return next((reason for test, reason in tests.items() if test(symptoms)), None)
 
 
-def _no_transitions(evidence: Evidence) -> bool:
+def _no_transitions(symptoms: Symptoms) -> bool:
     """PSK and QAM dip between symbols. A tone, FM and narrow FSK do not."""
-    fit = evidence.fit
+    fit = symptoms.fit
     if fit.midway_kurtosis is None:
         return False
     least = 2 - (2 - _MIDWAY_KURTOSIS) / (1 + min(fit.noise, fit.most_noise)) ** 2
     # Clear points earn more room: unscrambled data has long runs of one symbol.
-    margin = max(0.25 if evidence.resolved else 0.15, 2.5 / math.sqrt(evidence.count))
+    margin = max(0.25 if symptoms.resolved else 0.15, 2.5 / math.sqrt(symptoms.count))
     return fit.midway_kurtosis < least - margin * (least / _MIDWAY_KURTOSIS) ** 2
 
 
-def _idle_points(evidence: Evidence) -> bool:
+def _idle_points(symptoms: Symptoms) -> bool:
     """Half the points or more unused: a smaller constellation that happens to lie on this one."""
-    count, size = evidence.count, evidence.alphabet.size
-    uses = sorted(evidence.uses.tolist())
+    count, size = symptoms.count, symptoms.alphabet.size
+    uses = sorted(symptoms.uses.tolist())
     if size - uses.count(0) < _FEW_POINTS * size * -math.expm1(-count / size):
         return True
     # With few symbols to a point, chance alone leaves many points nearly idle.
@@ -96,67 +94,71 @@ def _idle_points(evidence: Evidence) -> bool:
     return count >= 2 * size + 12 and sum(uses[: size // 2]) <= _IDLE_SHARE * fair_share
 
 
-def _gaussian(evidence: Evidence) -> bool:
+def _gaussian(symptoms: Symptoms) -> bool:
     """No better than Gaussian symbols, though the SNR would show it: OFDM, or noise."""
-    fit = evidence.fit
+    fit = symptoms.fit
     # Gaussian symbols with memory would have fitted better still.
-    structure = fit.structure - evidence.count * evidence.memory
+    structure = fit.structure - symptoms.count * symptoms.memory
     if fit.noise_doubt > KNOWN_NOISE:
         return structure < _CLEAR_STRUCTURE
     if math.log1p(fit.snr) < _FLOOR_ERRORS * fit.noise_doubt:
         return structure < 1  # so faint a signal may be no more than a bump in the noise floor
     snr_db = min(_SHAPING_GAP_TO_DB, max(0.0, -10 * math.log10(fit.most_noise + 1e-30)))
-    expected = _SHAPING_GAP * snr_db * evidence.count
+    expected = _SHAPING_GAP * snr_db * symptoms.count
     return structure < min(_CLEAR_STRUCTURE, 0.6 * expected - _SEARCH_COST)
 
 
-def _gaussian_on_a_line(evidence: Evidence) -> bool:
+def _gaussian_on_a_line(symptoms: Symptoms) -> bool:
     """Real-valued noise or AM: far likelier as Gaussian symbols along one axis than as BPSK."""
-    ratio = -evidence.count / 2 * math.log(max(1 - evidence.impropriety, 1e-6))
+    ratio = -symptoms.count / 2 * math.log(max(1 - symptoms.impropriety, 1e-6))
     # Clear points stay: BPSK recorded as real numbers lies on a line too.
     return (
-        not evidence.resolved and evidence.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
+        not symptoms.resolved and symptoms.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
     )
 
 
-def _interrupted(evidence: Evidence) -> bool:
+def _interrupted(symptoms: Symptoms) -> bool:
     """A burst that starts or ends inside the window; its silence would pass for an inner ring."""
-    return evidence.quietest < _SILENCE
+    return symptoms.quietest < _SILENCE
 
 
-def _excess_scatter(evidence: Evidence) -> bool:
+def _excess_scatter(symptoms: Symptoms) -> bool:
     """More blur than the noise explains: the points are elsewhere."""
-    allowance = _NOISE_ALLOWANCE + 4 / math.sqrt(evidence.count)
-    return evidence.blur > allowance * evidence.fit.most_noise + _DISTORTION_ALLOWANCE
+    allowance = _NOISE_ALLOWANCE + 4 / math.sqrt(symptoms.count)
+    return symptoms.blur > allowance * symptoms.fit.most_noise + _DISTORTION_ALLOWANCE
 
 
-def _predictable(evidence: Evidence) -> bool:
+def _predictable(symptoms: Symptoms) -> bool:
     """Symbols that follow from those before: a waveform narrower than the symbol rate."""
-    return evidence.memory > _MOST_MEMORY
+    return symptoms.memory > _MOST_MEMORY
 
 
-def _constant_envelope(evidence: Evidence) -> bool:
+def _constant_envelope(symptoms: Symptoms) -> bool:
     """The unfiltered envelope is steadier than the fitted signal allows: wide FM or FSK.
 
     The rest of the band, if independent of the signal, can only add to the envelope's variance.
     """
-    if evidence.sps == 1 or evidence.clipped:
+    if symptoms.sps == 1 or symptoms.clipped:
         return False
-    power, variance, spin = evidence.envelope
-    share = min(1.0, abs(evidence.fit.channel.gains[0]) ** 2 / evidence.sps / power)
+    power, variance, spin = symptoms.envelope
+    share = min(1.0, abs(symptoms.fit.channel.gains[0]) ** 2 / symptoms.sps / power)
     rest = 1 - share
     least = _ENVELOPE_VARIANCE * share**2 + 2 * share * rest
     if abs(spin) < _BALANCED * rest:
         least += _TWO_SIDED_VARIANCE * rest**2
-    return bool(variance < least * (1 - 2.5 / math.sqrt(evidence.count)))
+    return bool(variance < least * (1 - 2.5 / math.sqrt(symptoms.count)))
 
 
-_Test = Callable[[Evidence], bool]
-_ALWAYS: tuple[_Test, ...] = (_no_transitions, _idle_points, _gaussian_on_a_line)
-_WHEN_IN_DOUBT: tuple[_Test, ...] = (
-    _gaussian,
-    _interrupted,
-    _excess_scatter,
-    _predictable,
-    _constant_envelope,
-)
+_Test = Callable[[Symptoms], bool]
+_ALWAYS: dict[_Test, str] = {
+    _no_transitions: "the envelope does not dip between symbols: a tone, FM or FSK",
+    _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
+    _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
+}
+_WHEN_IN_DOUBT: dict[_Test, str] = {
+    _gaussian: "no constellation shows: check the symbol rate and centre; else OFDM, or too weak",
+    _interrupted: "the signal starts or stops in the window: find bursts, or use shorter windows",
+    _excess_scatter: "more scatter than the noise explains: add candidates, or check the roll-off",
+    _predictable: "each symbol follows from the last: the symbol rate may be set too high",
+    _constant_envelope: "the envelope is too steady for PSK or QAM: FM or FSK",
+}

@@ -14,10 +14,10 @@ from ...kernels.filtering import combine
 from ...kernels.gem import gem
 from ...kernels.jit import Array
 from ...kernels.measure import moments, residual
+from ..observation import Observation
 from .align import Survey, anchored, largest_group
 from .alphabet import Alphabet
 from .model import Channel, Fit, Model
-from .window import Window
 
 _PHASES_A_TURN = 32
 _POWER_ITERATIONS = 2
@@ -45,7 +45,7 @@ class Climb(NamedTuple):
     weight: Array
 
 
-def fit_exact(model: Model, window: Window, noise: Array) -> Fit:
+def fit_exact(model: Model, window: Observation, noise: Array) -> Fit:
     """Align and combine the sensors, then anneal and climb for each candidate with a chance."""
     count, timed = window.num_symbols, model.filter.oversampled
     survey = Survey(model, window.samples, count)

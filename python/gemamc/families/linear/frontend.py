@@ -12,12 +12,12 @@ from ...kernels.filtering import sample
 from ...kernels.jit import Array
 from ...kernels.measure import moments
 from ...kernels.samples import derotate
+from ..observation import Observation
 from .align import Group, Survey, anchored, largest_group
 from .carrier import OffsetRange, relative_offset
 from .model import Channel, Model
 from .spectrum import NoiseFloor, Spectrum
 from .tracking import MAX_CLOCK_ERROR, Stream
-from .window import Window
 
 _GIVEN_NOISE_VARIANCE = 1e-3
 _FLOOR_RIPPLE = 0.15  # nepers by which a real radio's noise may differ inside the band
@@ -42,7 +42,7 @@ class Setup(NamedTuple):
 class FrontEnd:
     """Finds the sensors that hear the emitter, and a first `Setup` for them."""
 
-    def __init__(self, model: Model, window: Window, spectrum: Spectrum, dc: Array) -> None:
+    def __init__(self, model: Model, window: Observation, spectrum: Spectrum, dc: Array) -> None:
         self.model, self.window, self.count = model, window, window.num_symbols
         self._spectrum, self._dc = spectrum, dc
         self._survey = self._survey_at(np.zeros(len(dc)))

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...kernels.jit import Array
 from ...kernels.measure import moments
-from .declining import KNOWN_NOISE, Evidence, is_present, misfit
+from ..observation import Observation
+from .declining import KNOWN_NOISE, Symptoms, is_present, misfit
 from .frontend import FrontEnd
 from .model import Fit, Model
 from .refine import refine
 from .spectrum import Spectrum
 from .tracking import Stream, score_candidates
-from .window import Window
 
 _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
@@ -24,7 +24,7 @@ _IMPULSE = 12.0  # times the typical power; Gaussian noise passes it 6 times in 
 _MOST_IMPULSES = 0.05  # of the samples; more is the edge of a burst
 
 
-def fit_robust(model: Model, window: Window) -> Fit:
+def fit_robust(model: Model, window: Observation) -> Fit:
     window = _without_impulses(window)
     spectrum = Spectrum(window, model.settings)
     excess, means = spectrum.mean_excess(), spectrum.means.astype(np.complex128)
@@ -35,7 +35,7 @@ def fit_robust(model: Model, window: Window) -> Fit:
     tried = []
     for removed in choices:
         fit = _fit_with_dc(model, window, spectrum, means * np.array(removed))
-        is_named = is_present(fit) and not misfit(Evidence(model, window, fit))
+        is_named = is_present(fit) and not misfit(Symptoms(model, window, fit))
         tried.append((is_named, fit.structure, fit))
         is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
         if not is_present(fit) or (is_named and is_clean):
@@ -43,7 +43,7 @@ def fit_robust(model: Model, window: Window) -> Fit:
     return max(tried, key=lambda attempt: attempt[:2])[2]
 
 
-def _without_impulses(window: Window) -> Window:
+def _without_impulses(window: Observation) -> Observation:
     """Replace each isolated, very strong sample by the mean of its neighbours."""
     power = window.samples[:, 0, : window.length] ** 2 + window.samples[:, 1, : window.length] ** 2
     if power.max() < _IMPULSE * 0.8:  # impulses raise the mean, but the strongest stands out
@@ -60,7 +60,7 @@ def _without_impulses(window: Window) -> Window:
     return window._replace(samples=samples)
 
 
-def _fit_with_dc(model: Model, window: Window, spectrum: Spectrum, dc: Array) -> Fit:
+def _fit_with_dc(model: Model, window: Observation, spectrum: Spectrum, dc: Array) -> Fit:
     front = FrontEnd(model, window, spectrum, dc)
     setup = front.first_setup
     fits: list[Fit] = []

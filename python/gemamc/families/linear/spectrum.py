@@ -11,7 +11,7 @@ import scipy.fft
 
 from ...kernels.jit import Array
 from ...settings import Settings
-from .window import Window
+from ..observation import Observation
 
 _TAPERED_SHARE = 0.4
 _GUARD_GAP = 0.03  # symbol rates left between the signal's edge and the first band
@@ -50,7 +50,7 @@ def _taper(length: int) -> tuple[Array, float]:
 class Spectrum:
     """The periodogram of each sensor, less its mean."""
 
-    def __init__(self, window: Window, settings: Settings) -> None:
+    def __init__(self, window: Observation, settings: Settings) -> None:
         self._settings = settings
         samples = window.samples[:, 0, : window.length] + 1j * window.samples[:, 1, : window.length]
         self.means = samples.mean(axis=1)

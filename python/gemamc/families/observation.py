@@ -1,4 +1,4 @@
-"""The door: a window's samples are checked and scaled, and unusable sensors set aside."""
+"""One window's samples, checked and scaled: what every family is given."""
 
 from __future__ import annotations
 
@@ -7,46 +7,64 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
-from ...kernels.jit import Array
-from ...kernels.samples import normalise
-from ...settings import Settings
+from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
+from ..kernels.jit import Array
+from ..kernels.samples import normalise
+from ..settings import Settings
 
 _RAIL = 0.98  # of the peak power
 _SATURATED_SHARE = 0.3  # of samples at the rail
 _LEAST_NOISE = 1e-12
 
 
-class Window(NamedTuple):
-    samples: Array
-    """float32 (L, 2, padded length), each sensor at unit power."""
-    length: int
-    num_symbols: int
-    rms: Array
-    """What each sensor was divided by; 0 for one that is silent or not finite."""
-    railed: Array
-    noise: Array | None
-    """The given noise power, on the scale of `samples`."""
+class Observation(NamedTuple):
+    """L sensors' samples, each scaled to unit power."""
 
-    def choices(self) -> list[list[int]]:
-        """Sets of sensors to try in turn: the sound ones, then the saturated ones."""
+    samples: Array
+    """float32 (L, 2, padded length): I, then Q."""
+    length: int
+    """Samples per sensor."""
+    num_symbols: int
+    sensors: Array
+    """(L,), each row's index in the caller's window."""
+    rms: Array
+    """(L,), what each sensor was divided by; 0 for one that is silent or not finite."""
+    railed: Array
+    """(L,), the share of each sensor's samples that lie at its peak."""
+    noise: Array | None
+    """(L,), the given noise variance per sample, on the scale of `samples`."""
+
+    def as_complex(self) -> Array:
+        """The samples as complex64 (L, length)."""
+        values = np.empty((len(self.rms), self.length), np.complex64)
+        values.real, values.imag = self.samples[:, :, : self.length].transpose(1, 0, 2)
+        return values
+
+    def choices(self) -> list[Observation]:
+        """The sensors to try in turn: the sound ones, then the saturated ones."""
         sound: list[int] = []
         saturated: list[int] = []
         levels = zip(self.rms.tolist(), self.railed.tolist(), strict=True)
-        for sensor, (rms, railed) in enumerate(levels):
+        for row, (rms, railed) in enumerate(levels):
             if rms > 0:
-                (saturated if railed > _SATURATED_SHARE else sound).append(sensor)
-        return [sensors for sensors in (sound, saturated) if sensors]
+                (saturated if railed > _SATURATED_SHARE else sound).append(row)
+        return [self.only(rows) for rows in (sound, saturated) if rows]
 
-    def only(self, sensors: list[int]) -> Window:
-        if len(sensors) == len(self.rms):
+    def only(self, rows: list[int]) -> Observation:
+        """These rows, which must be in rising order."""
+        if len(rows) == len(self.rms):
             return self
-        noise = None if self.noise is None else self.noise[sensors]
-        samples, rms, railed = self.samples[sensors], self.rms[sensors], self.railed[sensors]
-        return Window(samples, self.length, self.num_symbols, rms, railed, noise)
+        return self._replace(
+            samples=self.samples[rows],
+            sensors=self.sensors[rows],
+            rms=self.rms[rows],
+            railed=self.railed[rows],
+            noise=None if self.noise is None else self.noise[rows],
+        )
 
 
-def open_window(samples: ArrayLike, settings: Settings) -> Window:
+def observe(samples: ArrayLike, settings: Settings) -> Observation:
+    """Check and scale complex (sensors, samples) or (samples,); ValueError names what is wrong."""
     values = _as_matrix(samples)
     sensors, length = values.shape
     num_symbols = settings.symbols_in(length)
@@ -54,7 +72,8 @@ def open_window(samples: ArrayLike, settings: Settings) -> Window:
     parts = np.array(values, dtype=np.complex128, order="C").view(np.float64)
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.
     scaled, rms, railed = normalise(parts, _RAIL if settings.sps > 1 else 2.0)
-    return Window(scaled, length, num_symbols, rms, railed, _scaled_noise(settings, rms))
+    noise = _scaled_noise(settings, rms)
+    return Observation(scaled, length, num_symbols, np.arange(sensors), rms, railed, noise)
 
 
 def _as_matrix(samples: ArrayLike) -> Array:
@@ -72,13 +91,13 @@ def _as_matrix(samples: ArrayLike) -> Array:
 def _check_size(sensors: int, length: int, num_symbols: int, settings: Settings) -> None:
     if not 1 <= sensors <= MAX_SENSORS:
         raise ValueError(
-            f"samples must hold 1 to {MAX_SENSORS} sensors, one a row, not {sensors:,}"
+            f"samples must hold 1 to {MAX_SENSORS} sensors, one per row, not {sensors:,}"
         )
     if not MIN_SYMBOLS <= num_symbols <= MAX_SYMBOLS:
         least, most = settings.window_length(MIN_SYMBOLS), settings.window_length(MAX_SYMBOLS)
         raise ValueError(
             f"samples must hold {MIN_SYMBOLS} to {MAX_SYMBOLS:,} symbols, which is {least:,} to "
-            f"{most:,} samples a sensor, not {length:,}"
+            f"{most:,} samples per sensor, not {length:,}"
         )
     if sensors * length > MAX_SAMPLES:
         raise ValueError(
