@@ -76,7 +76,7 @@ class Annotator:
             overall["core:trailing_bytes"] = trailing
         if run.offset:
             capture["core:header_bytes"] = run.offset
-        if source.captures:
+        if source.captures and source.captures[0].frequency is not None:
             capture["core:frequency"] = source.captures[0].frequency
         return Fields(source.path, {"global": overall, "captures": [capture], "annotations": []})
 
@@ -127,7 +127,8 @@ def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> N
 
 def _annotation(source: Source, row: int, label: Label, first: int) -> dict[str, Any]:
     start = max(0, label.starts[row])
-    frequency = next((tuning.frequency for tuning in source.tunings(start, start)), 0.0)
+    frequency = next((hz for _, hz in source.tunings(start, start)), 0.0)
+    assert source.length is not None
     return {
         "core:sample_start": first + start,
         "core:sample_count": min(label.starts[row] + label.length, source.length) - start,

@@ -20,6 +20,8 @@ def is_npy(head: bytes) -> bool:
 class NpyFile(Source):
     """The longer axis is time. Real numbers with a last or a shorter axis of 2 are I and Q."""
 
+    length: int
+
     def __init__(self, path: Path, options: Options) -> None:
         self._shape, fortran, self._dtype, self._offset = _header(path)
         self._order: Literal["C", "F"] = "F" if fortran else "C"
@@ -43,6 +45,7 @@ class NpyFile(Source):
         length = max(axes) if all(axes) else 0
         is_complex = self._dtype.kind == "c" or self._pair_axis is not None
         super().__init__(path, min(axes) if len(axes) == 2 else 1, length, is_complex)
+        self.describe("from the .npy header")
 
     def read(self, start: int, count: int) -> Samples:
         # Mapped anew for each read, so that the pages already read do not stay resident.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-import stat
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from .. import checks
 from ..units import format_quantity, parse_quantity
 from . import npy, raw, sigmf_files, wav
 from .containers import sibling
+from .pipes import STANDARD_INPUT
 from .recording import Recording, Sensor
 from .source import Options, Source
 
@@ -68,6 +68,8 @@ def open_recording(
         used = [source for source in sources if any(sensor.source is source for sensor in chosen)]
         _check_alike(used, options)
         recording = Recording(chosen, sample_rate or _common_rate(used), options.notes)
+        given = {"sample_rate": sample_rate, "format": format}
+        recording.origins |= {key: "given" for key, value in given.items() if value}
         on_error.pop_all()
     for source in set(sources) - set(used):
         source.close()
@@ -75,14 +77,13 @@ def open_recording(
 
 
 def _open(path: Path, format: str | None, options: Options) -> Iterator[Source]:
-    if not path.exists():  # a SigMF recording is often named without its extension
-        path = sibling(path, path.name + sigmf_files.META) or path
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        what = "a folder" if path.is_dir() else "a pipe or a device"
-        raise ValueError(f"{path}: is {what}, not a file")
-    if status.st_size == 0:
-        raise ValueError(f"{path}: the file is empty")
+    if path != STANDARD_INPUT:
+        if not path.exists():  # a SigMF recording is often named without its extension
+            path = sibling(path, path.name + sigmf_files.META) or path
+        if path.is_dir():
+            raise ValueError(f"{path}: is a folder, not a file")
+        if path.stat().st_size == 0 and path.is_file():
+            raise ValueError(f"{path}: the file is empty")
     kind = _detected(path) if format is None else str(format).strip().lower()
     if kind == "sigmf":
         yield from sigmf_files.open_sigmf(path, options)
@@ -105,6 +106,8 @@ def _open(path: Path, format: str | None, options: Options) -> Iterator[Source]:
 
 def _detected(path: Path) -> str | None:
     """The kind of file, or None for bare samples."""
+    if path == STANDARD_INPUT or not path.is_file():
+        return None
     if sigmf_files.is_sigmf(path):
         return "sigmf"
     with path.open("rb") as stream:
@@ -177,7 +180,8 @@ def _check_alike(sources: list[Source], options: Options) -> None:
                 f"{sources[0].path} and {source.path} cannot be sensors of one recording: "
                 "one is real and the other complex"
             )
-    frequencies = {source.captures[0].frequency for source in sources if source.captures}
+    first = [source.captures[0] for source in sources if source.captures]
+    frequencies = {capture.frequency for capture in first if capture.frequency is not None}
     if len(frequencies) > 1:
         listed = ", ".join(format_quantity(value, "Hz", 10) for value in sorted(frequencies))
         options.notes.append(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+from .pipes import STANDARD_INPUT, Piped
 from .source import Capture, Encoding, Interleaved, Options, Run, Source
 
 _CF32 = Encoding("f", 4, True)
@@ -39,8 +40,15 @@ def encoding_of(path: Path) -> Encoding | None:
 
 def open_raw(path: Path, encoding: Encoding, options: Options) -> Source:
     channels = options.num_channels or 1
-    frames = options.whole_frames(path, path.stat().st_size, encoding.sample_bytes * channels)
-    source = Interleaved(path, path.open("rb"), encoding, channels, [Run(0, frames)])
+    source: Source
+    if path == STANDARD_INPUT:
+        source = Piped(path, open(0, "rb", closefd=False), encoding, channels, options)  # noqa: SIM115
+    elif not path.is_file():
+        source = Piped(path, path.open("rb"), encoding, channels, options)
+    else:
+        frames = options.whole_frames(path, path.stat().st_size, encoding.sample_bytes * channels)
+        source = Interleaved(path, path.open("rb"), encoding, channels, [Run(0, frames)])
+    source.describe("from the file name")
     if name := _GQRX_NAME.fullmatch(path.name):
-        source.captures, source.sample_rate = [Capture(0, float(name[1]))], float(name[2])
+        source.describe("from the file name", float(name[2]), [Capture(0, float(name[1]))])
     return source

@@ -16,6 +16,7 @@ from typing import Any
 from .containers import Archive, Bytes, open_archive, read_metadata, sibling, whole_file
 from .metadata import Fields
 from .source import Capture, Encoding, Interleaved, Options, Run, Source
+from .times import parse_datetime
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
@@ -142,15 +143,35 @@ def _source(meta: Path, path: Path, fields: Fields, data: Bytes, options: Option
         first = first_index(overall, captures)
         runs = _runs(path, overall, captures, data, encoding.sample_bytes * channels, options)
         source = Interleaved(path, data.stream, encoding, channels, runs)
-        source.sample_rate = rate
-        source.captures = [
-            Capture(capture.count("core:sample_start") - first, frequency)
-            for capture in captures
-            if (frequency := capture.number("core:frequency")) is not None
-        ]
+        source.describe(
+            "from the SigMF metadata", rate, _captures(source, captures, first, options)
+        )
         _check_complete(source, fields, data, first, options)
         on_error.pop_all()
     return source
+
+
+def _captures(
+    source: Source, segments: list[Fields], first: int, options: Options
+) -> list[Capture]:
+    """A field holds for its own segment only, so none is carried over to the next."""
+    captures: list[Capture] = []
+    lead, resolutions = 0, []  # of the radio's count of samples over the file's
+    for segment in segments:
+        start, time, lost = segment.count("core:sample_start"), None, None
+        if text := segment.get("core:datetime"):
+            try:
+                time, resolution = parse_datetime(str(text))
+                resolutions.append(resolution)
+            except ValueError:
+                note = f"{source.path}: core:datetime is ignored where it is not an ISO 8601 time"
+                options.notes += [] if note in options.notes else [note]
+        if segment.get("core:global_index") is not None:
+            previous, lead = lead, segment.count("core:global_index") - start
+            lost = lead - previous if captures else None
+        captures.append(Capture(start - first, segment.number("core:frequency"), time, lost))
+    source.time_resolution = min(resolutions, default=source.time_resolution)
+    return captures
 
 
 def first_index(overall: Fields, captures: list[Fields]) -> int:
@@ -192,7 +213,7 @@ def _runs(
 
 
 def _check_complete(
-    source: Source, fields: Fields, data: Bytes, first: int, options: Options
+    source: Interleaved, fields: Fields, data: Bytes, first: int, options: Options
 ) -> None:
     expected = fields.section("global").text("core:sha512")
     if expected and data.size <= _MOST_HASHED:

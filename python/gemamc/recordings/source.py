@@ -7,6 +7,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -67,10 +68,15 @@ class Run(NamedTuple):
 
 
 class Capture(NamedTuple):
-    """The radio was tuned to `frequency`, in Hz, from sample `start` on."""
+    """What a file says of the samples from `start` up to the next capture."""
 
     start: int
-    frequency: float
+    frequency: float | None = None
+    """The tuning, in Hz."""
+    time: Fraction | None = None
+    """Of the first sample, in seconds."""
+    lost: int | None = None
+    """Samples missing just before it, where the file counts them."""
 
 
 @dataclass
@@ -102,26 +108,47 @@ class Options:
 class Source(ABC):
     """The channels of one file."""
 
-    def __init__(self, path: Path, channels: int, length: int, is_complex: bool) -> None:
+    def __init__(self, path: Path, channels: int, length: Any, is_complex: bool) -> None:
+        """`length` is None for what can be read only forwards."""
         self.path, self.channels, self.length, self.is_complex = path, channels, length, is_complex
         self.distinct_channels = channels
         """The first so many channels are sensors; any others only repeat them."""
         self.sample_rate: float | None = None
         self.captures: list[Capture] = []
+        self.time_resolution = Fraction(0)
+        """The step, in seconds, to which the captures' times are rounded."""
+        self.origins: dict[str, str] = {}
+        """Where "format", "sample_rate" and "frequency" came from."""
         self.metadata: Path | None = None
         """The SigMF metadata file that describes it, if it has one of its own."""
         self.collection: Path | None = None
 
-    def tunings(self, start: int, stop: int) -> list[Capture]:
+    def describe(
+        self,
+        origin: str,
+        sample_rate: float | None = None,
+        captures: Sequence[Capture] = (),
+    ) -> None:
+        """Take what `origin` says, unless a better witness, heard before it, has said so."""
+        self.origins.setdefault("format", origin)
+        if sample_rate and self.sample_rate is None:
+            self.sample_rate, self.origins["sample_rate"] = sample_rate, origin
+        tuning = next((item.frequency for item in captures if item.frequency is not None), None)
+        if tuning is not None and "frequency" not in self.origins:
+            self.origins["frequency"] = origin
+            self.captures = [item._replace(frequency=tuning) for item in self.captures]
+        self.captures = self.captures or list(captures)
+
+    def tunings(self, start: int, stop: int) -> list[tuple[int, float]]:
         """The tuning in force at sample `start`, and those that follow before `stop`."""
         first = bisect.bisect_right(self.captures, start, key=lambda capture: capture.start)
         last = bisect.bisect_left(self.captures, stop, key=lambda capture: capture.start)
         current = [Capture(start, self.captures[first - 1].frequency)] if first else []
-        return current + self.captures[first:last]
+        return [(at, hz) for at, hz, *_ in current + self.captures[first:last] if hz is not None]
 
     @abstractmethod
     def read(self, start: int, count: int) -> Samples:
-        """Shape (channels, count); the range lies within the file."""
+        """Shape (channels, count); fewer only at the end of a file of unknown length."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -129,6 +156,8 @@ class Source(ABC):
 
 class Interleaved(Source):
     """Frames of one sample for each channel, in `runs` of `stream`, which this then owns."""
+
+    length: int
 
     def __init__(
         self, path: Path, stream: IO[bytes], encoding: Encoding, channels: int, runs: Sequence[Run]

@@ -48,7 +48,7 @@ def open_wav(path: Path, options: Options) -> Source:
         source = Interleaved(path, path.open("rb"), encoding._replace(is_complex=False), 2, runs)
         source.distinct_channels = 1
         options.notes.append(f"{path}: left and right are the same, so it is read as real audio")
-    source.sample_rate = float(rate) or None
+    source.describe("from the WAV header", float(rate))
     return source
 
 

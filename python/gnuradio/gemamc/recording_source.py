@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ import pmt
 from gemamc import checks
 from gemamc.recordings import open_recording
 from gemamc.recordings.opening import PathName
-from gemamc.recordings.recording import sensors_of, span_of
-from gemamc.stream.keys import RX_FREQ, RX_RATE
+from gemamc.recordings.recording import blocks, span_of
+from gemamc.stream.keys import RX_RATE, RX_TIME
 
 from ._block import WORK_DONE, Block
 
@@ -48,16 +47,18 @@ class recording_source(Block):
                     "num_sensors, for this recording,", num_sensors, 1, outputs
                 )
             self._first, self._stop = span_of(recording, start, duration)
+            if repeat and not recording.seekable:
+                raise ValueError("repeat cannot play a pipe or a compressed file again")
         except ValueError:
             recording.close()
             raise
         super().__init__("recording_source", [], [np.complex64] * outputs)
         self._repeat = bool(repeat)
-        self._position = self._first
-        self._frequencies: dict[int, float] = {}
-        self._rate_is_told = False
-        for note in recording.notes:
-            self.log("warn", note)
+        self._outputs = outputs
+        self._pieces = self._all_pieces()
+        self._waiting: list[Any] = [[]]
+        self._notes_told = 0
+        self._tell_notes()
 
     def sample_rate(self) -> float | None:
         """The recording's rate in Hz, if it is known."""
@@ -71,27 +72,40 @@ class recording_source(Block):
             return WORK_DONE
 
     def _play(self, outputs: list[Any]) -> int:
-        if self._position == self._stop:
-            if not self._repeat:
-                return WORK_DONE
-            self._position = self._first
-        count = min(len(outputs[0]), self._stop - self._position)
-        samples = self._recording.read(self._position, count)
-        for port, output in enumerate(outputs):
-            output[:count] = samples[port]
-            self._tag(port, count)
-        self._rate_is_told = True
-        self._position += count
-        return count
+        if not len(self._waiting[0]):
+            self._waiting = next(self._pieces, [[]])
+            self._tell_notes()
+        count = min(len(outputs[0]), len(self._waiting[0]))
+        for output, row in zip(outputs, self._waiting, strict=False):
+            output[:count] = row[:count]
+        self._waiting = [row[count:] for row in self._waiting]
+        return count or WORK_DONE
 
-    def _tag(self, port: int, count: int) -> None:
-        """Mark the rate and each retune, as a radio's source block does."""
-        written = self.nitems_written(port)
-        if not self._rate_is_told and (rate := self.sample_rate()):
-            self.add_item_tag(port, written, pmt.intern(RX_RATE), pmt.from_double(rate))
-        source = sensors_of(self._recording)[port].source
-        for at, frequency in source.tunings(self._position, self._position + count):
-            if frequency != self._frequencies.get(port, math.nan):
-                self._frequencies[port] = frequency
-                offset = written + at - self._position
-                self.add_item_tag(port, offset, pmt.intern(RX_FREQ), pmt.from_double(frequency))
+    def _all_pieces(self) -> Iterator[list[Any]]:
+        """Rows of equal length. Their tags are added as a radio's source block would add them."""
+        if rate := self.sample_rate():
+            for port in range(self._outputs):
+                self._tag(port, 0, RX_RATE, rate)
+        while True:
+            origin = self.nitems_written(0)
+            for rows, tags in blocks(self._recording, self._first, self._stop):
+                count = min(map(len, rows[: self._outputs]))
+                for port, offset, key, value in tags:
+                    if port < self._outputs:
+                        self._tag(port, origin + offset, key, value)
+                yield [row[:count] for row in rows[: self._outputs]]
+            if not self._repeat:
+                return
+
+    def _tag(self, port: int, offset: int, key: str, value: Any) -> None:
+        if key == RX_TIME:
+            whole, fraction = value
+            value = pmt.make_tuple(pmt.from_uint64(max(0, whole)), pmt.from_double(fraction))
+        else:
+            value = pmt.from_double(value)
+        self.add_item_tag(port, offset, pmt.intern(key), value)
+
+    def _tell_notes(self) -> None:
+        for note in self._recording.notes[self._notes_told :]:
+            self.log("warn", note)
+        self._notes_told = len(self._recording.notes)
