@@ -141,3 +141,9 @@ def test_only_a_refusal_has_a_reason(samples, modulation, cause):
     decision = MODES["default"].classify(samples)
     assert decision.modulation == modulation
     assert decision.reason is None if cause is None else cause in decision.reason
+
+
+def test_a_symbol_rate_set_three_times_too_high_is_declined():
+    """Each symbol is then read three times, and the copies look like noisy BPSK."""
+    found = verdicts(MODES["default"], "BPSK", 15, num_symbols=88, sps=12)
+    assert found["unknown"] >= 13

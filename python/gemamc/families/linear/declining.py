@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 from ...kernels.measure import decode, envelope, phase_scatter, texture
 from ..observation import Observation
-from .model import Fit, Model
+from .model import KNOWN_NOISE, Fit, Model
 
-KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
 _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
 _FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
@@ -111,10 +110,10 @@ def _gaussian(symptoms: Symptoms) -> bool:
 def _gaussian_on_a_line(symptoms: Symptoms) -> bool:
     """Real-valued noise or AM: far likelier as Gaussian symbols along one axis than as BPSK."""
     ratio = -symptoms.count / 2 * math.log(max(1 - symptoms.impropriety, 1e-6))
+    # The line needs the same carrier as the points do, so neither is charged for it.
+    points = symptoms.fit.structure + symptoms.fit.search_cost
     # Clear points stay: BPSK recorded as real numbers lies on a line too.
-    return (
-        not symptoms.resolved and symptoms.fit.structure < ratio - _SEARCH_COST - _CLEAR_STRUCTURE
-    )
+    return not symptoms.resolved and points < ratio - _CLEAR_STRUCTURE
 
 
 def _interrupted(symptoms: Symptoms) -> bool:

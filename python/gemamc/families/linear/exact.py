@@ -141,5 +141,6 @@ def describe(
         most_noise=count / mass,
         noise_doubt=0.0,
         structure=likelihood - count * (rise - 1 - math.log(rise)),
+        search_cost=0.0,
         midway_kurtosis=kurtosis,
     )

@@ -12,6 +12,7 @@ from ...settings import Settings
 from .alphabet import Alphabet
 from .matched_filter import MatchedFilter
 
+KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
 _COMMON_SA_ITERATIONS = 10
 
 
@@ -70,5 +71,7 @@ class Fit(NamedTuple):
     """The standard error of its logarithm; 0 if it was given, or measured within the band."""
     structure: float
     """The log-likelihood ratio of the best candidate against Gaussian symbols."""
+    search_cost: float
+    """The nats that finding and following the carrier have taken from `structure`."""
     midway_kurtosis: float | None
     """E|z|^4 / E^2|z|^2 halfway between symbols."""

@@ -9,9 +9,9 @@ import numpy as np
 from ...kernels.jit import Array
 from ...kernels.measure import moments
 from ..observation import Observation
-from .declining import KNOWN_NOISE, Symptoms, is_present, misfit
+from .declining import Symptoms, is_present, misfit
 from .frontend import FrontEnd
-from .model import Fit, Model
+from .model import KNOWN_NOISE, Fit, Model
 from .refine import refine
 from .spectrum import Spectrum
 from .tracking import Stream, score_candidates
@@ -84,6 +84,7 @@ def _fit_with_dc(model: Model, window: Observation, spectrum: Spectrum, dc: Arra
                 most_noise=most_noise,
                 noise_doubt=noise_doubt,
                 structure=scores.structure,
+                search_cost=scores.track.sums.ratio - scores.structure,
                 midway_kurtosis=kurtosis,
             )
         )

@@ -12,6 +12,7 @@ import scipy.fft
 from ...kernels.jit import Array
 from ...settings import Settings
 from ..observation import Observation
+from .model import KNOWN_NOISE
 
 _TAPERED_SHARE = 0.4
 _GUARD_GAP = 0.03  # symbol rates left between the signal's edge and the first band
@@ -22,6 +23,7 @@ _FLAT_SHARE = 0.45  # of the bands; a neighbour may fill one whole side
 _CLIFF = 1.8  # nepers; a band further from the floor is a neighbour or a stopband, not a slope
 _EXTRAPOLATION = 3.0  # how far the floor may rise beneath the signal, against beside it
 _HARMLESS_SLOPE = 0.1  # relative change from the nearest band to the furthest
+_SKIRT = 0.2  # nepers of doubt, for each width of the view that separates it from the centre
 _BINS_A_SYMBOL_RATE = 256  # enough to place the signal
 
 
@@ -95,7 +97,10 @@ class Spectrum:
             agreeing = agree.sum(axis=1)
             level = (levels * agree).sum(axis=1) / agreeing
         trusted = agreeing >= max(2, _FLAT_SHARE * 2 * count)
-        variance = scatter**2 / agreeing
+        # The less of the floor is in view, the likelier it is the skirt of the radio's filter.
+        unseen = _SKIRT * max(0.0, first / room - 1)
+        trusted &= unseen < KNOWN_NOISE
+        variance = scatter**2 / agreeing + unseen**2
         if count > 1:
             # A floor that rises towards the signal goes on rising beneath it.
             outward = (np.arange(2 * count) % count - (count - 1) / 2) / (count - 1)

@@ -22,7 +22,7 @@ from .harmonics import OUTLIER_RATE, SNRS, harmonics_of
 from .model import Model
 
 MAX_CLOCK_ERROR = 0.005
-_NOISE_COSTS = (3.0, 10.0)  # nats for a fit to depart from a trusted floor: a little, and
+_NOISE_COSTS = (3.0, 6.0)  # nats for a fit to depart from a trusted floor: a little, and
 _FAR_NOISE = 0.05  # by this share of the power, which is more than distortion explains
 _HOPELESS = 20.0  # nats behind the leader,
 _RECOVERABLE = 0.25  # plus what tracking may still gain on each symbol
