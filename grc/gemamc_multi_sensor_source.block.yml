@@ -152,6 +152,21 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if preamble == 0 else 'none' }
+- id: index
+  label: FSK Index
+  dtype: real
+  default: '1'
+  hide: ${ 'none' if 'FSK' in str(modulation).upper() else 'part' }
+- id: bt
+  label: Gaussian BT
+  dtype: raw
+  default: 'None'
+  hide: ${ 'none' if 'GMSK' in str(modulation).upper() else 'part' }
+- id: depth
+  label: AM Depth
+  dtype: real
+  default: '0.5'
+  hide: part
 - id: gain_spread_db
   label: Gain Spread (dB)
   category: Front End
@@ -249,6 +264,9 @@ templates:
         neighbour_offset=${neighbour_offset},
         symbol_skew=${symbol_skew},
         preamble=${preamble},
+        index=${index},
+        bt=${bt},
+        depth=${depth},
         gain_spread_db=${gain_spread_db},
         noise_spread_db=${noise_spread_db},
         noise_colour=${noise_colour},
@@ -283,6 +301,9 @@ templates:
   - 'configure_or_log(**{"neighbour_offset": ${neighbour_offset}})'
   - 'configure_or_log(**{"symbol_skew": ${symbol_skew}})'
   - 'configure_or_log(**{"preamble": ${preamble}})'
+  - 'configure_or_log(**{"index": ${index}})'
+  - 'configure_or_log(**{"bt": ${bt}})'
+  - 'configure_or_log(**{"depth": ${depth}})'
   - 'configure_or_log(**{"gain_spread_db": ${gain_spread_db}})'
   - 'configure_or_log(**{"noise_spread_db": ${noise_spread_db}})'
   - 'configure_or_log(**{"noise_colour": ${noise_colour}})'
@@ -307,8 +328,10 @@ documentation: |-
 
   Parameters:
     Sensors: the number of outputs, 1 to 64.
-    Modulation: a name such as 16QAM, or several with commas, which take turns. noise, tone, FM,
-      FSK and OFDM are signals that fit no constellation.
+    Modulation: a name such as 16QAM, GMSK or OFDM, or several with commas, which take turns.
+      all is every candidate in turn. noise, tone and FSK are names too.
+    FSK Index: the spacing of neighbouring tones, in symbol rates.
+    Gaussian BT: of FSK and GMSK. None is no filter, or 0.3 for GMSK.
     Blocks a Modulation: how long each turn lasts.
     Samples a Symbol: any real number from 2, or 1 for symbols with no pulse.
     Es/N0: each sensor's mean. This and most others are one value, or a list with one a sensor.

@@ -138,7 +138,11 @@ def test_a_long_stream_keeps_few_symbols():
         source.read(4000)
         channel.write(qpsk(1000))
         channel.read()
-    for track in (source._track, source._receivers._neighbour_paths[0], channel._track):
+    for track in (
+        source._transmission.items,
+        source._receivers._neighbour_paths[0],
+        channel._track,
+    ):
         assert track.end > 19_000 and track.end - track.first < 3000
 
 

@@ -1,4 +1,4 @@
-"""Named constellations and the user's own, all scaled to unit mean energy."""
+"""The candidates' names, and their points at unit mean energy."""
 
 from __future__ import annotations
 
@@ -73,11 +73,39 @@ _BUILDERS: dict[str, Callable[[], Points]] = {
     **{f"32APSK-{rate}": partial(_apsk, *radii) for rate, radii in _APSK32_RADII.items()},
 }
 NAMES = tuple(_BUILDERS)
-_SYNONYMS = {"2PSK": "BPSK", "2PAM": "BPSK", "4PSK": "QPSK", "4QAM": "QPSK"}
+_SYNONYMS = {
+    "2PSK": "BPSK", "2PAM": "BPSK", "4PSK": "QPSK", "4QAM": "QPSK", "OFFSETQPSK": "OQPSK",
+    "SQPSK": "OQPSK", "PI4QPSK": "pi/4-DQPSK", "PI2DBPSK": "pi/2-BPSK", "BFSK": "2FSK",
+    "GFSK": "2FSK", "2GFSK": "2FSK", "4GFSK": "4FSK", "8GFSK": "8FSK", "C4FM": "4FSK",
+    "2ASK": "OOK", "NBFM": "FM", "WBFM": "FM",
+}  # fmt: skip
 _SPELLING = re.compile(
     r"(?:(?P<before>\d+)[-_ ]?(?P<family>[A-Z]+?)|(?P<first>[A-Z]+)[-_ ]?(?P<after>\d+?))"
     r"(?:[-_ ]?(?P<star>STAR)|[-_ ](?P<rate>\d+[/_]\d+))?"
 )
+
+
+def _unit_energy(points: Points) -> Points:
+    points = points.astype(np.complex128) / np.abs(points).max()
+    return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+
+_NO_SYMBOLS = np.zeros(0, np.complex128)
+_TURNS = {"pi/4-DQPSK": 1 / 8, "pi/2-BPSK": 1 / 4}  # cycles per symbol
+FAMILY_POINTS: dict[str, Points] = {
+    "OQPSK": _unit_energy(_grid(2, 2)),
+    "pi/4-DQPSK": _unit_energy(_grid(2, 2)),
+    **{name: _unit_energy(_grid(2, 1)) for name in ("pi/2-BPSK", "MSK", "GMSK")},
+    **{f"{tones}FSK": _unit_energy(_grid(tones, 1)) for tones in (2, 4, 8)},
+    "OOK": _unit_energy(np.array([0, 1])),
+    **dict.fromkeys(("CW", "AM", "FM", "OFDM"), _NO_SYMBOLS),
+}
+"""The names that mean more than their points, with the values that their symbols take."""
+GROUPS = {"linear": DEFAULT_CANDIDATES, "all": (*DEFAULT_CANDIDATES, *FAMILY_POINTS)}
+
+
+def _bare(text: str) -> str:
+    return re.sub("[-_ /]", "", text.upper().replace("\N{GREEK CAPITAL LETTER PI}", "PI"))
 
 
 def canonical_name(name: str) -> str:
@@ -87,29 +115,50 @@ def canonical_name(name: str) -> str:
         text = (match["before"] or match["after"]) + (match["family"] or match["first"])
         text += "-star" if match["star"] else ""
         text += "-" + match["rate"].replace("_", "/") if match["rate"] else ""
-    else:
-        text = re.sub("[-_ ]", "", text)
-    text = _SYNONYMS.get(text, text)
-    if text not in _BUILDERS:
-        raise ValueError(f"unknown modulation {name!r}; choose from {', '.join(NAMES)}")
-    return text
+    spellings = {_bare(known): known for known in (*NAMES, *FAMILY_POINTS)} | _SYNONYMS
+    if _bare(text) not in spellings:
+        known = ", ".join((*NAMES, *FAMILY_POINTS, *GROUPS))
+        raise ValueError(f"unknown modulation {name!r}; choose from {known}")
+    return spellings[_bare(text)]
 
 
 def constellation(name: str) -> Points:
-    """The points of a named constellation, with unit mean energy."""
-    return _unit_energy(_BUILDERS[canonical_name(name)]().astype(np.complex128))
+    """The points that a named modulation's symbols take, with unit mean energy."""
+    points = _named_points(canonical_name(name))
+    if not points.size:
+        raise ValueError(f"{canonical_name(name)} has no constellation")
+    return points.copy()
 
 
-def _unit_energy(points: Points) -> Points:
-    points = points / np.abs(points).max()
-    return points / np.sqrt(np.mean(np.abs(points) ** 2))
+def _named_points(name: str) -> Points:
+    return FAMILY_POINTS[name] if name in FAMILY_POINTS else _unit_energy(_BUILDERS[name]())
+
+
+def turns_of(candidates: Mapping[str, Points]) -> dict[str, float]:
+    """The cycles per symbol by which those of the resolved `candidates` turn that do."""
+    return {name: turn for name, turn in _TURNS.items() if _is_ours(name, candidates.get(name))}
+
+
+def family_names(candidates: Mapping[str, Points]) -> frozenset[str]:
+    """Those of the resolved `candidates` that are not one pulse per symbol times a point."""
+    return frozenset(name for name in candidates if _is_ours(name, candidates[name])) - set(_TURNS)
+
+
+def _is_ours(name: str, points: object) -> bool:
+    """A user's own points stay a plain constellation, whatever they are called."""
+    return name in FAMILY_POINTS and points is FAMILY_POINTS[name]
 
 
 def _own_points(name: str, value: ArrayLike) -> Points:
     if not isinstance(name, str) or not name.strip() or name.lower() in _VERDICTS:
         raise ValueError(f"{name!r} cannot name a constellation")
+    if _is_ours(name, value):
+        return FAMILY_POINTS[name]
     if isinstance(value, str):
-        return constellation(value)
+        meant = canonical_name(value)
+        if meant in FAMILY_POINTS and meant != name:
+            raise ValueError(f"{meant} must keep its name, and cannot be called {name!r}")
+        return _named_points(meant)
     try:
         points = np.array(value, dtype=np.complex128)
     except (TypeError, ValueError):
@@ -121,8 +170,13 @@ def _own_points(name: str, value: ArrayLike) -> Points:
     return _unit_energy(points)
 
 
+def _members(name: str) -> tuple[str, ...]:
+    group = GROUPS.get(name.strip().lower()) if isinstance(name, str) else None
+    return group or (canonical_name(name),)
+
+
 def resolve_candidates(candidates: Candidates) -> dict[str, Points]:
-    """Points by name, from names (a list, or one string with commas) or a mapping to points."""
+    """Points by name, from names and groups (a list, or one string with commas) or a mapping."""
     if candidates is None:
         candidates = DEFAULT_CANDIDATES
     elif isinstance(candidates, str):
@@ -133,7 +187,8 @@ def resolve_candidates(candidates: Candidates) -> dict[str, Points]:
         if isinstance(candidates, Mapping):
             resolved = {name: _own_points(name, value) for name, value in candidates.items()}
         else:
-            resolved = {canonical_name(name): constellation(name) for name in candidates}
+            names = [name for given in candidates for name in _members(given)]
+            resolved = {name: _named_points(name) for name in names}
     except ValueError as error:
         raise ValueError(f"candidates: {error}") from None
     if not resolved:

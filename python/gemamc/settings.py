@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .checks import MAX_SENSORS, integer, real
-from .constellations import Points, resolve_candidates
+from .constellations import Points, resolve_candidates, turns_of
 from .dsp.pulse import default_span
 
 INITS = ("sa", "sa_paper")
@@ -59,6 +59,11 @@ class Settings:
             sa_iterations=None if steps is None else integer("sa_iterations", steps, 1, 100_000),
             sa_d=real("sa_d", given["sa_d"], 1e-9, 1e9),
         )
+
+    @property
+    def turns(self) -> dict[str, float]:
+        """Cycles per symbol, for the candidates whose points turn from symbol to symbol."""
+        return turns_of(self.candidates)
 
     def window_length(self, num_symbols: int) -> int:
         # The allowance keeps a product such as 110 * 3.7 from rounding up past 407.

@@ -1,4 +1,4 @@
-"""The root-raised-cosine pulse."""
+"""The root-raised-cosine pulse, and the phase pulse of Gaussian FSK."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr
 
 _SINGULAR = 1e-7  # nearer than this to a zero of the denominator, take the limit
 
@@ -28,6 +29,18 @@ def rrc(t: ArrayLike, rolloff: float) -> NDArray[np.float64]:
         limit = (1 + 2 / np.pi) * math.sin(angle) + (1 - 2 / np.pi) * math.cos(angle)
         pulse = np.where(at_pole, rolloff / math.sqrt(2) * limit, pulse)
     return pulse
+
+
+def gaussian_phase_pulse(t: ArrayLike, bt: float) -> NDArray[np.float64]:
+    """The share of a symbol's phase step that is done at times `t`, in symbols from its centre.
+
+    It is the integral of a rectangle through a Gaussian filter of bandwidth-time product `bt`,
+    whose standard deviation is sqrt(ln 2) / (2 pi bt). An infinite `bt` is no filter.
+    """
+    deviation = max(math.sqrt(math.log(2)) / (math.tau * bt), 1e-9)
+    edges = np.add.outer([0.5, -0.5], np.asarray(t, dtype=np.float64)) / deviation
+    ramps = deviation * (edges * ndtr(edges) + np.exp(-(edges**2) / 2) / math.sqrt(math.tau))
+    return np.asarray(ramps[0] - ramps[1])
 
 
 def default_span(rolloff: float) -> int:

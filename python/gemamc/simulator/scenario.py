@@ -32,6 +32,9 @@ _RANGES = {
     "neighbour_offset": (-MAX_SPS, MAX_SPS),
     "symbol_skew": (0, 0.999),
     "preamble": (0, 1),
+    "index": (0.05, 3),
+    "bt": (0.2, 100),
+    "depth": (0, 1),
 }
 _SENSOR_RANGES = {
     "snr_db": (-200, 200),
@@ -48,7 +51,7 @@ _SENSOR_RANGES = {
     "clip": (0, 1e3),
     "outlier_rate": (0, 1),
 }
-_OPTIONAL = ("gains", "phases", "delays", "neighbour_db")
+_OPTIONAL = ("gains", "phases", "delays", "neighbour_db", "bt")
 _FIXED_WHILE_RUNNING = ("num_sensors", "sps", "span", "seed")
 
 
@@ -121,6 +124,12 @@ class Scenario:
     """The rarest random symbol is 1 - symbol_skew times as likely as the commonest."""
     preamble: float = 0.0
     """Share of every `num_symbols` random symbols that alternate between two opposite points."""
+    index: float = 1.0
+    """Of 2FSK, 4FSK and 8FSK: the spacing of neighbouring tones, in symbol rates."""
+    bt: float | None = None
+    """Of their Gaussian filter, and GMSK's. None is no filter, or 0.3 for GMSK."""
+    depth: float = 0.5
+    """Of AM."""
 
     def __post_init__(self) -> None:
         checked = {

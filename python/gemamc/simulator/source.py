@@ -4,30 +4,18 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..checks import integer
-from ..constellations import canonical_name, constellation, resolve_candidates
+from .emitters import Emitter, Modulations, Transmission, emitters
 from .fading import Draw, Truth
-from .pulses import SINC_HALF_WIDTH, sinc_table
+from .modulators import LEAD
 from .receivers import Receivers, Samples, joined, symbol_shaping
 from .scenario import Scenario, scenario_from
-from .track import Complexes, Shaping, Track
-from .waveforms import OTHER_SIGNALS, OVERSAMPLING, WAVEFORMS, random_symbols
-
-Modulations = str | Sequence[str] | Mapping[str, ArrayLike]
-
-
-class _Emission(NamedTuple):
-    name: str
-    points: Complexes | None
-    """None for one of `OTHER_SIGNALS`."""
+from .track import Complexes, Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +25,7 @@ class Window(Truth):
     samples: Samples = field(repr=False)
     """Shape (sensors, ceil((num_symbols + span) * sps))."""
     symbols: Complexes = field(repr=False)
-    """The `num_symbols` symbols sent; empty for one of `OTHER_SIGNALS`."""
+    """The `num_symbols` symbols sent; empty for a signal that has none."""
 
 
 class Source:
@@ -50,14 +38,14 @@ class Source:
 
     def __init__(self, modulation: Modulations = "QPSK", *, dwell: int = 1, **settings: Any):
         self.scenario = scenario_from(settings)
-        self._cycle = _emissions(modulation)
+        self._cycle = emitters(modulation)
         self._dwell = integer("dwell", dwell, 1, 2**62)
         self._turn = 0  # blocks since the cycle began
         self._updating = threading.Lock()
         self._receivers = Receivers(self.scenario)
         self._rng = self.scenario.random(Draw.SYMBOLS)
-        self._sending: _Emission | None = None
-        self._track = Track()
+        self._sending: Emitter | None = None
+        self._transmission = Transmission(Track(), None)
         self._shaping = symbol_shaping(self.scenario)
 
     def update(
@@ -65,7 +53,7 @@ class Source:
     ) -> None:
         """Change settings from the next block on, from any thread. An error changes nothing."""
         with self._updating:
-            cycle = self._cycle if modulation is None else _emissions(modulation)
+            cycle = self._cycle if modulation is None else emitters(modulation)
             blocks = self._dwell if dwell is None else integer("dwell", dwell, 1, 2**62)
             self.scenario = self.scenario.changed(**changes)
             if [sent.name for sent in cycle] != [sent.name for sent in self._cycle]:
@@ -80,7 +68,7 @@ class Source:
             if not self._receivers.remaining:
                 truths.append(self._begin_block())
             size = min(wanted, self._receivers.remaining)
-            pieces.append(self._receivers.hear(self._track, self._shaping, size))
+            pieces.append(self._receivers.hear(self._transmission.items, self._shaping, size))
             wanted -= size
         return joined(pieces, self.scenario.num_sensors), truths
 
@@ -89,34 +77,31 @@ class Source:
         self.read(self._receivers.remaining)
         truth = self._begin_block()
         samples, _ = self.read(self._receivers.remaining)
-        count = 0 if truth.modulation in WAVEFORMS else self._receivers.scenario.num_symbols
-        symbols = self._track.between(truth.first_symbol, truth.first_symbol + count)
+        sent, first = self._transmission.symbols, truth.first_symbol
+        stop = first + self._receivers.scenario.num_symbols
+        symbols = np.zeros(0, np.complex128) if sent is None else sent.between(first, stop)
         return Window(**vars(truth), samples=samples, symbols=symbols)
 
     def _begin_block(self) -> Truth:
         with self._updating:
-            scenario, emission = (
+            scenario, emitter = (
                 self.scenario,
                 self._cycle[self._turn // self._dwell % len(self._cycle)],
             )
             self._turn += 1
         before = self._receivers.scenario
-        truth = self._receivers.begin(scenario, emission.name)
-        if emission.points is None:
-            self._shaping = Shaping(sinc_table(), SINC_HALF_WIDTH, OVERSAMPLING)
-        else:
-            self._shaping = symbol_shaping(scenario)
-        oldest = (truth.first_symbol - _history(scenario)) * self._shaping.rate
-        same = emission is self._sending and _statistics(scenario) == _statistics(before)
-        if not same or oldest < self._track.first:
-            self._sending, self._track = emission, self._new_track(emission, scenario, oldest)
-        self._track.forget_before(oldest)
+        truth = self._receivers.begin(scenario, emitter.name)
+        self._shaping = emitter.shaping(scenario)
+        oldest = truth.first_symbol - _history(scenario)
+        oldest_item = oldest * self._shaping.rate
+        same = emitter is self._sending and _content(scenario) == _content(before)
+        if not same or oldest_item < self._transmission.items.first:
+            self._sending, self._transmission = emitter, emitter.start(scenario, self._rng, oldest)
+        items, symbols = self._transmission
+        items.forget_before(oldest_item)
+        if symbols is not None and symbols is not items:
+            symbols.forget_before(min(oldest, items.end // self._shaping.rate) - LEAD)
         return truth
-
-    def _new_track(self, emission: _Emission, scenario: Scenario, first: int) -> Track:
-        if emission.points is None:
-            return Track(first, WAVEFORMS[emission.name](self._rng))
-        return Track(first, random_symbols(self._rng, emission.points, *_statistics(scenario)))
 
 
 def simulate(modulation: Modulations = "QPSK", **settings: Any) -> Window:
@@ -128,37 +113,14 @@ def simulate(modulation: Modulations = "QPSK", **settings: Any) -> Window:
     return Source(modulation, **settings).next_window()
 
 
-def _statistics(scenario: Scenario) -> tuple[float, int, int]:
+def _content(scenario: Scenario) -> tuple[float | None, ...]:
+    """The settings whose change starts a new transmission."""
     frame = scenario.num_symbols
-    return scenario.symbol_skew, round(scenario.preamble * frame), frame
+    statistics = scenario.symbol_skew, round(scenario.preamble * frame), frame
+    return *statistics, scenario.index, scenario.bt, scenario.depth
 
 
 def _history(scenario: Scenario) -> int:
     """How many symbols before a block's first can reach into it."""
     latest = 1.0 if scenario.delays is None else max(float(np.max(scenario.delays)), 0.0)
     return math.ceil(2 * scenario.half_span + latest + scenario.lag_spread) + 3
-
-
-def _emissions(modulation: Modulations) -> list[_Emission]:
-    if isinstance(modulation, Mapping):
-        if not modulation or not WAVEFORMS.keys().isdisjoint(modulation):
-            raise ValueError(f"modulation needs a name for its points, and none of {OTHER_SIGNALS}")
-        try:
-            return [_Emission(*entry) for entry in resolve_candidates(modulation).items()]
-        except ValueError as error:
-            raise ValueError(str(error).replace("candidates", "modulation", 1)) from None
-    names = modulation.split(",") if isinstance(modulation, str) else modulation
-    if not isinstance(names, Sequence) or not names or not all(isinstance(n, str) for n in names):
-        raise ValueError(f"modulation must be names or a mapping to points, not {modulation!r}")
-    return [_named(name) for name in names]
-
-
-@lru_cache(maxsize=256)
-def _named(name: str) -> _Emission:
-    for other in OTHER_SIGNALS:
-        if name.strip().lower() == other.lower():
-            return _Emission(other, None)
-    try:
-        return _Emission(canonical_name(name), constellation(name))
-    except ValueError as error:
-        raise ValueError(f"{error}, {', '.join(OTHER_SIGNALS)}") from None

@@ -1,4 +1,4 @@
-"""Endless supplies for a `Track`: random symbols, and signals that are no candidate.
+"""Endless supplies for a `Track`: random symbols, and signals that have none.
 
 Each yields chunks of a fixed size, so its draws do not depend on how the stream is read.
 """
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .pulses import Reals
+from .scenario import Scenario
 from .track import Complexes
 
 OVERSAMPLING = 8  # a waveform's samples a symbol
@@ -42,16 +43,31 @@ def _frequency_modulated(frequencies: Iterator[Reals]) -> Iterator[Complexes]:
         yield np.exp(2j * np.pi * cycles)
 
 
-def _silence(rng: Generator) -> Iterator[Complexes]:
+def _silence(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     return itertools.repeat(np.zeros(_CHUNK * OVERSAMPLING, np.complex128))
 
 
-def _tone(rng: Generator) -> Iterator[Complexes]:
+def _tone(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     frequency = np.full(_CHUNK * OVERSAMPLING, rng.uniform(-0.4, 0.4))
     return _frequency_modulated(itertools.repeat(frequency))
 
 
-def _fm(rng: Generator) -> Iterator[Complexes]:
+def _carrier(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
+    return itertools.repeat(np.ones(_CHUNK * OVERSAMPLING, np.complex128))
+
+
+def _am(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
+    """A carrier whose envelope follows 16 tones, with the RMS of one tone of `depth`."""
+    tones = rng.uniform(0.1, 1, 16) * rng.uniform(0.2, 0.5)
+    phases = rng.random(tones.size)
+    depth = scenario.depth
+    t = np.arange(_CHUNK * OVERSAMPLING)[:, None] / OVERSAMPLING
+    for start in itertools.count(0, _CHUNK):
+        message = np.cos(2 * np.pi * (tones * (start + t) + phases)).sum(axis=1)
+        yield (1 + depth * message / np.sqrt(tones.size) + 0j) / np.sqrt(1 + depth**2 / 2)
+
+
+def _fm(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     """A message of 16 tones, with a bandwidth and a deviation that about fill the channel."""
     tones = rng.uniform(0.1, 1, 16) * rng.uniform(0.05, 0.25)
     phases = rng.random(tones.size)
@@ -63,7 +79,7 @@ def _fm(rng: Generator) -> Iterator[Complexes]:
     )
 
 
-def _fsk(rng: Generator) -> Iterator[Complexes]:
+def _fsk(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     """Two or four tones with continuous phase, the outer ones 0.5 to 1 symbol rates apart."""
     tones = np.linspace(-0.5, 0.5, rng.choice([2, 4])) * rng.uniform(0.5, 1)
     return _frequency_modulated(
@@ -71,7 +87,7 @@ def _fsk(rng: Generator) -> Iterator[Complexes]:
     )
 
 
-def _ofdm(rng: Generator) -> Iterator[Complexes]:
+def _ofdm(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     """QPSK on 64 carriers that span one symbol rate, with a cyclic prefix of a quarter."""
     size = _OFDM_CARRIERS * OVERSAMPLING
     carriers = np.r_[-_OFDM_CARRIERS // 2 : 0, 1 : _OFDM_CARRIERS // 2 + 1]
@@ -84,11 +100,14 @@ def _ofdm(rng: Generator) -> Iterator[Complexes]:
         skipped = 0
 
 
-WAVEFORMS: dict[str, Callable[[Generator], Iterator[Complexes]]] = {
+WAVEFORMS: dict[str, Callable[[Generator, Scenario], Iterator[Complexes]]] = {
     "noise": _silence,
     "tone": _tone,
     "FM": _fm,
     "FSK": _fsk,
     "OFDM": _ofdm,
+    "CW": _carrier,
+    "AM": _am,
 }
-OTHER_SIGNALS = tuple(WAVEFORMS)
+OTHER_SIGNALS = ("noise", "tone", "FM", "FSK", "OFDM")
+"""Names that a mapping may not give to points."""

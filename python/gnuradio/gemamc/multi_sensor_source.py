@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gemamc.simulator import Source
-from gemamc.simulator.source import Modulations
+from gemamc.simulator.emitters import Modulations
 
 from ._simulation import SimulationBlock
 
@@ -16,8 +16,8 @@ class multi_sensor_source(SimulationBlock):
 
     Args:
         num_sensors: the number of outputs.
-        modulation: a name, several that take turns, or a mapping of names to points. "noise",
-            "tone", "FM", "FSK" and "OFDM" are names too.
+        modulation: a name, several that take turns, or a mapping of names to points. Any
+            candidate is a name, and so are "noise", "tone" and "FSK".
         sps: samples a symbol: any real number from 2, or 1 for bare symbols.
         snr_db: mean Es/N0, for all sensors or for each.
         dwell: fading blocks that each of several modulations lasts.
