@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from ..dsp.peaks import vertex
 from .spectrum import Band, Floats, Samples, cut_band, smoothed
 
 # Where the symbol rate may lie, in equivalent widths of the band, and the margin over chance
@@ -101,12 +102,3 @@ def _tallest(heights: Floats, searched: np.ndarray) -> tuple[float, float]:
         if evidence > best[1]:
             best = (peak + vertex(np.sqrt(spread), peak), float(evidence))
     return best
-
-
-def vertex(values: Floats, peak: int) -> float:
-    """How far from `peak` the parabola through it and its two neighbours turns."""
-    if not 0 < peak < len(values) - 1:
-        return 0.0
-    before, top, after = values[peak - 1 : peak + 2]
-    curvature = before - 2 * top + after
-    return float(np.clip((before - after) / (2 * curvature), -0.5, 0.5)) if curvature < 0 else 0.0

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from .. import checks
+from ..dsp.dc import without_mean
+from ..dsp.peaks import vertex
 from . import slopes
-from .clock import find_clock, vertex
+from .clock import find_clock
 from .spectrum import Floats, Samples, cut_band, find_bands, tapered, wrapped
 
 _LEAST_SAMPLES = 128
@@ -137,16 +139,14 @@ def _prepared(samples: ArrayLike) -> Samples:
 
 
 def _cleaned(given: NDArray[np.number]) -> Samples | None:
-    finite = np.isfinite(given)
-    row = np.where(finite, given, 0).astype(np.complex128)
+    row = np.where(np.isfinite(given), given, 0).astype(np.complex128)
     size = np.abs(row)
     if not size.any():
         return None
     # A click lasts a few samples; the shortest burst that counts lasts many more.
     outliers = min(32, len(row) // 100)
     limit = 2 * np.partition(size, -1 - outliers)[-1 - outliers] or size.max()
-    row /= np.maximum(size, limit)
-    row -= finite * row[finite].mean()
+    row = without_mean(row / np.maximum(size, limit))
     if not row.imag.any():
         row = fft.ifft(fft.rfft(row.real), len(row))
     power = np.mean(np.abs(row) ** 2)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .clock import vertex
+from ..dsp.peaks import vertex
 from .spectrum import Floats, Samples, smoothed, tapered
 
 STEP = 0.01

@@ -21,6 +21,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..dsp.ambiguity import cross_ambiguity
+from ..dsp.dc import without_mean
+from ..dsp.peaks import vertex
 from ..settings import Settings
 from .buffer import Samples
 from .finding import SEGMENT_SYMBOLS, Finding
@@ -157,7 +160,7 @@ def _proposals(first: _Stream, second: _Stream, settings: Settings) -> list[_Mat
     around = peaks[:, None] + np.arange(-1, 2)
     scores = _scores(first, first.origin, second, around.ravel(), settings).reshape(-1, 3)
     return [
-        _Match(float(row.max()), lag + _vertex(row))
+        _Match(float(row.max()), lag + int(row.argmax()) - 1 + vertex(row, int(row.argmax())))
         for lag, row in zip(peaks.tolist(), scores, strict=True)
         if abs(lag + int(row.argmax()) - 1) > free
     ]
@@ -173,13 +176,6 @@ def _peaks(strength: Floats, origin: int) -> NDArray[np.intp]:
     return np.union1d(highest, high[np.argsort(np.abs(high - origin), kind="stable")[:2]])
 
 
-def _vertex(three: Floats) -> float:
-    left, middle, right = three.tolist()
-    if middle <= max(left, right):
-        return float(three.argmax()) - 1
-    return 0.5 * (right - left) / (2 * middle - left - right)
-
-
 def _scores(
     first: _Stream, start: int, second: _Stream, lags: NDArray[np.intp], settings: Settings
 ) -> Floats:
@@ -187,10 +183,7 @@ def _scores(
     if not len(lags):
         return np.zeros(0, np.float32)
     products = second.stretches(start + lags) * first.stretches(np.array([start])).conj()
-    size = fft.next_fast_len(2 * products.shape[1])
-    spectra = fft.fft(products, size, axis=1)
-    bins = min(math.ceil(2 * settings.max_cfo * size) + 4, size // 2)
-    peak = np.maximum(np.abs(spectra[:, :bins]).max(axis=1), np.abs(spectra[:, -bins:]).max(axis=1))
+    peak = cross_ambiguity(products, 2 * settings.max_cfo + 1 / products.shape[1])[0].max(axis=1)
     parts = np.ascontiguousarray(products).view(np.float32)
     return peak / np.sqrt(np.einsum("ij,ij->i", parts, parts) + 1e-30)
 
@@ -203,8 +196,9 @@ def _condition(samples: Samples, settings: Settings) -> tuple[Samples, float]:
     if present.any():
         # Far above any burst, the limit only keeps a wild sample from drowning the rest.
         limit = 4 * float(np.percentile(size[present][::7], 99))
-        clean = (clean / np.maximum(size.astype(np.float64), limit)).astype(np.complex64)
-        clean -= present * clean[present].mean()
+        clean = without_mean(clean / np.maximum(size.astype(np.float64), limit)).astype(
+            np.complex64
+        )
     # A tone that starts abruptly leaves a click, at the same place in every stream.
     edge = min(round(64 * settings.sps), len(clean) // 16)
     ramp = np.sin(np.linspace(0, np.pi / 2, edge, dtype=np.float32)) ** 2
