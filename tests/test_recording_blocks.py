@@ -5,18 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from gemamc import open_recording
-from gemamc.recordings.recording import blocks
+from opening import play
 from recording_files import noise, write_sigmf
 
 NEW_YEAR = 1_704_067_200
-
-
-def played(paths, start=0, stop=None, **options):
-    with open_recording(paths, **options) as recording:
-        pieces = list(blocks(recording, start, stop))
-        rows = [np.concatenate(row) for row in zip(*(piece.rows for piece in pieces), strict=True)]
-        return rows, [tuple(tag) for piece in pieces for tag in piece.tags], recording.notes
 
 
 def captured(base, *captures, length=2000):
@@ -35,7 +27,7 @@ def at(seconds):
 def test_a_longer_file_goes_on_after_a_shorter(tmp_path):
     samples = noise((2, 200_000))
     paths = [write_sigmf(tmp_path / "a", samples[:1, :900]), write_sigmf(tmp_path / "b", samples)]
-    rows, tags, _ = played(paths, 100)
+    _, rows, tags = play(paths, 100)
     assert np.array_equal(rows[0], samples[0, 100:900]) and tags == []
     assert np.array_equal(rows[1:], samples[:, 100:])
 
@@ -43,10 +35,10 @@ def test_a_longer_file_goes_on_after_a_shorter(tmp_path):
 def test_a_frequency_holds_for_its_own_capture_only(tmp_path):
     tunings = [(0, {"frequency": 1e8}), (500, {"frequency": 1e8}), (600, {"frequency": 2e8})]
     meta = captured(tmp_path / "a", *tunings, (900, {}))
-    *known, unknown = played(meta, 100)[1]
+    *known, unknown = play(meta, 100).tags
     assert known == [(0, 0, "rx_freq", 1e8), (0, 500, "rx_freq", 2e8)]
     assert unknown[:3] == (0, 800, "rx_freq") and math.isnan(unknown[3])
-    assert played(meta, 1000)[1] == []
+    assert play(meta, 1000).tags == []
 
 
 @pytest.mark.parametrize(
@@ -58,14 +50,14 @@ def test_start_times_become_time_tags(tmp_path, second):
         captured(tmp_path / "b", (0, {"datetime": second})),
         captured(tmp_path / "untimed", (0, {})),
     ]
-    times = [tag[3] for tag in played(paths, 250)[1]]
+    times = [tag[3] for tag in play(paths, 250).tags]
     assert times == [(NEW_YEAR, 0.25), (NEW_YEAR + 1, 0.5), (NEW_YEAR, 0.25)]
 
 
 def test_clocks_that_share_no_moment_do_not_shift_the_files(tmp_path):
     paths = [captured(tmp_path / name, (0, at(name))) for name in ("00", "30")]
-    _, tags, notes = played(paths)
-    assert tags[0][3] == tags[1][3] and "30 s apart" in notes[0]
+    recording, _, tags = play(paths)
+    assert tags[0][3] == tags[1][3] and "30 s apart" in recording.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -80,10 +72,10 @@ def test_clocks_that_share_no_moment_do_not_shift_the_files(tmp_path):
     ],
 )
 def test_a_gap_is_a_jump_in_time(tmp_path, first, second, times):
-    tags = played(captured(tmp_path / "a", (0, first), (500, second)))[1]
+    tags = play(captured(tmp_path / "a", (0, first), (500, second))).tags
     assert [(tag[1], tag[3]) for tag in tags] == list(zip((0, 500), times, strict=False))
 
 
 def test_a_time_that_cannot_be_read_draws_a_note(tmp_path):
-    _, tags, notes = played(captured(tmp_path / "a", (0, {"datetime": "last Tuesday"})))
-    assert tags == [] and "core:datetime is ignored" in notes[0]
+    recording, _, tags = play(captured(tmp_path / "a", (0, {"datetime": "last Tuesday"})))
+    assert tags == [] and "core:datetime is ignored" in recording.notes[0]

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from gemamc import open_recording
+from opening import cut_short, read, refused
 from recording_files import noise, riff, wav_format, write_sigmf
 
 SAMPLES = noise((3, 500))
@@ -22,22 +23,6 @@ DATATYPES = [
     for kind in ("f64", "f32", "i32", "i16", "i8", "u32", "u16", "u8")
     for order in ("_le", "_be")[: 1 if kind[1:] == "8" else 2]
 ]
-
-
-def read(paths, **options):
-    with open_recording(paths, **options) as recording:
-        return recording.read()
-
-
-def refused(cause, paths, **options):
-    with pytest.raises(ValueError, match=cause) as error:
-        open_recording(paths, **options)
-    assert "\n" not in str(error.value)
-
-
-def cut_short(path, by):
-    path.write_bytes(path.read_bytes()[:-by])
-    return path
 
 
 @pytest.mark.parametrize("datatype", DATATYPES)
@@ -199,13 +184,6 @@ def test_an_ambiguous_name_needs_a_format(tmp_path):
     refused("ambiguous.*--format", tmp_path / "a.iq")
     refused("format must be one of", tmp_path / "a.iq", format="int")
     assert read(tmp_path / "a.iq", format="CS16_BE")[0, 0] == (256 + 512j) / 32768
-
-
-def test_gqrx_names_carry_the_rate(tmp_path):
-    path = tmp_path / "gqrx_20240102_030405_145800000_1800000_fc.raw"
-    SAMPLES[0].tofile(path)
-    with open_recording(path) as recording:
-        assert (recording.sample_rate, recording.frequency) == (1.8e6, 145.8e6)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "f4", "f8"])

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 from ..atomic import replace_files
 from . import metadata
-from .containers import read_metadata, sibling
-from .metadata import Fields
+from .inputs import sibling
+from .interleaved import Interleaved
+from .metadata import Fields, read_metadata
 from .recording import Recording, sensors_of
-from .sigmf_files import META, first_index, is_sigmf, stream_file
-from .source import Interleaved, Source
+from .sigmf_captures import first_index
+from .sigmf_files import DATA, META, stream_file
+from .source import Source
 
 _GENERATOR = "gemamc"
 _SIGMF_VERSION = "1.2.0"
@@ -84,8 +86,10 @@ class Annotator:
 def _sidecar(source: Source) -> Path:
     """Where the metadata goes of a file that has none."""
     path = source.path
-    if is_sigmf(path):
+    if source.member or path.name.lower().endswith(DATA):
         raise ValueError(f"{path}: --annotate needs a {META} file; unpack an archive first")
+    if source.length is None:
+        raise ValueError(f"{path}: cannot --annotate a pipe or a compressed file; unpack it first")
     if not _sigmf_can_describe(source):
         raise ValueError(f"{path}: cannot --annotate, as SigMF cannot describe this file's layout")
     target = path.with_suffix(META)
@@ -113,7 +117,7 @@ def _check_writable(path: Path) -> None:
 
 
 def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> None:
-    first = first_index(fields.section("global"), fields.sections("captures"))
+    first = first_index(fields)
     present = fields.sections("annotations")
     ours = [item.values for item in present if item.get("core:generator") == _GENERATOR]
     known = {repr(annotation) for annotation in ours}
@@ -126,12 +130,11 @@ def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> N
 
 
 def _annotation(source: Source, row: int, label: Label, first: int) -> dict[str, Any]:
-    start = max(0, label.starts[row])
-    frequency = next((hz for _, hz in source.tunings(start, start)), 0.0)
-    assert source.length is not None
+    start, end = max(0, label.starts[row]), label.starts[row] + label.length
+    frequency = source.frequency_at(start) or 0.0
     return {
         "core:sample_start": first + start,
-        "core:sample_count": min(label.starts[row] + label.length, source.length) - start,
+        "core:sample_count": min(end, source.length or end) - start,
         "core:freq_lower_edge": frequency + label.low,
         "core:freq_upper_edge": frequency + label.high,
         "core:label": label.text,

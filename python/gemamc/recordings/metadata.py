@@ -4,30 +4,49 @@ from __future__ import annotations
 
 import json
 import math
+import re
+from pathlib import Path
 from typing import Any
 
 from ..units import parse_quantity
 
 MAX_BYTES = 1 << 28
+# Parsed, an empty object takes 25 times the memory of its text. These keep the whole under 1 GB.
+MAX_OBJECTS, MAX_VALUES = 1_000_000, 10_000_000
+LEGACY_ENCODING = "is in a legacy encoding, not the UTF-8 that SigMF requires"
 
 
-def parse(name: object, data: bytes) -> dict[str, Any]:
+def read_metadata(path: Path) -> Fields:
+    with path.open("rb") as stream:
+        return parse(path, stream.read(min(path.stat().st_size, MAX_BYTES + 1)))
+
+
+def parse(name: object, data: bytes) -> Fields:
     """The document exactly as it is written."""
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"{name}: over {MAX_BYTES >> 20} MiB is too large for SigMF metadata")
+    objects = data.count(b"{") + data.count(b"[")
+    if len(data) > MAX_BYTES or objects > MAX_OBJECTS or data.count(b",") > MAX_VALUES:
+        raise ValueError(
+            f"{name}: too large for SigMF metadata, whose limits are {MAX_BYTES >> 20} MiB, "
+            f"{MAX_OBJECTS:,} objects and {MAX_VALUES:,} values; remove some annotations"
+        )
+    is_legacy = False
     try:
         # Bytes of a legacy code page can only be in free text; they pass through unread.
         text = data.decode(json.detect_encoding(data), "surrogateescape")
+        is_legacy = re.search("[\udc80-\udcff]", text) is not None
         document = json.loads(text.strip("\ufeff\0\x1a \t\r\n"), strict=False)
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"{name}: truncated, or not valid JSON: {error.msg} at line {error.lineno}"
-        ) from None
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name}: truncated, or not valid JSON: {error}") from None
+        cause = (
+            f"{error.msg} at line {error.lineno}"
+            if isinstance(error, json.JSONDecodeError)
+            else error
+        )
+        if is_legacy:  # In Shift JIS and Big5, half a letter can be a backslash.
+            raise ValueError(f"{name}: {LEGACY_ENCODING} ({cause}); save it as UTF-8") from None
+        raise ValueError(f"{name}: truncated, or not valid JSON: {cause}") from None
     if not isinstance(document, dict):
         raise ValueError(f"{name}: SigMF metadata must be a JSON object")
-    return document
+    return Fields(name, document, is_legacy)
 
 
 def serialise(document: dict[str, Any]) -> bytes:
@@ -41,14 +60,14 @@ def serialise(document: dict[str, Any]) -> bytes:
 class Fields:
     """Typed, case-blind access to one JSON object, with errors that name the file and field."""
 
-    def __init__(self, name: object, values: dict[str, Any]) -> None:
-        self._name, self.values = name, values
+    def __init__(self, name: object, values: dict[str, Any], is_legacy: bool = False) -> None:
+        self.name, self.values, self.is_legacy = name, values, is_legacy
 
     def key(self, wanted: str) -> str:
         """`wanted` as this object spells it."""
         keys = [key for key in self.values if key.strip().lower() == wanted]
         if any(self.values[key] != self.values[keys[0]] for key in keys[1:]):
-            raise ValueError(f"{self._name}: {keys[0]!r} and {keys[1]!r} disagree")
+            raise ValueError(f"{self.name}: {keys[0]!r} and {keys[1]!r} disagree")
         return keys[0] if keys else wanted
 
     def get(self, key: str) -> Any:
@@ -81,8 +100,8 @@ class Fields:
 
     def section(self, key: str) -> Fields:
         if not isinstance(self.get(key), dict):
-            raise ValueError(f"{self._name}: not SigMF metadata: it has no {key!r} object")
-        return Fields(self._name, self.get(key))
+            raise ValueError(f"{self.name}: not SigMF metadata: it has no {key!r} object")
+        return Fields(self.name, self.get(key))
 
     def items(self, key: str) -> list[Any]:
         value = self.get(key) or []
@@ -95,7 +114,7 @@ class Fields:
     def sections(self, key: str) -> list[Fields]:
         if not all(isinstance(item, dict) for item in self.items(key)):
             raise self._wrong(key, "a list of objects")
-        return [Fields(self._name, item) for item in self.items(key)]
+        return [Fields(self.name, item) for item in self.items(key)]
 
     def _wrong(self, key: str, kind: str) -> ValueError:
-        return ValueError(f"{self._name}: {key} must be {kind}, not {self.get(key)!r:.60}")
+        return ValueError(f"{self.name}: {key} must be {kind}, not {self.get(key)!r:.60}")

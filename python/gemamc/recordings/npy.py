@@ -10,7 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .source import Options, Samples, Source
+from .encoding import Samples
+from .inputs import Input
+from .source import Options, Source
 
 
 def is_npy(head: bytes) -> bool:
@@ -22,11 +24,12 @@ class NpyFile(Source):
 
     length: int
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, file: Input, options: Options) -> None:
+        path, size = file.path, file.size_for("a .npy file")
+        file.close()
         self._shape, fortran, self._dtype, self._offset = _header(path)
         self._order: Literal["C", "F"] = "F" if fortran else "C"
         needed = self._offset + math.prod(self._shape) * self._dtype.itemsize
-        size = path.stat().st_size
         if size < needed:
             raise ValueError(f"{path}: truncated: {size:,} of its {needed:,} bytes are there")
         shape = tuple(size for size in self._shape if size != 1) or (1,)

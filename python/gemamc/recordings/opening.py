@@ -1,22 +1,23 @@
-"""Tells each file's format, and checks that the files can be sensors of one recording."""
+"""Opens files, and checks that they can be the sensors of one recording."""
 
 from __future__ import annotations
 
 import contextlib
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .. import checks
 from ..units import format_quantity, parse_quantity
-from . import npy, raw, sigmf_files, wav
-from .containers import sibling
-from .pipes import STANDARD_INPUT
+from .detection import HEADED_FORMATS, open_sources
+from .encoding import RAW_FORMATS, encoding_named
+from .inputs import STANDARD_INPUT, await_samples, open_input, sibling
 from .recording import Recording, Sensor
-from .source import Options, Source
+from .sigmf_files import META
+from .source import Capture, Options, Source
 
-FORMATS = (*raw.MAIN_FORMATS, "wav", "npy", "sigmf")
+FORMATS = (*RAW_FORMATS, *HEADED_FORMATS, "sigmf")
 
 PathName = str | os.PathLike[str]
 
@@ -25,6 +26,7 @@ def open_recording(
     paths: PathName | Iterable[PathName],
     *,
     sample_rate: float | str | None = None,
+    frequency: float | str | None = None,
     format: str | None = None,
     num_channels: int | None = None,
     real: bool = False,
@@ -34,9 +36,10 @@ def open_recording(
     """Open one file or several; their channels, in order, are the sensors.
 
     Args:
-        paths: SigMF (either file, an archive or a collection), WAV, .npy or raw files.
+        paths: Files in any of `FORMATS`, which may be compressed; FIFOs; "-" for standard input.
         sample_rate: In Hz, or text such as "2.4M". It overrides what the files say.
-        format: One of `FORMATS`, where the extension does not tell.
+        frequency: The tuning, likewise.
+        format: One of `FORMATS`, where neither a header nor the name tells.
         num_channels: The channels interleaved in each raw file.
         real: Take each channel of a WAV or .npy file as a real signal, not pairs as I and Q.
         sensors: Keep only these channels, counted from 0 across the files.
@@ -53,86 +56,70 @@ def open_recording(
         sample_rate = parse_quantity(sample_rate)
     if sample_rate is not None:
         sample_rate = checks.real("sample_rate", sample_rate, 1e-6, 1e12)
+    if isinstance(frequency, str):
+        frequency = parse_quantity(frequency)
+    if frequency is not None:
+        frequency = checks.real("frequency", frequency, -1e12, 1e12)
     if num_channels is not None:
         num_channels = checks.integer("num_channels", num_channels, 1, 1024)
-    options = Options(num_channels, real, allow_truncated)
+    kind = None if format is None else str(format).strip().lower()
+    options = Options(sample_rate, encoding_named(kind or ""), num_channels, real, allow_truncated)
+    if kind is not None and kind not in FORMATS and options.encoding is None:
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     with contextlib.ExitStack() as on_error:
-        sources = []
-        for path in names:
-            for source in _open(Path(path).expanduser(), format, options):
+        files, sources = [], []
+        for path in dict.fromkeys(map(_path, names)):
+            files.append(open_input(path))
+            on_error.callback(files[-1].close)
+        if len(files) < len(names):
+            options.notes.append("a file is named more than once, and read once")
+        for file in files:
+            await_samples(file)
+            for source in open_sources(file, kind, options):
                 on_error.callback(source.close)
                 sources.append(source)
+                if frequency is not None:
+                    _retune(source, frequency)
         sources = _without_repeats(sources, options)
         _check_channels(sources, num_channels)
         chosen = _chosen(sources, sensors)
         used = [source for source in sources if any(sensor.source is source for sensor in chosen)]
         _check_alike(used, options)
         recording = Recording(chosen, sample_rate or _common_rate(used), options.notes)
-        given = {"sample_rate": sample_rate, "format": format}
-        recording.origins |= {key: "given" for key, value in given.items() if value}
+        given = {"sample_rate": sample_rate, "frequency": frequency, "format": format}
+        recording.origins |= {key: "given" for key, value in given.items() if value is not None}
         on_error.pop_all()
     for source in set(sources) - set(used):
         source.close()
     return recording
 
 
-def _open(path: Path, format: str | None, options: Options) -> Iterator[Source]:
-    if path != STANDARD_INPUT:
-        if not path.exists():  # a SigMF recording is often named without its extension
-            path = sibling(path, path.name + sigmf_files.META) or path
-        if path.is_dir():
-            raise ValueError(f"{path}: is a folder, not a file")
-        if path.stat().st_size == 0 and path.is_file():
-            raise ValueError(f"{path}: the file is empty")
-    kind = _detected(path) if format is None else str(format).strip().lower()
-    if kind == "sigmf":
-        yield from sigmf_files.open_sigmf(path, options)
-    elif kind == "wav":
-        yield wav.open_wav(path, options)
-    elif kind == "npy":
-        yield npy.NpyFile(path, options)
-    elif encoding := raw.encoding_of(path) if kind is None else raw.encoding_named(kind):
-        if path.suffix.lower() == sigmf_files.META:
-            raise ValueError(f"{path}: is metadata, not {kind} samples; leave out --format")
-        yield raw.open_raw(path, encoding, options)
-    elif kind is not None:
-        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
-    else:
-        raise ValueError(
-            f"{path}: the format is ambiguous, as the name does not say how samples are stored; "
-            f"give --format ({', '.join(raw.MAIN_FORMATS)})"
-        )
-
-
-def _detected(path: Path) -> str | None:
-    """The kind of file, or None for bare samples."""
-    if path == STANDARD_INPUT or not path.is_file():
-        return None
-    if sigmf_files.is_sigmf(path):
-        return "sigmf"
-    with path.open("rb") as stream:
-        head = stream.read(12)
-    suffix = path.suffix.lower()
-    if wav.is_wav(head):
-        return "wav"
-    if npy.is_npy(head) or suffix == ".npy":
-        return "npy"
-    if suffix in (".wav", ".wave", ".rf64"):
-        return "wav"
-    if suffix in (".mp3", ".ogg", ".flac", ".opus", ".m4a", ".npz", ".mat", ".h5", ".hdf5", ".pkl"):
-        raise ValueError(f"{path}: the {suffix} format is not supported; convert to WAV or .npy")
-    return None
+def _path(name: PathName) -> Path:
+    path = Path(name).expanduser()
+    if path == STANDARD_INPUT or os.path.exists(path):
+        return path
+    return sibling(path, path.name + META) or path  # SigMF is often named without an extension
 
 
 def _without_repeats(sources: list[Source], options: Options) -> list[Source]:
-    """`capture.*` names both files of a SigMF pair, which are one sensor and not two."""
+    """`capture.*` names the samples and their sidecar, which are one sensor and not two."""
     kept: dict[object, Source] = {}
     for source in sources:
-        identity = source.metadata.resolve() if source.metadata else source
-        if kept.setdefault(identity, source) is not source:
-            options.notes.append(f"{source.metadata}: named more than once, and read once")
+        if kept.setdefault((source.path.resolve(), source.member), source) is not source:
+            options.note(source.path, "named more than once, and read once")
             source.close()
     return list(kept.values())
+
+
+def _retune(source: Source, frequency: float) -> None:
+    """Begin at `frequency`. Any retunes keep their steps."""
+    first = source.frequency_at(0)
+    source.captures = [
+        item._replace(
+            frequency=frequency + (item.frequency - first if item.frequency and first else 0)
+        )
+        for item in source.captures or [Capture(0)]
+    ]
 
 
 def _check_channels(sources: list[Source], num_channels: int | None) -> None:

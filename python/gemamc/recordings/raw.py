@@ -3,52 +3,48 @@
 from __future__ import annotations
 
 import re
-from pathlib import Path
+from pathlib import PurePath
 
-from .pipes import STANDARD_INPUT, Piped
-from .source import Capture, Encoding, Interleaved, Options, Run, Source
+from .encoding import RAW_FORMATS
+from .inputs import Input, sibling
+from .interleaved import samples_in
+from .names import read_name
+from .source import Capture, Options, Source
 
-_CF32 = Encoding("f", 4, True)
-_ENCODINGS = {
-    "cf32 fc32 32fc cfile complex c64 complex64": _CF32,
-    "cf64 fc64 c128 complex128": Encoding("f", 8, True),
-    "cs32 sc32 ci32": Encoding("i", 4, True),
-    # Universal Radio Hacker counts the bits of I and Q together: its complex16s is 8 + 8.
-    "cs16 sc16 ci16 c16 complex32s": Encoding("i", 2, True),
-    "cu16 complex32u": Encoding("u", 2, True),
-    "cs8 sc8 ci8 complex16s": Encoding("i", 1, True),
-    "cu8 complex16u": Encoding("u", 1, True, bias=0.5),
-    "f32 rf32": Encoding("f", 4, False),
-    "s16 ri16": Encoding("i", 2, False),
-}
-FORMATS = {name: encoding for names, encoding in _ENCODINGS.items() for name in names.split()}
-MAIN_FORMATS = tuple(names.split()[0] for names in _ENCODINGS)
-
-_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_([1-9]\d*)_fc\.raw", re.IGNORECASE)
+_OTHER_FORMATS = re.compile(r"\.(mp3|ogg|flac|opus|m4a|w64|npz|mat|h5|hdf5|pkl|7z|rar|lz4)")
 
 
-def encoding_named(name: str) -> Encoding | None:
-    """The encoding that a format name or an extension stands for; `_be` makes it big-endian."""
-    name = name.lower()
-    encoding = FORMATS.get(name.removesuffix("_le").removesuffix("_be"))
-    return encoding._replace(order=">") if encoding and name.endswith("_be") else encoding
-
-
-def encoding_of(path: Path) -> Encoding | None:
-    return _CF32 if _GQRX_NAME.fullmatch(path.name) else encoding_named(path.suffix[1:])
-
-
-def open_raw(path: Path, encoding: Encoding, options: Options) -> Source:
-    channels = options.num_channels or 1
-    source: Source
-    if path == STANDARD_INPUT:
-        source = Piped(path, open(0, "rb", closefd=False), encoding, channels, options)  # noqa: SIM115
-    elif not path.is_file():
-        source = Piped(path, path.open("rb"), encoding, channels, options)
-    else:
-        frames = options.whole_frames(path, path.stat().st_size, encoding.sample_bytes * channels)
-        source = Interleaved(path, path.open("rb"), encoding, channels, [Run(0, frames)])
+def open_raw(file: Input, options: Options) -> Source:
+    encoding = options.encoding or read_name(file.name, options.real).encoding
+    if encoding is None:
+        suffix = PurePath(file.name).suffix.lower()
+        if _OTHER_FORMATS.fullmatch(suffix):
+            raise ValueError(
+                f"{file.path}: the {suffix} format is not supported; convert to WAV or .npy"
+            )
+        raise ValueError(
+            f"{file.path}: the format is ambiguous, as neither a header nor the name says how "
+            f"samples are stored; give --format ({', '.join(RAW_FORMATS)})"
+        )
+    if not (encoding.is_complex or options.encoding or options.real):
+        paired = encoding._replace(is_complex=True).name
+        options.note(
+            file.path, f"read as real samples; if they are I and Q, give --format {paired}"
+        )
+    source = samples_in(file, encoding, options.num_channels or 1, [file.size], options)
     source.describe("from the file name")
-    if name := _GQRX_NAME.fullmatch(path.name):
-        source.describe("from the file name", float(name[2]), [Capture(0, float(name[1]))])
+    _read_portapack_sidecar(source, PurePath(file.name))
     return source
+
+
+def _read_portapack_sidecar(source: Source, name: PurePath) -> None:
+    """A PortaPack saves NAME.TXT beside NAME.C16 or NAME.C8."""
+    if name.suffix.lower() in (".c16", ".c8") and (
+        path := sibling(source.path, name.stem + ".txt")
+    ):
+        with path.open("rb") as stream:
+            found = dict(re.findall(rb"(?m)^(\w+)=(\d{1,12})\s*$", stream.read(4096)))
+        rate, frequency = (
+            float(found.get(key, 0)) for key in (b"sample_rate", b"center_frequency")
+        )
+        source.describe(f"from {path.name}", rate, [Capture(0, frequency or None)])

@@ -9,10 +9,13 @@ import numpy as np
 
 from .. import checks
 from ..stream.tags import Tag
-from .source import Samples, Source
+from .encoding import Samples
+from .interleaved import Streamed
+from .source import Source
 from .timeline import timelines
 
 CHUNK_SAMPLES = 1 << 17  # of all sensors together
+_PIPE_BYTES = 1 << 16  # that Linux lets wait in a pipe
 _PIPE_LATENCY = 0.1  # seconds of a live pipe that are gathered before they are passed on
 
 
@@ -140,6 +143,8 @@ def blocks(recording: Recording, start: int = 0, stop: int | None = None) -> Ite
             tags += [Tag(sensor, index - start, key, value) for index, key, value in events]
         if any(map(len, rows)):
             yield Block(rows, sorted(tags, key=lambda tag: tag.offset))
+        elif position == start and not recording.seekable:
+            raise ValueError(f"{recording._sources[0].path}: it ended before sample {start:,}")
         position += count
 
 
@@ -159,8 +164,15 @@ def _while_all_last(pieces: Iterator[Block]) -> Iterator[Samples]:
 
 def chunk_length(recording: Recording) -> int:
     length = CHUNK_SAMPLES // sum(source.channels for source in recording._sources)
-    if not recording.seekable and recording.sample_rate:
+    if recording.sample_rate and not all(source.path.is_file() for source in recording._sources):
         length = min(length, round(_PIPE_LATENCY * recording.sample_rate))
+    pipes = [
+        source
+        for source in recording._sources
+        if isinstance(source, Streamed) and not source.path.is_file()
+    ]
+    if len(pipes) > 1:  # One writer may feed them all, and waits when any is full.
+        length = min(length, _PIPE_BYTES // 2 // max(pipe.frame_bytes for pipe in pipes))
     return max(256, length)
 
 
