@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
-from .families import families_for
-from .families.family import Assessment, Memory
-from .families.observation import Observation, observe
+from .families.contest import Contest
+from .families.family import Assessment
+from .families.fsk.trellis import load_trellis
+from .families.observation import observe
 from .settings import Settings
 
 _NO_SIGNAL = "nothing rises above the noise: check the centre frequency, the gain and the antenna"
@@ -22,13 +23,14 @@ _NO_SENSOR = "every sensor is silent, or holds NaN or Inf: check the source"
 
 
 class Classifier:
-    """Names the PSK or QAM modulation that one or more unsynchronised sensors hear.
+    """Names the modulation that one or more unsynchronised sensors hear.
 
     It keeps no state between windows, and threads may share it.
 
     Args:
         sps: Samples per symbol: any real number from 2 up, or 1 for synchronised symbols.
-        candidates: Names, or a mapping of name to points. None is the default set.
+        candidates: Names and groups ("all", "linear"), or a mapping of name to points. None is
+            "linear", the ten common constellations.
         rolloff: Of the root-raised-cosine pulse.
         span: The pulse's length in symbols. None is 8, or more for a roll-off below 0.25.
         noise_power: Noise variance per sample, for all sensors or for each. None estimates it.
@@ -68,7 +70,7 @@ class Classifier:
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._settings = Settings.checked(**given)
-        self._families = families_for(self._settings)
+        self._contest = Contest(self._settings)
         # `span` stays as given, so that it follows a later change of roll-off.
         self._keywords = {**vars(self.settings), "span": span or None}
 
@@ -93,6 +95,7 @@ class Classifier:
         sensors = max(2, len(self.settings.noise_power or ()))
         real, imag = np.random.default_rng(0).standard_normal((2, self.window_length(32)))
         self.classify(np.tile(real + 1j * imag, (sensors, 1)))
+        load_trellis()
 
     def classify(self, samples: ArrayLike) -> Decision:
         """Classify one window, complex (sensors, samples) or (samples,), on any scale.
@@ -102,31 +105,21 @@ class Classifier:
         """
         return self._classify_next(samples, None)[0]
 
-    def _classify_next(self, samples: ArrayLike, memory: Memory | None) -> tuple[Decision, Memory]:
+    def _classify_next(self, samples: ArrayLike, memory: Any) -> tuple[Decision, Any]:
         """`classify` for a stream: pass in what an earlier window returned, or None to forget.
 
         A memory is never changed, so several windows may start from the same one.
         """
-        window, memory = observe(samples, self.settings), memory or {}
-        assessments: list[Assessment] = []
+        window, answer = observe(samples, self.settings), None
         for sensors in window.choices():
-            answers = self._ask_families(sensors, memory)
-            is_heard = any(answer.heard for answer in answers)
-            if is_heard or not assessments:
-                assessments = answers
-            if is_heard:
+            another = self._contest.assess(sensors, memory)
+            if another.heard or answer is None:
+                answer = another
+            if answer.heard:
                 break
-        if not assessments:
+        if answer is None:
             return self._no_decision(len(window.rms)), memory
-        kept = zip(self._families, assessments, strict=True)
-        decision = _decide(assessments, len(window.rms))
-        return decision, {type(family): answer.memory for family, answer in kept}
-
-    def _ask_families(self, window: Observation, memory: Memory) -> list[Assessment]:
-        answers: list[Assessment] = []
-        for family in self._families:
-            answers.append(family.assess(window, answers, memory.get(type(family))))
-        return answers
+        return _decide(answer, len(window.rms)), answer.memory
 
     def _no_decision(self, num_sensors: int) -> Decision:
         names = self.settings.candidates
@@ -143,24 +136,20 @@ class Classifier:
         )
 
 
-def _decide(assessments: list[Assessment], num_sensors: int) -> Decision:
-    """Name the highest score of all families, unless its own family objects."""
-    winner = max(assessments, key=lambda answer: answer.scores[answer.best])
-    scores = {name: score for answer in assessments for name, score in answer.scores.items()}
-    odds = {name: math.exp(score - scores[winner.best]) for name, score in scores.items()}
+def _decide(answer: Assessment, num_sensors: int) -> Decision:
+    scores, best, reason = answer.scores, answer.best, answer.objection
+    highest = max(scores.values())
+    odds = {name: math.exp(score - highest) for name, score in scores.items()}
     total = sum(odds.values())
-    modulation, reason = UNKNOWN if winner.objection else winner.best, winner.objection
-    if not any(answer.heard for answer in assessments):
-        modulation, reason = NONE, _NO_SIGNAL
     return Decision(
-        modulation=modulation,
-        best=winner.best,
+        modulation=NONE if not answer.heard else UNKNOWN if reason else best,
+        best=best,
         probabilities={name: odd / total for name, odd in odds.items()},
         log_likelihoods=scores,
-        snr_db=winner.snr_db,
-        sensors=tuple(winner.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)),
-        symbols=winner.symbols,
-        combined=winner.combined,
-        reason=reason,
-        parameters=winner.parameters,
+        snr_db=answer.snr_db,
+        sensors=tuple(answer.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)),
+        symbols=answer.symbols,
+        combined=answer.combined,
+        reason=reason if answer.heard else _NO_SIGNAL,
+        parameters=answer.parameters,
     )

@@ -111,6 +111,8 @@ def _bare(text: str) -> str:
 def canonical_name(name: str) -> str:
     """The standard spelling of `name`: "qam16", "16-QAM" and "16QAM" are all "16QAM"."""
     text = name.strip().upper() if isinstance(name, str) else ""
+    if text and name in FAMILY_POINTS:
+        return name
     if match := _SPELLING.fullmatch(text):
         text = (match["before"] or match["after"]) + (match["family"] or match["first"])
         text += "-star" if match["star"] else ""
@@ -132,6 +134,14 @@ def constellation(name: str) -> Points:
 
 def _named_points(name: str) -> Points:
     return FAMILY_POINTS[name] if name in FAMILY_POINTS else _unit_energy(_BUILDERS[name]())
+
+
+def add_family_name(name: str, points: ArrayLike) -> None:
+    """Make `name` a candidate that a family, and not the linear classifier, is to score."""
+    taken = (*NAMES, *FAMILY_POINTS, *GROUPS, *_VERDICTS, *_SYNONYMS)
+    if not _bare(name) or "," in name or _bare(name) in map(_bare, taken):
+        raise ValueError(f"{name!r} cannot name a new family")
+    FAMILY_POINTS[name] = np.array(points, np.complex128)
 
 
 def turns_of(candidates: Mapping[str, Points]) -> dict[str, float]:

@@ -1,19 +1,16 @@
-"""What the signal is: a file or folder per family of modulations, behind `family.Family`."""
+"""What the signal is. docs/families.md explains it; the modules read in this order:
 
-from __future__ import annotations
+observation                         the samples, checked and scaled
+linear/                             PSK and QAM, by GEM over all sensors
+fusion, baseband                    the sensors as one waveform, for the other families
+family, evidence                    their interface, and the scale on which all are scored
+oqpsk, fsk/, ook, am, fm, ofdm      one family each
+contest                             which are asked, and which wins
+"""
 
-from collections.abc import Callable
+from .baseband import Baseband, Timing
+from .contest import register
+from .evidence import match
+from .family import Explanation, Family
 
-from ..constellations import family_names
-from ..settings import Settings
-from .family import Family
-from .linear.family import LinearFamily
-
-FAMILIES: tuple[Callable[[Settings], Family], ...] = (LinearFamily,)
-"""In the order in which they are asked."""
-
-
-def families_for(settings: Settings) -> tuple[Family, ...]:
-    for name in family_names(settings.candidates):
-        raise ValueError(f"candidates: {name} can be simulated, but not classified")
-    return tuple(family(settings) for family in FAMILIES)
+__all__ = ["Baseband", "Explanation", "Family", "Timing", "match", "register"]

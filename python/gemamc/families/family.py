@@ -2,23 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..decision import SensorEstimate
 from ..kernels.jit import Array
-from .observation import Observation
+from .baseband import Baseband
 
-Memory = Mapping[type, Any]
-"""What each family carries from one window of a stream to the next."""
+MISFIT = "{} fits best, but poorly: another signal or strong echoes may lie on top of it"
 
 
-class Assessment(NamedTuple):
+@dataclass(eq=False)
+class Explanation:
     """What one family makes of one window."""
 
     scores: dict[str, float]
-    """By name, the log-likelihood ratio in nats against Gaussian noise of the signal's power and
-    spectrum. Each is averaged over the model's unknowns, so it has paid for its freedom."""
+    """By name, the log-likelihood ratio in nats against Gaussian noise of the same spectrum, less
+    the cost of the model's symbols and unknowns. `evidence` has the means to measure it."""
+    snr: float
+    """Es/N0, as a ratio."""
+    combined: Array
+    """One value per symbol: the soft symbols, or else the demodulated message."""
+    symbols: Array = field(default_factory=lambda: np.zeros(0))
+    """The most probable symbols, where the family has any."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    objection: str | None = None
+    """Why the signal is not what it scores as, in words that a user can act on."""
+    cfo: float = 0.0
+    delay: float = 0.0
+    also: tuple[str, ...] = ()
+    """Less specific names that are true as well, in order: MSK is also 2FSK."""
+    replaces: tuple[str, ...] = ()
+    """Less specific models of the same waveform, which must score far more to be preferred."""
+
+    @property
+    def best(self) -> str:
+        return max(self.scores, key=self.scores.__getitem__)
+
+    @property
+    def evidence(self) -> float:
+        return max(self.scores.values())
+
+
+class Family:
+    """Modulations that share one model. It holds no state, as threads share it."""
+
+    names: tuple[str, ...] = ()
+
+    twins: tuple[str, ...] = ()
+    """Two-point constellations that fit its signals perfectly, so that it must always be asked."""
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        """A quick look at a signal that `linear` has already named: might it be this family?"""
+        return True
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        """Fit the model. None says that it is hopeless."""
+        raise NotImplementedError
+
+
+class Assessment(NamedTuple):
+    """An answer for one window, with each sensor's channel. The linear family fits those itself."""
+
+    scores: dict[str, float]
+    """As in `Explanation`."""
     best: str
     """The name with the highest score, which the fields below describe."""
     heard: bool
@@ -36,15 +85,3 @@ class Assessment(NamedTuple):
     parameters: dict[str, float]
     memory: Any = None
     """Handed back with a later window of the same stream. Never changed once returned."""
-
-
-class Family(Protocol):
-    """Modulations that share one model. It holds no state, as threads share it."""
-
-    def assess(self, window: Observation, rivals: Sequence[Assessment], memory: Any) -> Assessment:
-        """Score the family's candidates on `window`.
-
-        `rivals` are the answers of the families asked before. Their alignment of the sensors may
-        be reused, and a family that cannot beat them may stop early. `memory` is this family's
-        own from an earlier window, or None.
-        """

@@ -29,6 +29,7 @@ _MOST_MEMORY = 0.3
 _PREAMBLE_MEMORY = 0.9  # what alternating symbols in half of the window give
 _PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
 _SILENCE = 0.2  # of the mean power
+_ALTERNATING = 0.3  # of the symbols, beyond three deviations of chance
 _FEW_POINTS = 0.35  # of those that random symbols would visit
 _IDLE_SHARE = 0.1  # of a point's fair share of the symbols
 
@@ -93,6 +94,17 @@ def _idle_points(symptoms: Symptoms) -> bool:
     return count >= 2 * size + 12 and sum(uses[: size // 2]) <= _IDLE_SHARE * fair_share
 
 
+def _alternating(symptoms: Symptoms) -> bool:
+    """Even symbols on one half of the points, and odd ones on the other."""
+    symmetry, points = symptoms.alphabet.symmetry, symptoms.symbols
+    if symmetry not in (4, 8):
+        return False
+    powers = points * points
+    powers = powers * powers if symmetry == 8 else powers
+    swing = abs(powers[::2].sum() - powers[1::2].sum())
+    return bool(swing > _ALTERNATING * symptoms.count + 3 * math.sqrt(symptoms.count))
+
+
 def _gaussian(symptoms: Symptoms) -> bool:
     """No better than Gaussian symbols, though the SNR would show it: OFDM, or noise."""
     fit = symptoms.fit
@@ -152,6 +164,7 @@ _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
     _no_transitions: "the envelope does not dip between symbols: a tone, FM or FSK",
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
+    _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {

@@ -1,0 +1,65 @@
+"""Spectral lines: the carrier in x, the clock in an envelope, the pair in x squared."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .peaks import vertex
+
+PADDING = 2
+_NEIGHBOURS = 48  # bins on each side that give the background; their median errs by 20%
+
+
+class Line(NamedTuple):
+    frequency: float
+    height: float
+    """Its power over the background's. Chance reaches h at one frequency with probability e^-h."""
+
+
+class LineSpectrum:
+    """The periodogram of evenly spaced `values`, with `rate` of them per unit of time."""
+
+    def __init__(self, values: NDArray[Any], rate: float) -> None:
+        lines = fft.fft(values, fft.next_fast_len(PADDING * len(values)))
+        self.power = lines.real**2 + lines.imag**2
+        self.step = rate / len(lines)
+
+    def heights(self, center: float, reach: float) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The frequencies within `reach` of `center`, and the power there over the background."""
+        half, middle = math.ceil(reach / self.step) + 1, round(center / self.step)
+        margin = max(0, _NEIGHBOURS - half)
+        bins = np.arange(middle - half - margin, middle + half + margin + 1)
+        power = self.power.take(bins, mode="wrap")
+        background = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
+        kept = slice(margin, len(bins) - margin)
+        return bins[kept] * self.step, power[kept] / (float(background) + 1e-30)
+
+    def tallest(self, center: float, reach: float, doubt: float = math.inf) -> Line:
+        """The tallest line within `reach` of `center`, under a Gaussian prior `doubt` wide."""
+        frequencies, heights = self.heights(center, reach)
+        peak = int(np.argmax(heights - ((frequencies - center) / doubt) ** 2 / 2))
+        offset = vertex(np.sqrt(heights), peak)
+        return Line(float(frequencies[peak]) + offset * self.step, float(heights[peak]))
+
+
+def rotation(cycles: NDArray[Any]) -> NDArray[np.complex64]:
+    """exp(2 pi j `cycles`), in single precision, which is several times quicker."""
+    angles = ((cycles - np.rint(cycles)) * math.tau).astype(np.float32)
+    turned = np.empty(angles.shape, np.complex64)
+    turned.real, turned.imag = np.cos(angles), np.sin(angles)
+    return turned
+
+
+def moving_mean(values: NDArray[Any], length: int) -> NDArray[Any]:
+    """The centred mean of an odd `length` of values along the first axis; fewer at the ends."""
+    count, half = len(values), length // 2
+    sums = np.zeros((count + 1, *values.shape[1:]), np.result_type(values, np.float64))
+    np.cumsum(values, axis=0, dtype=sums.dtype, out=sums[1:])
+    places = np.arange(count)
+    first, stop = np.maximum(places - half, 0), np.minimum(places + half + 1, count)
+    return np.asarray(((sums[stop] - sums[first]).T / (stop - first)).T)

@@ -1,0 +1,85 @@
+"""A carrier, bare or with a message in its amplitude: CW and AM.
+
+About the carrier's phase, I and Q are each Gaussian with a spectrum of their own. AM's message
+lies in I alone. What Q holds beyond the noise is the oscillator's.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..dsp.lines import moving_mean
+from ..kernels.jit import Array
+from .baseband import Baseband, Timing
+from .carrier import find_carrier, has_line
+from .evidence import PARAMETER_COST, floor_of, innovation, power_of
+from .family import Assessment, Explanation, Family
+from .message import is_digital, without_noise
+
+_ORDER = 8
+_PHASE_PARTS = 5  # of the window, over each of which the carrier's phase is averaged
+_LEAST_CARRIER = 0.3  # of the power above the noise
+_LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
+_MOST_DEPTH = 1.3  # more is a weak carrier beside something else
+_MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
+_SIDEBANDS = "a carrier with sidebands that are not AM: another signal, or one beside a DC spike"
+_KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol rate"
+
+
+class Am(Family):
+    names = ("CW", "AM")
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        return has_line(signal, 0.3)
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        cfo = find_carrier(signal)
+        if cfo is None or signal.sps == 1:
+            return None
+        count, width = signal.num_symbols, min(4, round(signal.sps))
+        samples = signal.band(width / 2).at(Timing().grid(count, width).ravel(), cfo)
+        carrier = _followed(samples)
+        level, floor = float(np.abs(carrier).mean()), floor_of(samples)
+        if level**2 < _LEAST_CARRIER * (power_of(samples) - innovation(samples, floor)):
+            return None
+        turned = samples * np.exp(-1j * np.angle(carrier))
+        rest = turned - level
+        generic = math.log(innovation(samples, floor, _ORDER))
+        in_phase, across = (innovation(part, floor / 2, _ORDER) for part in (rest.real, rest.imag))
+        noise = innovation(rest, floor, _ORDER)
+        cost = 2 * _PHASE_PARTS * PARAMETER_COST
+        bare = len(rest) * (generic - math.log(noise)) - cost
+        split = len(rest) * (generic - math.log(2 * math.sqrt(in_phase * across))) - cost
+        split -= _ORDER / 2 * PARAMETER_COST
+
+        fading = np.abs(carrier) - level
+        excess = power_of(rest.real - fading) - power_of(rest.imag)
+        depth = math.sqrt(2 * max(excess, 0.0)) / (level + 1e-30)
+        if split > bare and depth > _LEAST_DEPTH:
+            message = without_noise(rest.real, np.abs(np.fft.rfft(rest.imag)) ** 2)
+            is_lopsided = power_of(rest.imag) - across > 0.5 * excess or depth > _MOST_DEPTH
+            return Explanation(
+                scores={"AM": split, "CW": bare},
+                snr=(level**2 + excess) * width / (2 * across),
+                combined=turned.real.reshape(count, width).mean(axis=1) / level,
+                parameters={"depth": depth},
+                objection=_SIDEBANDS if is_lopsided else _KEYED if is_digital(message) else None,
+                cfo=cfo,
+            )
+        sidebands = power_of(rest) - power_of(fading) - noise
+        evidence = max(bare, split)
+        return Explanation(
+            scores={"CW": evidence, "AM": min(split, evidence - _ORDER / 2 * PARAMETER_COST)},
+            snr=level**2 * width / noise,
+            combined=turned.reshape(count, width).mean(axis=1) / (level + 1e-30),
+            objection=_SIDEBANDS if sidebands > _MOST_SIDEBANDS * level**2 else None,
+            cfo=cfo,
+        )
+
+
+def _followed(samples: Array) -> Array:
+    """The carrier, smoothed twice so that little of the message passes."""
+    length = len(samples) // _PHASE_PARTS // 2 * 2 + 1
+    return moving_mean(moving_mean(samples, length), length)

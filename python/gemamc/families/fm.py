@@ -1,0 +1,83 @@
+"""FM: a steady amplitude, and a frequency that is Gaussian with a spectrum of its own.
+
+It is also the generic model of a constant envelope, which FSK has to beat.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..dsp.lines import moving_mean
+from .baseband import Baseband
+from .evidence import PARAMETER_COST, floor_of, innovation, power_of
+from .family import Assessment, Explanation, Family
+from .message import is_digital, without_noise
+
+_ORDER = 12
+_STEADY = 6.0  # `Steadiness.score`
+_THRESHOLD = 5.0  # SNR in the band, below which clicks hide what the message is
+_LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
+_KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
+_WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
+_RIPPLE = "the envelope ripples more than the noise explains: check the symbol rate"
+
+
+class Fm(Family):
+    names = ("FM",)
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best] / 2)
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        steadiness = signal.steadiness
+        if steadiness.score < _STEADY or signal.sps == 1:
+            return None
+        values, rate = signal.inside(signal.band(steadiness.half_width))
+        values = values[2:-2].astype(np.complex128)
+        size, floor = np.abs(values) + 1e-12, floor_of(values)
+        power = float(size.mean()) ** 2
+        steps = values[1:] * values[:-1].conj()
+        center = float(np.angle(steps.sum()))
+        turns = np.angle(steps * np.exp(-1j * center))
+        center, turns = center + float(turns.mean()), turns - turns.mean()
+        if _swing(turns) < _LEAST_SWING:
+            return None
+        # The density of a sample is that of its size and phase, over its size.
+        ripple = innovation(size - size.mean(), floor / 2, _ORDER)
+        jitter = innovation(turns, floor / 2 / power, _ORDER)
+        evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
+        evidence = len(turns) * (evidence - float(np.log(size).mean())) - 4 * PARAMETER_COST
+
+        # Noise adds as much to the phase as to the size, and differencing tilts it.
+        tilt = 4 * np.sin(np.pi * np.fft.rfftfreq(len(turns), 1.0)) ** 2
+        noise = power_of(size - moving_mean(size, 33)) / power
+        message = without_noise(turns, len(turns) * noise * tilt) * rate / math.tau
+        times = (np.arange(signal.num_symbols) - signal.start) * rate - 2.5
+        objection = _RIPPLE if _ripples(signal, 2 * noise * power / rate, power) else None
+        if evidence < steadiness.score / 2 or steadiness.snr < _THRESHOLD:
+            evidence, objection = max(evidence, steadiness.score / 2), _WEAK
+        return Explanation(
+            scores={"FM": evidence},
+            snr=rate / (2 * noise + 1e-9),
+            combined=np.interp(times, np.arange(len(message)), message),
+            parameters={"deviation": math.sqrt(2 * power_of(message))},
+            objection=objection or (_KEYED if is_digital(message) else None),
+            cfo=center * rate / math.tau,
+        )
+
+
+def _swing(turns: np.ndarray) -> float:
+    """The phase's RMS about a parabola, which Doppler would give a bare carrier."""
+    phase, times = np.cumsum(turns), np.linspace(-1, 1, len(turns))
+    return float(np.std(phase - np.polyval(np.polyfit(times, phase, 2), times)))
+
+
+def _ripples(signal: Baseband, density: float, power: float) -> bool:
+    """Whether the noise `density` that the envelope implies is more than lies beside the signal."""
+    half_width = signal.steadiness.half_width
+    bins = signal.bins(1.3 * half_width)
+    beside = np.abs(signal.spectrum[bins[np.abs(bins) * signal.step > 0.85 * half_width]]) ** 2
+    floor = float(beside.mean()) / signal.step
+    return (density - 1.5 * floor) * 2 * half_width > 0.04 * power

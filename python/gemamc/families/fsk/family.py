@@ -1,0 +1,169 @@
+"""FSK's score, and its most specific name."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...dsp.lines import moving_mean
+from ...kernels.jit import Array
+from ..baseband import Baseband, Timing
+from ..evidence import PARAMETER_COST, bits_length, match
+from ..family import MISFIT, Assessment, Explanation, Family
+from ..stagger import find_stagger, shaped
+from .model import PULSE_TAPS, Fit, Keying, fit, fit_to, pulse_error, waveform
+from .start import LEAST_SPACING, Start, starts, uses_all
+
+_STEADY = 6.0  # `Steadiness.score`
+_MSK_TOLERANCE = 0.025  # of the index: standards allow 5%
+_GAUSSIAN_BT = 0.75  # between the widest filter in use, 0.5, and what a receiver's own does to MSK
+_MOST_BT = 2.0  # a wider filter cannot be told from none
+_SURE = 8.0  # nats by which the most specific name leads the others that are true
+_DECOY_ERROR = 0.06
+_CLOCKED = 0.15  # nats per symbol, that the true rate must gain over a wrong one
+_WIDE = 0.75
+_WORTH_A_PULSE = 0.01  # of the signal, left unexplained
+_IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
+
+
+class Fsk(Family):
+    names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
+    twins = ("pi/2-BPSK",)
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        if linear.best in self.twins or find_stagger(signal, 1):
+            return True
+        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best] / 2)
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        if signal.sps < 1.5:
+            return None
+        steadiness, stagger = signal.steadiness, find_stagger(signal, 1)
+        is_steady = steadiness.score > _STEADY
+        half_width = max(steadiness.half_width, 0.7) if is_steady else 0.7
+        width = max(4, 2 * math.ceil(min(1.4 * half_width, signal.sps / 2 - 0.1)))
+        guesses = starts(signal, signal.band(half_width), width) if is_steady else []
+        if stagger and all(_may_be_msk(start) for start in guesses):
+            # Its lines peak between the symbols, and show where the frequency is lost in noise.
+            timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
+            guesses.append(Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True)))
+        noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if is_steady else 0.5
+        band = signal.band(min(1.4 * half_width, width / 2))
+        fits = [
+            fit(band, keying, signal.num_symbols, width, noise)
+            if numbers is None
+            else fit_to(band, keying, numbers, width)
+            for keying, numbers in guesses
+        ]
+        found = [
+            (_explained(signal, one, width), one)
+            for one in fits
+            if one.keying.spacing > LEAST_SPACING
+        ]
+        if not found:
+            return None
+        # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
+        best, fitted = max(found, key=lambda f: f[0].evidence * (1 + (f[0].best in self.twins) / 2))
+        if best.evidence > 0 and not (fitted.is_sliced or fitted.keying.is_locked):
+            # Blurred symbols can trace the message of FM, but then they can at any rate.
+            delay, clock = fitted.keying.timing
+            decoy = fitted.keying._replace(timing=Timing(delay, clock - _DECOY_ERROR))
+            traced = _explained(signal, fit(band, decoy, signal.num_symbols, width, noise), width)
+            if best.evidence - traced.evidence < _CLOCKED * signal.num_symbols:
+                return None
+        top = best.evidence - _SURE
+        rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
+        best.scores = rest | best.scores
+        return best
+
+
+def _may_be_msk(start: Start) -> bool:
+    keying = start.keying
+    return start.numbers is None or keying.tones == 2 and abs(keying.spacing - 0.5) < 0.15
+
+
+def _is_msk(keying: Keying) -> bool:
+    return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
+
+
+def _explained(signal: Baseband, fitted: Fit, width: int) -> Explanation:
+    keying, count = fitted.keying, signal.num_symbols
+    samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
+    model = waveform(keying, fitted.numbers, width)
+    found, numbers = match(samples, model), fitted.numbers[1:-1]
+    cost = count * math.log(keying.tones)
+    soft_cost = cost - fitted.others
+    cost = bits_length(numbers) if keying.tones == 2 else cost
+    evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
+    flat = found.flat
+    if found.unexplained > _WORTH_A_PULSE and not keying.is_locked:
+        mended = model * pulse_error(levels, samples * model.conj())
+        better = match(samples, mended)
+        if (more := better.evidence(cost + 2 * PULSE_TAPS * PARAMETER_COST)) > evidence:
+            evidence, found, model = more, better, mended
+    evidence -= (6 - keying.is_locked) * PARAMETER_COST
+    # A small error in wide tones is a large one in phase. PSK can imitate only narrow ones.
+    is_plain = fitted.is_sliced and keying.spacing > _WIDE
+    objection = MISFIT.format("FSK") if found.misfits and not is_plain else None
+
+    scale = math.sqrt((keying.tones**2 - 1) / 3)
+    parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
+    if keying.ringing < 0.5 and keying.bt < _MOST_BT:
+        parameters["bt"] = keying.bt
+    names = _names(keying)
+    explanation = Explanation(
+        scores={name: evidence - _SURE * (name != names[0]) for name in names},
+        snr=found.snr,
+        combined=(levels + _level_errors(samples * model.conj(), keying)) / scale,
+        symbols=levels / scale,
+        parameters=parameters,
+        objection=objection if uses_all(Start(keying, numbers)) else _IDLE,
+        cfo=keying.cfo,
+        delay=keying.timing.delay,
+        also=names[1:],
+        replaces=("FM",),
+    )
+    if _is_msk(keying):
+        _against_linear_twin(explanation, signal, fitted, samples, flat)
+    return explanation
+
+
+def _names(keying: Keying) -> tuple[str, ...]:
+    if not _is_msk(keying):
+        return (f"{keying.tones}FSK",)
+    is_gaussian = keying.bt < _GAUSSIAN_BT or keying.ringing > 0.5
+    return ("GMSK", "MSK", "2FSK") if is_gaussian else ("MSK", "GMSK", "2FSK")
+
+
+def _level_errors(rest: Array, keying: Keying) -> Array:
+    """What each symbol's phase step has beyond its level's, in levels."""
+    half = rest.shape[1] // 2
+    edges = np.append(rest[:, :half].sum(axis=1), 0) + np.append(0, rest[:, half:].sum(axis=1))
+    turns = np.angle(edges[1:] * edges[:-1].conj())
+    return np.asarray((turns - moving_mean(turns, 33)) / (np.pi * keying.spacing))
+
+
+def _against_linear_twin(
+    explanation: Explanation, signal: Baseband, fitted: Fit, samples: Array, flat: float
+) -> None:
+    """MSK through a filter is pi/2-BPSK, so the one that needs no filter is the name."""
+    width = samples.shape[1]
+    levels = fitted.keying.levels(fitted.numbers)
+    points = np.exp(0.5j * np.pi * np.cumsum(levels))[:-1]  # the phases between the symbols
+    rolloffs = {None, 0.35, 0.6, 1.0, signal.settings.rolloff}
+    twins = (shaped(points, width, width, r).ravel()[width // 2 : -width // 2] for r in rolloffs)
+    lead = max(match(samples, twin.reshape(-1, width)).flat for twin in twins)
+    lead -= flat
+    if lead < 0:
+        explanation.replaces += ("pi/2-BPSK", "QPSK")
+        return
+    evidence = explanation.evidence
+    explanation.scores = {name: score - lead for name, score in explanation.scores.items()}
+    explanation.scores["pi/2-BPSK"] = evidence
+    sums = samples[:-1, width // 2 :].sum(axis=1) + samples[1:, : width // 2].sum(axis=1)
+    rest = np.append(sums, sums[-1] * points[-1] / points[-2]) * points[1:].conj()
+    signs = np.rint((points[1:] / points[0] * 1j ** -(np.arange(len(rest)) % 4 + 1)).real)
+    explanation.symbols, explanation.combined = signs, signs * rest / moving_mean(rest, 33)
+    explanation.parameters, explanation.also = {}, ()
+    explanation.delay += 0.5

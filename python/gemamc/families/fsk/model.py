@@ -1,0 +1,196 @@
+"""The waveform exp(j pi h sum_n a_n q(t - n)), and the fit of its parameters.
+
+The levels a_n are odd integers, h is the index, and the phase pulse q rises from 0 to 1.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...dsp.lines import moving_mean, rotation
+from ...dsp.pulse import gaussian_phase_pulse, rrc
+from ...kernels.jit import Array
+from ..baseband import Band, Timing
+from ..evidence import power_of
+from .trellis import detect
+
+_REACH = 4  # symbols to each side over which the pulse rises
+_BLUR_TIMES_BT = math.sqrt(math.log(2)) / math.tau
+_MOST_BLUR = 0.7
+_NYQUIST_ROLLOFF = 0.2  # of DMR's, NXDN's and P25's filters
+PULSE_TAPS = 12
+_SETTLED = 0.005  # of the symbols, changed by a pass
+_NUDGE = 0.01
+_MOST_STEPS = np.array([0.1, 0.15, 0.15, 0.03, 0.6])  # index, delay, stretch, blur^2, ringing
+
+
+class Keying(NamedTuple):
+    tones: int
+    spacing: float
+    """The modulation index h."""
+    cfo: float
+    timing: Timing
+    blur: float = 0.0
+    """The standard deviation of the Gaussian filter, in symbols."""
+    ringing: float = 0.0
+    """From 0 for a Gaussian pulse to 1 for a root-raised-cosine one."""
+    is_locked: bool = False
+    """Whether the index is known, and not to be fitted."""
+
+    @property
+    def bt(self) -> float:
+        return _BLUR_TIMES_BT / max(self.blur, 1e-6)
+
+    def levels(self, numbers: Array) -> Array:
+        return np.asarray(2.0 * numbers - (self.tones - 1))
+
+
+@lru_cache(maxsize=1)
+def _nyquist_phase_pulse() -> tuple[Array, Array]:
+    times = np.arange(-64 * _REACH, 64 * _REACH + 1) / 64
+    pulse = rrc(times, _NYQUIST_ROLLOFF) * np.cos(np.pi / 2 * (times / _REACH) ** 4)
+    return times, (np.cumsum(pulse) - pulse / 2) / pulse.sum()
+
+
+def _pulse(keying: Keying, width: int, late: float = 0.0) -> Array:
+    """q, shape (2 `_REACH` + 1, width), for the symbols from the earliest to the latest."""
+    times = Timing(-_REACH - late).grid(2 * _REACH + 1, width)[::-1]
+    gaussian = gaussian_phase_pulse(times, keying.bt)
+    return gaussian + keying.ringing * (np.interp(times, *_nyquist_phase_pulse()) - gaussian)
+
+
+def _spans(levels: Array) -> Array:
+    """Each of the N symbols with its neighbours, from the N + 2 `levels`."""
+    return sliding_window_view(
+        np.concatenate([[0] * (_REACH - 1), levels, [0] * (_REACH - 1)]), 2 * _REACH + 1
+    )
+
+
+def _half_turns(spans: Array, pulse: Array) -> Array:
+    """sum_n a_n q(t - n), shape (N, width)."""
+    return np.asarray(spans @ pulse + (np.cumsum(spans[:, 0]) - spans[:, 0])[:, None])
+
+
+def waveform(keying: Keying, numbers: Array, width: int) -> Array:
+    """Shape (N, width), from the N + 2 symbols' `numbers`."""
+    spans = _spans(keying.levels(numbers))
+    return rotation(keying.spacing / 2 * _half_turns(spans, _pulse(keying, width)))
+
+
+def decide(keying: Keying, samples: Array, noise: float, keep: float) -> tuple[Array, float]:
+    """`trellis.detect` on `samples`, (N, width), whose `noise` is N0 / Es."""
+    levels = keying.levels(np.arange(keying.tones))[:, None]
+    before, now, after = _pulse(keying, samples.shape[1])[_REACH - 1 : _REACH + 2]
+    turns = (levels * before)[:, None, None] + (levels * now)[:, None] + levels * after
+    amplitude = math.sqrt(power_of(samples) / (1 + noise)) + 1e-30
+    scaled = samples.astype(np.complex128) * (2 / (amplitude * noise * samples.shape[1]))
+    step = np.pi * keying.spacing
+    return detect(scaled, np.exp(-1j * step * turns), np.exp(1j * step * levels[:, 0]), keep)
+
+
+def refit(
+    keying: Keying, numbers: Array, band: Band, width: int, length: int
+) -> tuple[Keying, float]:
+    """One Gauss-Newton step, and N0 / Es before it.
+
+    It fits the phase less its mean over `length` symbols, so a wandering carrier does no harm.
+    """
+    count = len(numbers) - 2
+    samples = band.at(keying.timing.grid(count, width), keying.cfo)
+    spans, pulse = _spans(keying.levels(numbers)), _pulse(keying, width)
+    turns = _half_turns(spans, pulse)
+    rest = _halves(samples * rotation(-keying.spacing / 2 * turns))
+    carrier = moving_mean(rest, 2 * length + 1)
+    power = power_of(carrier) + 1e-30
+    errors = (rest * carrier.conj()).imag / power
+    noise = power_of(errors) * (1 + 0.5 / length) + 1e-4
+
+    blurred = keying._replace(blur=math.sqrt(keying.blur**2 + _NUDGE))
+    rung = keying._replace(ringing=keying.ringing + _NUDGE)
+    nudged = _pulse(keying, width, _NUDGE), _pulse(blurred, width), _pulse(rung, width)
+    late, blur, ringing = (_halves(spans @ (other - pulse)) / _NUDGE for other in nudged)
+    along = np.linspace(-1, 1, len(late))
+    slopes = np.stack([_halves(turns), late, late * along, blur, ringing], axis=1)
+    slopes = np.pi * keying.spacing * (slopes - moving_mean(slopes, 2 * length + 1))
+    normal = slopes.T @ slopes + np.diag(noise / _MOST_STEPS**2)
+    pull = slopes.T @ errors
+    normal[0, 0] *= 1e9 if keying.is_locked else 1
+    steps = np.linalg.solve(normal, pull)
+    # A pulse parameter that would leave its range stays at the edge, and the rest are solved anew.
+    now, top = np.array([keying.blur**2, keying.ringing]), np.array([_MOST_BLUR**2, 1])
+    allowed = np.clip(now + steps[3:], 0, top) - now
+    if (stuck := np.flatnonzero(np.abs(allowed - steps[3:]) > 1e-9)).size:
+        normal[3 + stuck], pull[3 + stuck] = np.eye(5)[3 + stuck], allowed[stuck]
+        steps = np.linalg.solve(normal, pull)
+    wider, later, stretch, *shape = np.clip(steps, -_MOST_STEPS, _MOST_STEPS).tolist()
+    variance, ringing = np.clip(now + shape, 0, top).tolist()
+    delay, clock = keying.timing
+    drift = np.angle(np.vdot(carrier[:-length], carrier[length:])) / (np.pi * length)
+    fitted = Keying(
+        keying.tones,
+        keying.spacing * (1 + wider),
+        keying.cfo + float(drift) - wider * keying.spacing / 2 * float(spans[:, _REACH].mean()),
+        Timing(delay + later - stretch, clock + 2 * stretch / count),
+        math.sqrt(variance),
+        ringing,
+        keying.is_locked,
+    )
+    return fitted, noise
+
+
+def _halves(values: Array) -> Array:
+    """The mean over each half symbol."""
+    half = values.shape[1] // 2
+    return np.asarray(values.reshape(-1, half) @ np.full(half, 1 / half))
+
+
+class Fit(NamedTuple):
+    keying: Keying
+    numbers: Array
+    """Of the N + 2 symbols, from the one before the first."""
+    others: float
+    """Nats that the other sequences add to this one's likelihood."""
+    is_sliced: bool = False
+    """Whether the tones stood clear enough to be read without the trellis."""
+
+
+def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Fit:
+    """Decide the symbols and refit the parameters in turn, trusting the phase ever longer."""
+    numbers, others = np.zeros(0, int), 0.0
+    for keep, lengths in ((0.5, (2, 2)), (0.7, (3,)), (0.8, (4,)), (0.8, (4,)), (0.85, ())):
+        samples = band.at(keying.timing.grid(count, width), keying.cfo)
+        before, (numbers, others) = numbers, decide(keying, samples, noise, keep)
+        for length in lengths:
+            keying, noise = refit(keying, numbers, band, width, length)
+        if len(before) and np.mean(before != numbers) < _SETTLED:
+            break
+    return Fit(keying, numbers, others)
+
+
+def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> Fit:
+    """Fit the parameters to symbols that are known."""
+    for length in (1, 2, 3):
+        keying, _ = refit(keying, numbers, band, width, length)
+    return Fit(keying, numbers, 0.0, is_sliced=True)
+
+
+def pulse_error(levels: Array, rest: Array) -> Array:
+    """The phasor (N, width) that any other frequency pulse could take out of `rest`.
+
+    A transmitter's synthesiser overshoots and droops. `rest` is the samples over the waveform.
+    """
+    halves = _halves(rest)
+    turns = np.append(0, np.angle(halves[1:] * halves[:-1].conj())).reshape(-1, 2)
+    past = sliding_window_view(np.pad(levels, (PULSE_TAPS - 4, 3)), PULSE_TAPS)
+    terms = np.column_stack([past, np.ones(len(past))])
+    taps = np.linalg.solve(terms.T @ terms + np.eye(PULSE_TAPS + 1), terms.T @ turns)
+    phases = np.cumsum(terms @ taps)
+    places = (np.arange(rest.size) + 0.5) * 2 / rest.shape[1] - 0.5
+    return rotation(np.interp(places, np.arange(len(phases)), phases) / math.tau).reshape(
+        rest.shape
+    )

@@ -1,0 +1,166 @@
+"""OFDM: Gaussian, but each symbol's prefix comes again one FFT length later.
+
+So x[n + D] x*[n] has a mean during the prefixes alone, which come every D + G samples.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..dsp.lines import moving_mean
+from ..dsp.peaks import vertex
+from ..kernels.jit import Array
+from .baseband import Baseband
+from .family import Assessment, Explanation, Family
+
+_LEAST_CARRIERS = 10
+_PREFIXES = (1 / 40, 0.4)  # of the FFT length; standards have 1/32 to 1/4
+_MOST_LAGS = 6  # pilots and preambles give taller peaks than the prefix, at other lags
+_HARMONICS = np.arange(1, 7)[:, None]
+_LEAST_KURTOSIS = 1.5  # clipped OFDM has 1.7, and PSK that repeats itself at most 1.4
+_SMOOTHING = 48  # parts of the band
+
+
+class Prefix(NamedTuple):
+    """Lengths are in samples."""
+
+    evidence: float
+    lag: float
+    length: float
+    correlation: float
+    profile: Array
+    """The correlation through one symbol, from the middle of the prefix."""
+
+
+class Ofdm(Family):
+    names = ("OFDM",)
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        return bool(_lags(*_flattened(signal.samples), margin=5.0))
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        prefix = find_prefix(signal.samples)
+        if prefix is None:
+            return None
+        places = np.linspace(-0.5, 0.5, signal.num_symbols)
+        bins = np.arange(len(prefix.profile)) / len(prefix.profile)
+        return Explanation(
+            scores={"OFDM": prefix.evidence},
+            snr=prefix.correlation / (1.001 - prefix.correlation),
+            combined=np.interp(places, bins, prefix.profile, period=1),
+            parameters={
+                "subcarrier_spacing": signal.sps / prefix.lag,
+                "prefix_length": prefix.length / signal.sps,
+            },
+        )
+
+
+def find_prefix(samples: Array) -> Prefix | None:
+    """The likeliest cyclic prefix in one row of `samples`, if any lag shows one."""
+    lines, share = _flattened(samples)
+    lags = _lags(lines, share, margin=0.0)
+    if not lags:
+        return None
+    values = fft.ifft(lines)[: len(samples)]
+    power = np.abs(values) ** 2
+    if np.mean(power**2) < _LEAST_KURTOSIS * np.mean(power) ** 2:
+        return None
+    found = [prefix for lag in lags if (prefix := _fold(values, power, lag, share))]
+    return max(found, key=lambda prefix: prefix.evidence, default=None)
+
+
+def _flattened(samples: Array) -> tuple[Array, float]:
+    """The padded FFT with a level top and without tones, and the independent share of samples."""
+    lines = fft.fft(samples, fft.next_fast_len(3 * len(samples) // 2))
+    power = lines.real**2 + lines.imag**2 + np.float32(1e-20)
+    length = max(15, len(lines) // _SMOOTHING)
+    for _ in range(2):
+        level = ndimage.uniform_filter1d(power, length, mode="wrap") + np.float32(1e-20)
+        power = np.minimum(power, 6 * np.abs(level))
+    level = np.abs(level) / level.mean()
+    knee = 0.5 * float(np.mean(level**2))
+    gain = np.minimum(level / knee, np.sqrt(knee / (level + 1e-12)))
+    floor = np.percentile(level[:: length // 2], 20)
+    gain *= np.minimum(np.maximum(level - floor, 0) + 0.15 * floor, level) / (level + 1e-12)
+    level *= gain**2
+    share = float(level.mean() ** 2 / np.mean(level**2))
+    return lines * (gain * np.sqrt(power) / (np.abs(lines) + 1e-20)), share
+
+
+def _lags(lines: Array, share: float, margin: float) -> list[float]:
+    """The lags of the autocorrelation's tallest peaks, if `margin` nats above what chance gives."""
+    count = 2 * len(lines) // 3
+    first, last = math.ceil(_LEAST_CARRIERS / share), count // 3
+    if last <= first + 2:
+        return []
+    sizes = np.abs(fft.rfft(lines.real**2 + lines.imag**2)[: last + 1])
+    heights = (sizes / (sizes[0] + 1e-30)) ** 2 * share * count**2 / (count - np.arange(last + 1))
+    inner = heights[first:last]
+    is_peak = (inner >= heights[first - 1 : last - 1]) & (inner > heights[first + 1 :])
+    peaks = first + np.flatnonzero(is_peak & (inner > math.log(1 + share * last) + margin))
+    tallest = peaks[np.argsort(-heights[peaks])[:_MOST_LAGS]].tolist()
+    return [peak + vertex(sizes, peak) for peak in tallest]
+
+
+def _period(products: Array, lag: float) -> tuple[float, int] | None:
+    """The period with the most power in its harmonics, and how many periods were told apart."""
+    step = max(1, int(lag) // 32)
+    sums = np.add.reduceat(products - products.mean(), np.arange(0, len(products), step))
+    power = np.abs(fft.fft(sums, fft.next_fast_len(16 * len(sums)))) ** 2
+    cycles = len(power) * step
+    shortest, longest = lag * (1 + _PREFIXES[0]), min(lag * (1 + _PREFIXES[1]), len(products) / 1.8)
+    bins = np.arange(math.ceil(cycles / longest), math.floor(cycles / shortest) + 1)
+    if not len(bins):
+        return None
+    weights = np.sinc(np.minimum(_HARMONICS * (1 - lag * bins / cycles), 1)) ** 2
+    heights = power.take(_HARMONICS * bins, mode="wrap") + power.take(
+        -_HARMONICS * bins, mode="wrap"
+    )
+    scores = (weights * (heights - 2 * power.mean())).sum(axis=0) / np.linalg.norm(weights, axis=0)
+    peak = int(scores.argmax())
+    return cycles / (bins[peak] + vertex(scores, peak)), len(bins)
+
+
+def _fold(values: Array, power: Array, lag: float, share: float) -> Prefix | None:
+    whole = round(lag)
+    products = values[whole:] * values[:-whole].conj()
+    if (found := _period(products, lag)) is None:
+        return None
+    period, tried = found
+    products = products * np.exp(-1j * np.angle(products.sum()))
+    energies = (power[whole:] + power[:-whole]) / 2
+    size = min(256, round(period))
+    cycles = np.arange(len(products)) / period
+    cells = (cycles % 1 * size).astype(int)
+    sums, totals = (np.bincount(cells, part, size) for part in (products.real, energies))
+    width = max(1, round(size * (1 - lag / period)))
+    boxes = ndimage.uniform_filter1d(sums, width, mode="wrap")
+    middle = int(boxes.argmax())
+    inside = (cells - middle + width // 2) % size < width
+    within, outside = (
+        float(products.real[part].sum() / (energies[part].sum() + 1e-30))
+        for part in (inside, ~inside)
+    )
+    # One patch that repeats is a preamble. A prefix comes with every symbol.
+    symbols = np.rint(cycles[inside] - middle / size + 1).astype(int)
+    each, weights = (np.bincount(symbols, part[inside]) for part in (products.real, energies))
+    repeating = weights[each > 0.4 * within * weights].sum()
+    if abs(outside) > 0.5 * within or repeating < 0.6 * weights.sum():
+        return None
+    contrast = min(within - max(outside, 0.0), 0.999)
+    # Bursts leave fewer samples that count. With a steady power the ratio is their number.
+    scatter = float(np.sum(np.abs(products[inside]) ** 2)) + 1e-30
+    independent = share * float(energies[inside].sum()) ** 2 * (1 + within**2) / scatter
+    search = math.log(share * len(values) / 3 * tried * size / width)
+    profile = np.roll(sums / (totals + 1e-30), -middle)
+    return Prefix(
+        -independent * math.log1p(-(contrast**2)) - search,
+        lag,
+        period - lag,
+        min(within, 1.0),
+        moving_mean(profile, width // 4 * 2 + 1),
+    )

@@ -1,0 +1,93 @@
+"""On-off keying, on a symbol clock or by pulse width or position."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..dsp.lines import LineSpectrum, moving_mean, rotation
+from ..kernels.jit import Array
+from .baseband import Baseband, Timing
+from .carrier import find_carrier, has_line
+from .evidence import PARAMETER_COST, bits_length, match
+from .family import MISFIT, Assessment, Explanation, Family
+
+_CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
+_PHASE_LENGTH = 17  # symbols
+_LEAST_EDGES = 8  # fewer are a carrier that starts or stops
+_MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
+
+
+class Ook(Family):
+    names = ("OOK",)
+    twins = ("BPSK",)  # OOK less its mean
+
+    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+        return has_line(signal, 0.15)
+
+    def explain(self, signal: Baseband) -> Explanation | None:
+        cfo = find_carrier(signal)
+        if cfo is None:
+            return None
+        count, width = signal.num_symbols, 4 if signal.sps > 1 else 1
+        band, timing = signal.band(width / 2), Timing()
+        if width > 1:
+            times = timing.grid(count, width)
+            timing = _find_timing(_amplitudes(band.at(times, cfo)).ravel(), times.ravel(), width)
+        samples = band.at(timing.grid(count, width), cfo)
+        amplitudes = _amplitudes(samples)
+        soft = amplitudes.mean(axis=1)
+        # Pulses of any length are read sample by sample, and pay for their edges.
+        readings = [soft, moving_mean(amplitudes.ravel(), 3)] if width > 1 else [soft]
+        fits = []
+        for values in readings:
+            off, on = _two_levels(values)
+            bits = (values > (off + on) / 2).astype(int)
+            if np.count_nonzero(np.diff(bits)) >= _LEAST_EDGES and abs(off) < _MOST_LEAK * on:
+                keyed = np.repeat(bits, samples.size // len(bits)).reshape(samples.shape)
+                found = match(samples, keyed.astype(np.float32))
+                fits.append((found.evidence(bits_length(bits) + 4 * PARAMETER_COST), found, on))
+        if not fits:
+            return None
+        evidence, found, on = max(fits)
+        return Explanation(
+            scores={"OOK": evidence},
+            snr=found.snr,
+            combined=math.sqrt(2) * soft / on,
+            symbols=math.sqrt(2) * (soft > on / 2),
+            parameters={"duty_cycle": float(np.mean(soft > on / 2))},
+            objection=MISFIT.format("OOK") if found.misfits else None,
+            cfo=cfo,
+            delay=timing.delay,
+            replaces=("BPSK", "AM"),
+        )
+
+
+def _amplitudes(samples: Array) -> Array:
+    """The part of (N, width) `samples` that is in phase with the carrier around them."""
+    sums = samples.sum(axis=1)
+    carrier = moving_mean(sums * np.abs(sums), _PHASE_LENGTH)
+    # In a long gap there is only noise to follow, and following it would rectify it.
+    doubt = 0.1 * np.percentile(np.abs(carrier), 95) + 1e-30
+    return np.asarray((samples * (carrier.conj() / np.hypot(np.abs(carrier), doubt))[:, None]).real)
+
+
+def _find_timing(amplitudes: Array, times: Array, width: int) -> Timing:
+    """The amplitude changes most between symbols."""
+    smooth = moving_mean(amplitudes, 3)
+    change = (smooth[2:] - smooth[:-2]) ** 2
+    change -= change.mean()
+    rate = LineSpectrum(change, width).tallest(1.0, _CLOCK_REACH, _CLOCK_DOUBT).frequency
+    return Timing.of_line(rate, -complex(change @ rotation(-rate * times[1:-1])))
+
+
+def _two_levels(values: Array) -> tuple[float, float]:
+    """The means of the low and the high `values` (Lloyd's algorithm)."""
+    off, on = np.percentile(values, [1, 99]).tolist()
+    for _ in range(5):
+        high = values > (off + on) / 2
+        if high.all() or not high.any():
+            break
+        off, on = float(values[~high].mean()), float(values[high].mean())
+    return off, on

@@ -1,0 +1,74 @@
+"""Signals that send on I and Q in turn: OQPSK, MSK and pi/2-BPSK.
+
+Their square has two lines, one bit rate apart, about twice the carrier. The lines' common phase
+is the carrier's, and their difference is the bit clock's.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.lines import LineSpectrum, rotation
+from ..dsp.peaks import vertex
+from ..dsp.pulse import rrc
+from ..kernels.jit import Array
+from .baseband import Baseband, Timing
+
+CLOCK_TOLERANCE = 0.006
+_LEAST_HEIGHT = 7.0  # of both lines; chance lifts two that high at one place in a million
+_CARRIER_SLACK = 0.03  # cycles per symbol beyond `max_cfo`
+_PULSE_SPAN = 6  # symbols to each side
+
+
+class Stagger(NamedTuple):
+    cfo: float
+    timing: Timing
+    """Of the first bit that is centred after time 0."""
+    height: float
+    """Of the weaker line."""
+
+
+def find_stagger(signal: Baseband, bits: int) -> Stagger | None:
+    """The pair of lines of a signal with `bits` bits per symbol, if it shows."""
+    if signal.sps < 1.2 * bits / 2 + 0.5:
+        return None
+    # The lines come from the band's edges, half of their distance from the carrier.
+    band = signal.matched(0.7) if bits == 2 else signal.band(0.6)
+    values, rate = signal.inside(band, 2)
+    squares = values * values
+    spectrum = LineSpectrum(squares, rate)
+    reach = 2 * (signal.settings.max_cfo + _CARRIER_SLACK)
+    (below, lower), (above, upper) = (spectrum.heights(s * bits / 2, reach) for s in (-1, 1))
+    if min(lower.max(), upper.max()) < _LEAST_HEIGHT:
+        return None
+    slack = math.ceil(CLOCK_TOLERANCE * bits / spectrum.step)
+    partners = np.lib.stride_tricks.sliding_window_view(np.pad(upper, slack), 2 * slack + 1)
+    first = int(
+        np.argmax(np.sqrt(lower * partners.max(axis=1)) + np.minimum(lower, partners.max(axis=1)))
+    )
+    second = first + int(partners[first].argmax()) - slack
+    height = float(min(lower[first], upper[second]))
+    if height < _LEAST_HEIGHT:
+        return None
+    low = below[first] + spectrum.step * vertex(np.sqrt(lower), first)
+    high = above[second] + spectrum.step * vertex(np.sqrt(upper), second)
+    times = signal.start + np.arange(len(values)) / rate
+    at_low, at_high = (complex(squares @ rotation(-line * times)) for line in (low, high))
+    delay = Timing.of_line(high - low, at_high * at_low.conjugate()).delay
+    return Stagger((low + high) / 4, Timing(delay, bits / (high - low) - 1), height)
+
+
+def shaped(values: Array, spacing: int, width: int, rolloff: float | None) -> Array:
+    """`values`, `spacing` samples apart, through a pulse, on a `Timing.grid` of `width`.
+
+    The pulse is a root-raised cosine, or a rectangle for a `rolloff` of None.
+    """
+    times = (np.arange(2 * _PULSE_SPAN * width) + 0.5) / width - _PULSE_SPAN
+    pulse = 1.0 * (np.abs(times) < 0.5) if rolloff is None else rrc(times, rolloff)
+    impulses = np.zeros(len(values) * spacing, np.complex128)
+    impulses[::spacing] = values
+    first = _PULSE_SPAN * width - width // 2
+    return np.convolve(impulses, pulse)[first : first + len(impulses)].reshape(-1, width)
