@@ -12,7 +12,7 @@ import numpy as np
 from gemamc.simulator import Source
 
 FREQUENCY, SAMPLE_RATE, MANUAL_GAIN, GAIN, PPM = 1, 2, 3, 4, 5
-_R820T = b"RTL0" + struct.pack(">II", 5, 29)
+R820T, R828D = 5, 6
 _CHUNK = 16_384
 
 
@@ -38,9 +38,9 @@ def on_air(modulation, sensors, sample_rate, symbol_rate, center, seconds=1.0, a
 class RtlTcpServer:
     """Repeats `data` at the rate that the client asks for, from when it asks."""
 
-    def __init__(self, data):
+    def __init__(self, data, tuner=R820T):
         self.commands = {}
-        self._data = data
+        self._data, self._greeting = data, b"RTL0" + struct.pack(">II", tuner, 29)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.device = f"rtl_tcp=127.0.0.1:{self._listener.getsockname()[1]}"
         self._closing = threading.Event()
@@ -65,7 +65,7 @@ class RtlTcpServer:
                 if self._closing.is_set():
                     return
             with self._listener.accept()[0] as client:
-                client.sendall(_R820T)
+                client.sendall(self._greeting)
                 self._play(client)
                 if self._abruptly:
                     client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

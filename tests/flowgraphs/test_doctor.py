@@ -73,17 +73,33 @@ def test_an_older_copy_that_grc_prefers_is_named(env, tmp_path):
     assert str(tmp_path / "global") in finding.text
 
 
-def test_grc_is_started_on_this_python_with_the_blocks(monkeypatch):
-    started = []
+def test_radiocondas_grc_is_not_called_broken(env, tmp_path):
+    """conda-forge's patch, applied to the real Config."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "from gnuradio.grc.core.Config import Config\n"
+        "stock = Config.__init__\n"
+        "def patched(self, version, install_prefix, version_parts=None, name=None, prefs=None):\n"
+        "    stock(self, version, version_parts, name, prefs)\n"
+        "Config.__init__ = patched\n"
+    )
+    finding = doctor._definitions(ROOT / "grc", {**env, "GRC_BLOCKS_PATH": str(ROOT / "grc")})
+    assert finding.status == doctor.OK, finding.text
+
+
+@pytest.mark.parametrize("script", ["bin/gnuradio-companion", "Library/bin/gnuradio-companion.py"])
+def test_grc_runs_on_this_python_with_the_blocks(script, tmp_path, monkeypatch, capfd):
+    path = tmp_path / "radio conda" / script
+    path.parent.mkdir(parents=True)
+    path.write_text(
+        "import os, sys\n"
+        "print(sys.executable, *sys.argv[1:], os.environ['GRC_BLOCKS_PATH'], sep=os.pathsep)\n"
+        "sys.exit(7)\n"
+    )
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path / "radio conda"))
     example = ROOT / "examples" / "simulated_emitter.grc"
-    monkeypatch.setattr(os, "execve", lambda *call: sys.exit(started.append(call)))
-    with pytest.raises(SystemExit):
-        main(["grc", str(example)])
-    ((program, arguments, env),) = started
-    assert program == sys.executable
-    assert Path(arguments[1]).name == "gnuradio-companion"
-    assert arguments[2:] == [str(example)]
-    assert env["GRC_BLOCKS_PATH"].split(os.pathsep)[0] == str(ROOT / "grc")
+    assert main(["grc", str(example)]) == 7
+    told = capfd.readouterr().out.strip().split(os.pathsep)
+    assert told[:3] == [sys.executable, str(example), str(ROOT / "grc")]
 
 
 def test_grc_names_a_missing_file(tmp_path, capsys):

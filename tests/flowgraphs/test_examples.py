@@ -47,7 +47,7 @@ def can_compile(example):
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     log = grcc(filter(can_compile, EXAMPLES), folder)
-    assert not re.search(r"gemamc_\w+\.block\.yml|Error", log), log
+    assert not re.search(r"gemamc_\w+\.block\.yml|Error|is deprecated", log), log
     return folder
 
 
@@ -68,6 +68,14 @@ def test_it_compiles_to_valid_python_with_all_its_blocks(example, compiled):
     program = (compiled / f"{flowgraph['options']['parameters']['id']}.py").read_text()
     compile(program, example.name, "exec")
     assert all(f"self.{source}," in program for source, *_ in flowgraph["connections"])
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_it_suits_every_release_of_3_10(example):
+    """3.10.6 reserves the name, deprecates one throttle, and is the first to have the other."""
+    blocks = load(example)["blocks"]
+    assert "logger" not in {block["name"] for block in blocks}
+    assert not {"blocks_throttle", "blocks_throttle2"} & {block["id"] for block in blocks}
 
 
 def test_callbacks_survive_variables_named_like_parameters(tmp_path):

@@ -61,16 +61,17 @@ def decided_by(*used):
 
 def test_two_radios_are_tuned_aligned_and_fused_until_ctrl_c(servers):
     devices = [server.device for server in servers]
-    with live(devices, *RADIO, *SIGNAL, "--gain", "29.7", "--ppm", "3", "--json") as process:
+    with live(devices, *RADIO, *SIGNAL, "--gain", "30", "--ppm", "3.4", "--json") as process:
         message = wait_for(process, decided_by(True, True))
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=20)
     assert process.returncode == 0, errors
     assert "Traceback" not in errors
+    assert "gain 29.7 dB, of 0 to 49.6; 3.4 ppm, of which 0.4 by tuning -174 Hz" in errors
     assert message["shifts"][0] - message["shifts"][1] == pytest.approx(APART, abs=80)
     assert message["snr_db"] == pytest.approx(21, abs=2)
     asked = {
-        rtl_tcp.FREQUENCY: 433_900_000,
+        rtl_tcp.FREQUENCY: 433_899_826,
         rtl_tcp.SAMPLE_RATE: 250_000,
         rtl_tcp.MANUAL_GAIN: 1,
         rtl_tcp.GAIN: 297,
@@ -124,6 +125,16 @@ def test_a_frequency_beyond_the_tuner_is_refused(servers):
     error = last_error([servers[0].device], *RADIO, "--frequency", "2.4G")
     assert "24 MHz to 1.766 GHz, not 2.4 GHz" in error
     assert rtl_tcp.FREQUENCY not in servers[0].commands
+
+
+def test_a_blog_v4_tunes_to_hf_and_an_r820t_is_told_how(air, servers):
+    with RtlTcpServer(air[0], rtl_tcp.R828D) as v4:
+        options = [*RADIO, *SIGNAL, "--frequency", "7.1M", "--gain", "30", "--count", "1"]
+        with live([v4.device], *options) as process:
+            _, errors = process.communicate(timeout=60)
+    assert process.returncode == 0 and "cannot set --gain" in errors, errors
+    assert (v4.commands[rtl_tcp.FREQUENCY], v4.commands[rtl_tcp.MANUAL_GAIN]) == (7_100_000, 0)
+    assert "direct_samp=2" in last_error([servers[0].device], *RADIO, "--frequency", "7.1M")
 
 
 def test_bad_settings_are_refused_before_a_radio_is_opened(servers):

@@ -58,8 +58,12 @@ def blocks_folder() -> Path | None:
 
 def companion() -> str | None:
     """The gnuradio-companion script, which an inactive conda environment keeps off PATH."""
-    name = "gnuradio-companion"
-    return shutil.which(name, path=Path(sys.base_prefix, "bin")) or shutil.which(name)
+    folders = [Path(sys.base_prefix, "bin"), Path(sys.base_prefix, "Library", "bin")]
+    folders += map(Path, os.get_exec_path())
+    # On Windows, the script is the .py file beside a launcher.
+    names = ("gnuradio-companion", "gnuradio-companion.py")
+    scripts = (folder / name for folder in folders for name in names)
+    return next((str(script) for script in scripts if os.path.isfile(script)), None)
 
 
 def interpreter_of(script: str) -> str | None:

@@ -7,6 +7,7 @@ import contextlib
 import os
 import platform
 import shlex
+import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from importlib import metadata
@@ -24,6 +25,10 @@ Environment = Mapping[str, str]
 _REQUIRED = {"numpy": "NumPy", "scipy": "SciPy", "numba": "numba", "sigmf": "sigmf", "tqdm": "tqdm"}
 _EXTRAS = {
     "matplotlib": ("plots", "matplotlib"),
+    "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd": (
+        "Zstandard files",
+        "backports.zstd",
+    ),
     "distributed": ("--scheduler", "dask[distributed]"),
 }
 _SYSTEM_EXTRAS = {
@@ -48,11 +53,14 @@ from gnuradio import gemamc
 gemamc.gem_amc_sink
 print(gemamc.__path__[0])
 """
+# conda-forge, and so radioconda, patches Config to need the prefix.
 _GRC_FOLDERS = """
-import os
+import inspect, os
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(os.pathsep.join(Config(version=gr.version(), prefs=gr.prefs()).block_paths))
+known = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+wanted = {name: known[name] for name in inspect.signature(Config).parameters if name in known}
+print(os.pathsep.join(Config(**wanted).block_paths))
 """
 
 
@@ -112,7 +120,11 @@ def _install(module: str, requirement: str) -> str:
     if module != "numpy":
         with contextlib.suppress(metadata.PackageNotFoundError):
             pip.append(f"numpy=={metadata.version('numpy')}")
-    return shlex.join(pip)
+    return _command(*pip)
+
+
+def _command(*words: str) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _apt(package: str) -> str:
@@ -120,6 +132,8 @@ def _apt(package: str) -> str:
 
 
 def _export(variable: str, folder: Path) -> str:
+    if os.name == "nt":
+        return f'set "{variable}={folder};%{variable}%"'
     return f"export {variable}={shlex.quote(str(folder))}${{{variable}:+:${variable}}}"
 
 
@@ -151,7 +165,7 @@ def _gnuradio(env: Environment) -> Finding:
     working = probe(_ARRAYS_CROSS, env=env) if found.ok else found
     if working.ok:
         return Finding(OK, "GNU Radio", found.text)
-    python = shlex.quote(sys.executable)
+    python = _command(sys.executable)
     advice = (
         "The usual cause is a NumPy from pip over the one that GNU Radio was built against.",
         "If NumPy above is not your distribution's, remove it and what was built for it:",
@@ -165,7 +179,7 @@ def _no_gnuradio() -> Finding:
     if python := installation.python_with_gnuradio():
         advice += [
             f"{python} has it. Install gr-gemamc into a venv made from that Python:",
-            f"{shlex.quote(python)} -m venv --system-site-packages VENV",
+            f"{_command(python)} -m venv --system-site-packages VENV",
         ]
     else:
         advice.append(f"{_apt('gnuradio')}. Elsewhere: radioconda.")
@@ -230,7 +244,10 @@ def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Finding]:
         for module, (use, package) in _SYSTEM_EXTRAS.items():
             wanted[module] = (use, _apt(package))
     for module, (use, command) in wanted.items():
-        found, name = probe(f"import {module}", env=env), module.partition(".")[0]
+        found, name = (
+            probe(f"import {module}", env=env),
+            module.removesuffix(".QtWidgets").rpartition(".")[2],
+        )
         if found.ok:
             yield Finding(OK, name, f"for {use}")
         else:

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
+import subprocess
 import sys
 
 from ._installation import PACKAGES, blocks_folder, companion, probe, with_path
@@ -31,4 +33,11 @@ def run(args: argparse.Namespace) -> int:
         env = with_path(env, "PYTHONPATH", PACKAGES)
     if not (gnuradio := probe("import gnuradio.gr", env=env)).ok:
         raise ValueError(f"GNU Radio does not import ({gnuradio.text}); run gemamc doctor")
-    os.execve(sys.executable, [sys.executable, script, *files], env)
+    # Not os.exec*: on Windows that returns to the prompt at once, and splits paths at spaces.
+    with subprocess.Popen([sys.executable, script, *files], env=env) as child:
+        previous = signal.signal(signal.SIGTERM, lambda *_: child.terminate())
+        try:
+            status = child.wait()
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+    return status if status >= 0 else 128 - status  # as a shell reports a signal

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import queue
+import sys
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from gemamc import radios
+from gemamc.text import printable
 from gemamc.units import format_quantity
 
 from ._block import Block
@@ -44,16 +47,13 @@ def _open(device: str, frequency: float, sample_rate: float, gain: float | None,
     except ImportError:
         raise OSError("gemamc live needs gr-osmosdr: sudo apt install gr-osmosdr") from None
     try:
-        radio = osmosdr.source(device)
+        radio, driver = osmosdr.source(device), radios.driver_of(device)
         radio.set_sample_rate(sample_rate)
         for channel in range(radio.get_num_channels()):
-            _check_reach(radio.get_freq_range(channel), frequency)
-            radio.set_center_freq(frequency, channel)
-            if ppm:
-                radio.set_freq_corr(ppm, channel)
-            radio.set_gain_mode(gain is None, channel)
-            if gain is not None:
-                radio.set_gain(gain, channel)
+            remarks = radios.tune(radio, channel, driver, frequency, ppm)
+            settings = "; ".join([radios.set_gain(radio, channel, driver, gain), *remarks])
+            name = device if radio.get_num_channels() == 1 else f"{device}, channel {channel}"
+            print(f"gemamc: {printable(name)}: {settings}", file=sys.stderr)
     except (RuntimeError, ValueError, IndexError) as error:
         raise OSError(f"{device}: {error}") from None
     # Drivers round a rate in silence, which would put the symbol clock off.
@@ -63,16 +63,6 @@ def _open(device: str, frequency: float, sample_rate: float, gain: float | None,
             f"it chose {format_quantity(actual, 'S/s', 9)}"
         )
     return radio
-
-
-def _check_reach(reach: Any, frequency: float) -> None:
-    try:
-        limits = reach.start(), reach.stop()
-    except RuntimeError:  # The driver states no range.
-        return
-    if not limits[0] <= frequency <= limits[1]:
-        low, high = (format_quantity(limit, "Hz") for limit in limits)
-        raise ValueError(f"it tunes from {low} to {high}, not {format_quantity(frequency, 'Hz')}")
 
 
 class LiveFlowgraph:
