@@ -2,6 +2,8 @@ import asyncio
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -69,6 +71,27 @@ def test_a_scheduler_that_closes_ends_the_command(tmp_path, capsys):
         assert status.result(60) == 2
     error = capsys.readouterr().err
     assert "waiting for a worker" in error and "again to resume" in error
+
+
+BARE_CLUSTER = """
+import sys
+sys.modules["gemamc"] = None
+from distributed import LocalCluster
+with LocalCluster(host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0", n_workers=1,
+                  processes=False, protocol="tcp", silence_logs=50) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.mark.timeout(60)
+def test_a_scheduler_needs_no_gemamc_and_a_worker_without_it_is_named(tmp_path, capsys):
+    command = [sys.executable, "-c", BARE_CLUSTER]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as cluster:
+        address = cluster.stdout.readline().decode().strip()
+        assert main([*SWEEP, "-o", str(tmp_path), "--scheduler", address]) == 2
+    (error,) = capsys.readouterr().err.splitlines()
+    assert "install gemamc on every Dask worker" in error
 
 
 def test_an_absent_scheduler_is_one_line(tmp_path, capsys, monkeypatch):

@@ -9,11 +9,12 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from queue import SimpleQueue
+from typing import Any
 
 from .batches import Batch, Record, run_batch
 
@@ -41,17 +42,32 @@ def run_locally(batches: Sequence[Batch], workers: int) -> Finished:
         min(workers, len(batches)), multiprocessing.get_context("spawn"), _start_worker
     )
     try:
-        yield from _completed(pool, batches)
+        yield from _completed(pool, run_batch, batches)
     except BrokenProcessPool:
         raise OSError(f"a worker process was killed; {_RESUME}") from None
     finally:
         pool.shutdown(cancel_futures=True)
 
 
+class _Job:
+    """Runs a batch when Dask's `loads` unpacks it, which is then the task.
+
+    Given our own function, Dask would import gemamc outside any task, where a failure gives a
+    traceback from the scheduler, or makes a worker drop its connection again and again.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return run_batch, (self._batch,)
+
+
 def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
     """Each batch's records, in any order. Dask gives a lost worker's batches to the others."""
     try:
         import distributed
+        from distributed.protocol.pickle import dumps, loads
     except ImportError:
         raise ValueError('--scheduler needs the dask extra: pip install ".[dask]"') from None
     # It logs a lost scheduler with pages of traceback, where we give one line.
@@ -63,23 +79,30 @@ def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
     with client:
         if not client.nthreads():
             print(f"gemamc: waiting for a worker to join {address}", file=sys.stderr)
+        jobs = (dumps(_Job(batch)) for batch in batches)
         try:
-            yield from _completed(client.get_executor(pure=False), batches)
+            yield from _completed(client.get_executor(pure=False), loads, jobs)
         except (CancelledError, distributed.KilledWorker) as error:
             raise OSError(f"the cluster gave up ({type(error).__name__}); {_RESUME}") from None
         except ImportError as error:
             raise OSError(f"install gemamc on every Dask worker: {error}") from None
 
 
-def _completed(executor: Executor, batches: Sequence[Batch]) -> Finished:
+def _completed(
+    executor: Executor, function: Callable[[Any], list[Record]], jobs: Iterable[Any]
+) -> Finished:
     # Not concurrent.futures.wait: Ctrl-C inside it leaves futures locked, and shutdown hangs.
     finished: SimpleQueue[Future[list[Record]]] = SimpleQueue()
-    waiting = iter(batches)
-    for done in range(len(batches)):
-        for batch in itertools.islice(waiting, 1 if done else _IN_FLIGHT):
+    waiting, in_flight = iter(jobs), 0
+    while True:
+        for job in itertools.islice(waiting, _IN_FLIGHT - in_flight):
             with _ctrl_c_deferred():
-                executor.submit(run_batch, batch).add_done_callback(finished.put)
+                executor.submit(function, job).add_done_callback(finished.put)
+            in_flight += 1
+        if not in_flight:
+            return
         yield finished.get().result()
+        in_flight -= 1
 
 
 @contextmanager
