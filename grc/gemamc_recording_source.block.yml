@@ -83,22 +83,22 @@ templates:
         real=${real})
 
 documentation: |-
-  Plays a recording as one complex stream a sensor. It reads SigMF (also archives and collections),
-  WAV, .npy and raw files, a piece at a time. It does not throttle: put a Throttle after one output
-  to watch at the recorded speed.
+  Plays a recording as one complex stream per sensor. It reads SigMF, WAV, File Meta Sink, .sdriq,
+  BLUE, .npy and raw files, compressed files and FIFOs, a piece at a time. It does not throttle: put
+  a Throttle after one output to watch at the recorded speed.
 
   Output:
-    One complex stream a sensor. Integers are scaled so that full scale is 1, and real samples have
-    Q = 0. The first sample has an rx_rate tag, and each tuning that the file records an rx_freq tag.
+    One complex stream per sensor. Integers are scaled so that full scale is 1, and real samples have
+    Q = 0. As from a radio, tags give rx_rate, and the file's tunings (rx_freq) and times (rx_time).
 
   Parameters:
     File: the recording. Its channels are the sensors.
     More Files: a list of further files, such as ['b.cf32', 'c.cf32'], whose channels follow.
     Sensors: the number of outputs, which play the first channels.
-    Repeat: start again at the end, instead of ending the flowgraph.
+    Repeat: start again at the end, instead of ending the flowgraph. Not for a pipe or a compressed file.
     Start, Duration: the part to play, in seconds. A duration of 0 plays to the end.
-    Sample Rate: 0 takes the file's. A raw or .npy file needs one for Start and Duration.
-    Format: empty goes by the extension; else cf32, cs16, cs8, cu8 and so on.
+    Sample Rate: 0 takes the one in the file's header, sidecar or name. Start and Duration need one.
+    Format: empty goes by the header or the name; else cf32, cs16, cs8, cu8 and so on.
     Raw Channels: how many channels are interleaved in a raw file.
     Channel Pairs: how to take a stereo WAV file, or two columns of real numbers in a .npy file.
 

@@ -1,4 +1,5 @@
 import gc
+import gzip
 import json
 
 import numpy as np
@@ -60,6 +61,19 @@ def test_a_part_of_several_raw_files_repeats(tmp_path):
     )
     assert source.sample_rate() == 1000
     assert np.array_equal(play(source, 2, 1000)[0], np.tile(samples[:2, 100:350], 4))
+
+
+def test_a_compressed_file_plays_once_with_its_start_time(tmp_path):
+    samples = noise((1, 200_000))
+    captures = [{"core:sample_start": 0, "core:datetime": "1970-01-01T00:01:40.5Z"}]
+    meta, data = write_sigmf(tmp_path / "a", samples, captures=captures), tmp_path / "a.sigmf-data"
+    (tmp_path / "a.sigmf-data.gz").write_bytes(gzip.compress(data.read_bytes(), 1))
+    data.unlink()
+    played, sinks = play(gemamc.recording_source(meta, start=0.03125), 1)
+    assert np.array_equal(played, samples[:, 31_250:])
+    assert tags(sinks[0]) == [(0, "rx_rate", 1e6), (0, "rx_time", (100, 0.53125))]
+    with pytest.raises(ValueError, match="repeat cannot"):
+        gemamc.recording_source(meta, repeat=True)
 
 
 def test_a_file_that_shrinks_ends_the_flowgraph(tmp_path):

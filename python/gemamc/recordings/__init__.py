@@ -1,4 +1,4 @@
-"""Reads SigMF, WAV, NumPy and raw recordings a piece at a time, as one row a sensor."""
+"""Reads files and pipes a piece at a time, as one row per sensor."""
 
 from .opening import open_recording
 from .recording import Recording

@@ -17,7 +17,7 @@ _NUMBER = r"\d{1,12}(?:\.\d{1,12})?"
 _ALONE = r"(?<![a-z\d.,])"
 _CLOCK = r"(?:\d{6}|\d\d-\d\d-\d\d)"
 _GQRX = r"gqrx_\d{8}_\d{6}_(?P<frequency>\d{1,12})_(?P<rate>\d{1,12})_fc"
-_SATDUMP = r"(?<![a-z\d.,])(?P<rate>\d{4,12})SPS_(?P<frequency>\d{1,12})Hz"
+_SATDUMP = _ALONE + r"(?P<rate>\d{4,12})SPS_(?P<frequency>\d{1,12})Hz"
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (

@@ -1,4 +1,4 @@
-"""Plays a recording into a flowgraph, one stream a sensor."""
+"""Plays a recording into a flowgraph, one stream per sensor."""
 
 from __future__ import annotations
 
@@ -100,7 +100,7 @@ class recording_source(Block):
     def _tag(self, port: int, offset: int, key: str, value: Any) -> None:
         if key == RX_TIME:
             whole, fraction = value
-            value = pmt.make_tuple(pmt.from_uint64(max(0, whole)), pmt.from_double(fraction))
+            value = pmt.make_tuple(pmt.from_uint64(whole % 2**64), pmt.from_double(fraction))
         else:
             value = pmt.from_double(value)
         self.add_item_tag(port, offset, pmt.intern(key), value)
