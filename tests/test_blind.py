@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gemamc import Classifier, EstimationError, estimate_parameters
-from gemamc.blind import CenterFollower
+from gemamc import EstimationError, estimate_parameters
 from recording_files import clean, noise, noisy, shifted
 
 
@@ -110,25 +109,3 @@ def test_noise_has_no_parameters(pole, symbol_rate, seed):
 def test_it_says_why_it_could_not(samples, cause):
     with pytest.raises(EstimationError, match=cause):
         estimate_parameters(samples)
-
-
-def test_the_follower_keeps_up_with_doppler_and_waits_out_noise():
-    classifier, follower = Classifier(), CenterFollower(4, 0.3)
-    length = classifier.window_length(256)
-    for step in range(12):
-        offset = 0.08 * step
-        window = noisy(shifted(clean("8PSK", 256, seed=step), offset / 4), step)
-        decision = follower.classify(classifier, window)
-        assert decision.modulation == "8PSK"
-        assert decision.sensors[0].cfo == pytest.approx(offset, abs=0.002)
-    shift = follower.shift
-    for window in (noise((1, length)), np.full((1, length), np.nan, np.complex64)):
-        assert follower.classify(classifier, window).modulation == "none"
-    assert follower.shift == shift
-
-
-def test_the_follower_removes_a_spike_that_tuning_moved():
-    window = noisy(clean("16QAM", 256)) + shifted(np.full((1, 1056), 8), -0.3 / 4)
-    decision = CenterFollower(4, 0.3, dc=-0.3).classify(Classifier(), window)
-    assert decision.modulation == "16QAM"
-    assert decision.snr_db > 17

@@ -252,7 +252,7 @@ def test_a_wrong_rate_or_centre_gets_options_that_work(capsys, tmp_path, flags):
     ("flags", "cause"),
     [
         ("--symbol-rate fast", "not a number such as"),
-        ("--symbol-rate 700k", "1.43 samples a symbol"),
+        ("--symbol-rate 2M", "0.5 samples per symbol"),
         ("--symbol-rate 0", "--symbol-rate"),
         ("--symbol-rate 1k", "too short"),
         ("--sample-rate -1", "sample_rate"),
@@ -349,13 +349,12 @@ def test_plot_without_matplotlib_names_the_extra(capsys, qam, tmp_path, monkeypa
 
 
 def test_a_sensors_plotted_symbols_match_the_combined_ones():
-    from gemamc.analysis.plot import sensor_symbols
-    from gemamc.analysis.run import Row
+    from gemamc.report.plot import sensor_symbols
+    from gemamc.stream import Pipeline
 
-    classifier = gemamc.Classifier()
     samples = noisy(clean("16QAM", 256, sensors=2, snr_db=25, cfo_spread=0.04, rate_error=0.003))
-    row = Row(classifier.classify(samples), [0, 0], 1056, False, {}, samples, 0.0)
-    error = sensor_symbols(row, 1, classifier.settings) - row.decision.combined
+    (result,) = Pipeline(gemamc.Classifier(), 2, 256).push(shifted(samples, 0.05))
+    error = sensor_symbols(result, 1) - result.decision.combined
     assert np.mean(np.abs(error) ** 2) < 0.02
 
 
@@ -388,7 +387,7 @@ def test_ctrl_c_is_no_traceback(capsys, qam, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(gemamc.Classifier, "classify", interrupt)
+    monkeypatch.setattr(gemamc.Classifier, "_classify_next", interrupt)
     assert main(["classify", str(qam), "--json", *KNOWN]) == 130
     assert capsys.readouterr().err == "gemamc: interrupted\n"
 

@@ -42,13 +42,20 @@ def test_a_soapy_device_is_put_in_osmosdrs_words():
 
 
 def message(modulation, snr_db, **more):
-    sensors = [{"snr_db": snr_db - 1, "used": True}, {"snr_db": -99.0, "used": False}]
-    return {"modulation": modulation, "snr_db": snr_db, "sensors": sensors, "skipped": 2, **more}
+    sensors = [{"snr_db": snr_db - 1, "used": True, "cfo": 0}, {"snr_db": -99.0, "used": False}]
+    probabilities = {name: float(name == modulation) for name in ("QPSK", "8PSK")}
+    place = {"offset": 0, "shifts": [0, 0], "skipped": 2}
+    decision = {"modulation": modulation, "probabilities": probabilities, "reason": None}
+    return {**decision, "snr_db": snr_db, "sensors": sensors, **place, **more}
 
 
-def test_a_row_gives_the_commonest_verdict_and_its_windows_snr():
-    messages = [message("QPSK", 10), message("QPSK", 12), message("none", -99)]
-    assert live._row(messages).split() == ["QPSK", "2/3", "6", "11.0", "10.0", "-"]
+def test_a_row_gives_the_verdict_on_its_windows_however_many_held_only_noise():
+    messages = [message("QPSK", 10), message("QPSK", 12), *[message("none", -99)] * 3]
+    assert live._row(messages).split() == ["QPSK", "2/5", "10", "11.0", "10.0", "-"]
+
+
+def test_a_row_gives_the_reason():
+    assert live._row([message("none", -99, reason="too quiet")]).endswith("-  too quiet")
 
 
 def test_a_row_prefers_the_accumulated_verdict():

@@ -31,9 +31,9 @@ def searches(monkeypatch):
     costs, find = [], correlate.find_offsets
 
     def counted(*arguments):
-        finding = find(*arguments)
-        costs.append(finding.pairs)
-        return finding
+        offsets = find(*arguments)
+        costs.append(offsets.pairs)
+        return offsets
 
     monkeypatch.setattr(correlate, "find_offsets", counted)
     return costs
@@ -156,10 +156,11 @@ def test_accumulation_steadies_a_weak_verdict_and_follows_a_change():
         assert share([message["accumulated"] for message in settled], name) > 0.97
 
 
-def test_memory_does_not_grow_with_the_stream():
+def test_memory_does_not_grow_with_the_stream(monkeypatch):
     chunk = emit(2, 8191)
     decision = CLASSIFIER.classify(chunk[:, :WINDOW])
-    pipeline = Pipeline(CLASSIFIER, 2, start_tag="b", classify=lambda samples: decision)
+    monkeypatch.setattr(Classifier, "_classify_next", lambda *_: (decision, None))
+    pipeline = Pipeline(CLASSIFIER, 2, start_tag="b")
     tracemalloc.start()
     for count in range(1000):
         tags = [Tag(1, 8191 * count, "b"), Tag(0, 8191 * count, "rx_time", count)]

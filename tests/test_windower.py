@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gemamc.stream import Tag
 from gemamc.stream.buffer import SampleBuffer
-from gemamc.stream.windower import Windower
+from gemamc.stream.windower import Shape, Windower
 
 
 def counting(length, first=0):
@@ -19,14 +19,16 @@ def counting(length, first=0):
 def drain(windower):
     windows = []
     while windower.ready():
-        windows.append(windower.peek())
+        windows.append(windower.peek(windower.shape.length))
         windower.advance()
     return windows
 
 
-def cut(streams, tags=(), sizes=None, length=100, hop=100, **keywords):
+def cut(
+    streams, tags=(), sizes=None, length=100, hop=100, start_tag=None, max_offset=0, **keywords
+):
     """Push the streams in chunks whose sizes cycle through `sizes`, each with its own tags."""
-    windower = Windower(len(streams), length, hop, **keywords)
+    windower = Windower(len(streams), Shape(length, hop, 0, start_tag, max_offset), **keywords)
     sizes = sizes or [max(map(len, streams))]
     fed, windows, turn = [0] * len(streams), [], 0
     while any(count < len(stream) for count, stream in zip(fed, streams, strict=True)):
@@ -141,14 +143,14 @@ def test_unrelated_clocks_and_bad_tags_are_reported_and_ignored():
 
 
 def test_realigning_only_skips_forward():
-    windower = Windower(3, 100, 100)
+    windower = Windower(3, Shape(100, 100))
     windower.push([counting(1000)] * 3)
     windower.realign([0, -300, 40])
     assert firsts(drain(windower))[0] == [300, 0, 340]
 
 
 def test_skipping_keeps_the_newest_windows_and_their_numbers():
-    windower = Windower(1, 100, 100)
+    windower = Windower(1, Shape(100, 100))
     windower.push([counting(1050)])
     windower.skip(keep=2)
     assert [(w.index, w.offset) for w in drain(windower)] == [(8, 800), (9, 900)]

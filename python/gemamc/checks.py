@@ -26,3 +26,11 @@ def real(name: str, value: object, low: float, high: float) -> float:
     if is_number and low <= value <= high:  # type: ignore[operator]
         return float(value)  # type: ignore[arg-type]
     raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` as a bool. 0 and 1 pass, and NumPy's own booleans."""
+    plain = value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
+    if isinstance(plain, int) and plain in (0, 1):
+        return bool(plain)
+    raise ValueError(f"{name} must be True or False, not {value!r}")

@@ -60,6 +60,10 @@ class Decision:
     parameters: dict[str, float] = field(default_factory=dict)
     """What the family measured, by name."""
 
+    @property
+    def is_named(self) -> bool:
+        return self.modulation not in (NONE, UNKNOWN)
+
     def to_dict(self) -> dict[str, Any]:
         """All but the two arrays, in plain types that strict JSON and PMT both take."""
         return {

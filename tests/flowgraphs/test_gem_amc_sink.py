@@ -93,14 +93,14 @@ def test_decimation_does_not_spread_a_spoiled_window():
 
 
 def test_an_exception_costs_one_window_and_is_logged(monkeypatch, capfd):
-    samples, real = emit(1, 3 * WINDOW), Classifier.classify
+    samples, real = emit(1, 3 * WINDOW), Classifier._classify_next
 
-    def failing(self, window):
+    def failing(self, window, memory):
         if window.ndim == 2 and window[0, 0] == samples[0, WINDOW]:
             raise MemoryError("no room")
-        return real(self, window)
+        return real(self, window, memory)
 
-    monkeypatch.setattr(Classifier, "classify", failing)
+    monkeypatch.setattr(Classifier, "_classify_next", failing)
     assert [(m["window"], m["skipped"]) for m in classify(samples)] == [(0, 0), (2, 1)]
     assert "no room" in "".join(capfd.readouterr())
 
@@ -229,15 +229,17 @@ def test_config_messages_change_settings():
 
 
 def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
-    monkeypatch.setattr("gemamc.stream.receiver._TURN", 0)  # as if each window took long
-    real = Classifier.classify
+    monkeypatch.setattr(
+        sys.modules[gemamc.gem_amc_sink.__module__], "_TURN", 0
+    )  # as if each window took long
+    real = Classifier._classify_next
 
-    def posting(self, window):
+    def posting(self, window, memory):
         if window.shape == (1, WINDOW):
             sink._post(pmt.intern("config"), pmt.to_pmt({"candidates": "QPSK,BPSK"}))
-        return real(self, window)
+        return real(self, window, memory)
 
-    monkeypatch.setattr(Classifier, "classify", posting)
+    monkeypatch.setattr(Classifier, "_classify_next", posting)
     sink, debug = gemamc.gem_amc_sink(1, 4), blocks.message_debug()
     top = wire(emit(1, 5 * WINDOW), sink)
     top.msg_connect(sink, "decision", debug, "store")
@@ -246,21 +248,21 @@ def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
 
 
 def test_turns_of_one_window_change_no_decision(monkeypatch):
-    monkeypatch.setattr("gemamc.stream.receiver._TURN", 0)
+    monkeypatch.setattr(sys.modules[gemamc.gem_amc_sink.__module__], "_TURN", 0)
     streams = started_at(emit(3, 12_000), [0, 2500, 40])
     assert classify(streams) == in_library(streams)
 
 
 def test_repeating_the_settings_disturbs_neither_a_search_nor_the_evidence(monkeypatch):
     streams = started_at(emit(2, 12_000, "8PSK", snr_db=6), [0, 2500])
-    expected, real = in_library(streams, accumulate=10), Classifier.classify
+    expected, real = in_library(streams, accumulate=10), Classifier._classify_next
 
-    def repeating(self, window):  # as a Message Strobe would
+    def repeating(self, window, memory):  # as a Message Strobe would
         if window.shape == (2, WINDOW):
             sink.configure(num_symbols=100, stall_timeout=60)
-        return real(self, window)
+        return real(self, window, memory)
 
-    monkeypatch.setattr(Classifier, "classify", repeating)
+    monkeypatch.setattr(Classifier, "_classify_next", repeating)
     sink, debug = gemamc.gem_amc_sink(2, 4, accumulate=10), blocks.message_debug()
     top = wire(streams, sink)
     top.msg_connect(sink, "decision", debug, "store")

@@ -45,15 +45,15 @@ def everyone(message):
 
 
 def test_a_stuck_classifier_holds_up_no_source_and_the_newest_window_is_next(monkeypatch):
-    windows, real, drained = 20_000, Classifier.classify, threading.Event()
+    windows, real, drained = 20_000, Classifier._classify_next, threading.Event()
     sink = gemamc.gem_amc_sink(3, 4, realtime=True)
 
-    def stuck(self, samples):
+    def stuck(self, samples, memory):
         while sink.nitems_read(0) < windows * WINDOW:
             drained.wait(0.01)
-        return real(self, samples)
+        return real(self, samples, memory)
 
-    monkeypatch.setattr(Classifier, "classify", stuck)
+    monkeypatch.setattr(Classifier, "_classify_next", stuck)
     sink.configure(seed=1)
     top, debug = gr.top_block(), blocks.message_debug()
     for port, row in enumerate(LOOP):

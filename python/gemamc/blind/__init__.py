@@ -1,6 +1,5 @@
-"""Finds a signal's symbol rate, centre and roll-off without knowing its modulation."""
+"""Where a signal is, without knowing its modulation: band, clock, centre, roll-off and bursts."""
 
 from .estimate import EstimationError, SignalParameters, estimate_parameters
-from .follower import CenterFollower
 
-__all__ = ["CenterFollower", "EstimationError", "SignalParameters", "estimate_parameters"]
+__all__ = ["EstimationError", "SignalParameters", "estimate_parameters"]

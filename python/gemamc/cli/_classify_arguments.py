@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="SigMF, WAV, .npy or raw; several files, or the channels of one, are the sensors",
+        help="a recording, or - for standard input; each file or channel is a sensor",
     )
     _add_recording_arguments(parser.add_argument_group("the recording"))
     _add_signal_arguments(parser.add_argument_group("the signal"))
@@ -56,9 +56,9 @@ def _add_classifier_arguments(group: argparse._ArgumentGroup) -> None:
         type=int,
         default=DEFAULT_SYMBOLS,
         metavar="N",
-        help="symbols a window (default: %(default)s); a shorter recording or burst is one window",
+        help="symbols per window (default: %(default)s); a shorter burst is one window",
     )
-    add("--max-cfo", type=float, metavar="C", help="largest carrier offset, in cycles a symbol")
+    add("--max-cfo", type=float, metavar="C", help="largest carrier offset, in cycles per symbol")
     add("--max-lag", type=float, metavar="SYMBOLS", help="largest delay left after alignment")
     add(
         "--max-offset",
@@ -67,14 +67,19 @@ def _add_classifier_arguments(group: argparse._ArgumentGroup) -> None:
         help="how far apart the sensors may start (default: a few thousand symbols; 0: no search)",
     )
     add("--span", type=int, metavar="SYMBOLS", help="the pulse's length")
-    add("--noise-power", type=_numbers, metavar="P,Q", help="a sample's noise variance, if known")
+    add("--noise-power", type=_numbers, metavar="P,Q", help="noise variance per sample, if known")
     add("--init", choices=("sa", "sa_paper"), help="how the search starts (default: sa)")
     add("--seed", type=int, help="of the annealing (default: 0)")
 
 
 def _add_output_arguments(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
-    add("--json", action="store_true", help="print one JSON object a window, and nothing else")
+    add("--json", action="store_true", help="print one JSON object per window, and nothing else")
+    add(
+        "--verdict",
+        action="store_true",
+        help="print only the verdict's name; with --json, one object",
+    )
     add(
         "--every-window",
         action="store_true",

@@ -14,14 +14,13 @@ import signal
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterator
-from statistics import median
 from typing import Any, TextIO
 
 from ..checks import MAX_SENSORS, integer, real
-from ..dsp.tuner import Tuner
-from ..stream.plan import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
+from ..dsp.tuner import decimation_for
+from ..report.summary import Summary
+from ..stream.options import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
 from ..units import quantity, seconds
 
 Message = dict[str, Any]
@@ -55,14 +54,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("--center", type=quantity, metavar="HZ", help="the signal's offset from --frequency")
     option("--rolloff", type=float, metavar="R")
     option("--candidates", metavar="A,B", help="default: ten, from BPSK to 64QAM and 32APSK")
-    option("--symbols", type=int, default=256, metavar="N", help="a window (default: %(default)s)")
-    option("--max-cfo", type=float, default=0.1, metavar="C", help="cycles a symbol (default: 0.1)")
+    option(
+        "--symbols", type=int, default=256, metavar="N", help="per window (default: %(default)s)"
+    )
+    option(
+        "--max-cfo", type=float, default=0.1, metavar="C", help="cycles per symbol (default: 0.1)"
+    )
     option("--max-offset", type=seconds, metavar="S", help="how far apart the radios may start")
+    option("--every-window", action="store_true", help="cut windows back to back, ignoring bursts")
     option("--accumulate", type=int, default=0, metavar="N", help="windows of evidence to gather")
 
     output = parser.add_argument_group("output").add_argument
-    output("--json", action="store_true", help="print one object a decision, and nothing else")
-    output("--interval", type=seconds, default=1.0, metavar="S", help="a table row (default: 1)")
+    output("--json", action="store_true", help="print one object per decision, and nothing else")
+    output(
+        "--interval",
+        type=seconds,
+        default=1.0,
+        metavar="S",
+        help="seconds per table row (default: 1)",
+    )
     output("--duration", type=seconds, metavar="S", help="stop after this long; default: Ctrl-C")
     output("--count", type=int, metavar="N", help="stop after this many decisions")
 
@@ -128,7 +138,7 @@ def _max_offset(args: argparse.Namespace) -> int:
         if args.max_offset:
             raise ValueError("--max-offset needs --symbol-rate")
         return DEFAULT_MAX_OFFSET if args.max_offset is None else 0
-    rate = args.sample_rate / Tuner(args.sample_rate, args.symbol_rate).decimation
+    rate = args.sample_rate / decimation_for(args.sample_rate / args.symbol_rate)
     if args.max_offset is None:
         return min(max(DEFAULT_MAX_OFFSET, round(_START_SPREAD * rate)), LARGEST_MAX_OFFSET)
     return int(rate * real("--max-offset", args.max_offset, 0, LARGEST_MAX_OFFSET / rate))
@@ -144,6 +154,7 @@ def _sink_settings(args: argparse.Namespace) -> dict[str, Any]:
         "max_cfo": args.max_cfo,
         "max_offset": _max_offset(args),
         "accumulate": args.accumulate,
+        "find_bursts": not args.every_window,
     }
 
 
@@ -206,19 +217,23 @@ def _table(ticks: Iterator[Message | None], interval: float) -> Iterator[str]:
 
 
 def _row(messages: list[Message]) -> str:
-    """An interval's verdict, how many windows gave it, and their median SNRs."""
+    """An interval's verdict, how many windows gave it, their mean SNRs, and any reason."""
     if not messages:
         return "(waiting)"
-    verdicts = Counter(message["modulation"] for message in messages)
-    verdict = messages[-1].get("accumulated", {}).get("modulation") or verdicts.most_common()[0][0]
-    agreeing = [message for message in messages if message["modulation"] == verdict] or messages
-    share = f"{verdicts[verdict]}/{len(messages)}"
-    skipped = sum(message["skipped"] for message in messages)
-    by_sensor = zip(*(message["sensors"] for message in agreeing), strict=True)
-    sensors = " ".join(_snr([s["snr_db"] for s in each if s["used"]]) for each in by_sensor)
-    combined = _snr([m["snr_db"] for m in agreeing if m["modulation"] != "none"])
-    return f"{verdict:<12} {share:>11} {skipped:>8} {combined:>6}  {sensors}"
+    summary = Summary(len(messages[0]["sensors"]))
+    for message in messages:
+        summary.add(message)
+    verdict = summary.evidence.verdict()
+    name = messages[-1].get("accumulated", {}).get("modulation", verdict.modulation)
+    share = f"{summary.counts[name]}/{summary.windows}"
+    sensors = [
+        summary.sensor_means(row)[0] if used else None for row, used in enumerate(summary.used)
+    ]
+    levels = " ".join(map(_snr, sensors))
+    reason = summary.clearest.get(name, {}).get("reason") or ""
+    combined = _snr(summary.snr_db(name) if summary.used.any() else None)
+    return f"{name:<12} {share:>11} {summary.skipped:>8} {combined:>6}  {levels}  {reason}".rstrip()
 
 
-def _snr(values: list[float]) -> str:
-    return f"{median(values):5.1f}" if values else f"{'-':>5}"
+def _snr(snr_db: float | None) -> str:
+    return f"{'-':>5}" if snr_db is None else f"{snr_db:5.1f}"

@@ -52,7 +52,7 @@ class DcOffset:
             len(samples), count, self._part_length
         )
         with np.errstate(all="ignore"):
-            means = parts.mean(axis=2).astype(np.complex128)
+            means = parts.mean(axis=2, dtype=np.complex128)
         return np.where(np.isfinite(means), means, 0)
 
 

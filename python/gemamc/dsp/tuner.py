@@ -1,8 +1,9 @@
-"""Brings a narrow signal in wide streams to 0 Hz, at a few samples a symbol."""
+"""Brings a narrow signal in wide streams to 0 Hz, at a few samples per symbol."""
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 
-MAX_DECIMATION = 1 << 16
+Samples = NDArray[np.complex64]
+
+MOST_SPS = 1 << 18
+MOST_REACH = 20
+"""Symbols to each side of an output sample on which it can depend."""
 
 _TARGET_SPS = 4.0
 _LEAST_REAL_SPS = 2.25
@@ -27,7 +32,7 @@ _HALF_POWER_SHIFT = 0.11
 class Tuner:
     """Mixes L streams down by `center` and decimates them, a chunk at a time.
 
-    The output has 4 to 8 samples a symbol, or the input's own if that is fewer. The inner 80% of
+    The output has 4 to 8 samples per symbol, or the input's own if that is fewer. The inner 80% of
     its band is flat, since the classifier reads the noise floor beside the signal. Output sample
     k lies exactly on input sample `k * decimation`, however the input is cut into chunks.
 
@@ -36,12 +41,12 @@ class Tuner:
         symbol_rate: In the same unit.
         center: The signal's offset within the input, in the same unit.
         real: The input is real-valued, such as a receiver's audio. Its mirror image is removed,
-            and it is decimated further, down to 2.25 samples a symbol, where the output would
+            and it is decimated further, down to 2.25 samples per symbol, where the output would
             otherwise reach far below 0 Hz: that emptiness would pass for a low noise floor.
 
     Attributes:
         decimation: Input samples for each output sample.
-        sps: The output's samples a symbol.
+        sps: The output's samples per symbol.
         reach: An output sample depends on this many input samples to each side.
     """
 
@@ -49,26 +54,22 @@ class Tuner:
         self, sample_rate: float, symbol_rate: float, center: float = 0.0, *, real: bool = False
     ) -> None:
         sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
-        slowest = sample_rate / (_TARGET_SPS * MAX_DECIMATION)
-        symbol_rate = checks.real("symbol_rate", symbol_rate, slowest, sample_rate)
+        symbol_rate = checks.real("symbol_rate", symbol_rate, sample_rate / MOST_SPS, sample_rate)
         center = checks.real("center", center, 0 if real else -sample_rate / 2, sample_rate / 2)
         sps = sample_rate / symbol_rate
         self._frequency = center / sample_rate
-        self.decimation = _real_decimation(sps, self._frequency) if real else _decimation(sps)
+        self.decimation = decimation_for(sps, self._frequency, real)
         self.sps = sps / self.decimation
-        taps = _bandpass(self._frequency, self.decimation, real)
-        self.reach = len(taps) // 2
-        # Two real dot products over interleaved I and Q run in SIMD; one complex one does not.
-        self._in_phase_taps = np.conj(taps).view(np.float32)
-        self._quadrature_taps = (1j * np.conj(taps)).astype(np.complex64).view(np.float32)
+        self._taps = _bandpass(self._frequency, self.decimation, real)
+        self.reach = _reach(self._taps)
         self.reset()
 
     def reset(self) -> None:
         """Forget the streams so far: the next input sample is sample 0."""
-        self._held: NDArray[np.complex64] | None = None
+        self._held: Samples | None = None
         self._produced = 0
 
-    def process(self, samples: ArrayLike) -> NDArray[np.complex64]:
+    def process(self, samples: ArrayLike) -> Samples:
         """Take the next (L, n) samples; return the (L, m) output samples that they complete."""
         chunk = np.atleast_2d(np.asarray(samples, dtype=np.complex64))
         if self._held is None:
@@ -80,44 +81,83 @@ class Tuner:
         held = np.ascontiguousarray(np.concatenate([self._held, chunk], axis=1))
         count = max(0, (held.shape[1] - 2 * self.reach - 1) // self.decimation + 1)
         self._held = held[:, count * self.decimation :].copy()
-        return self._mixed(self._filtered(held, count))
+        return self._mixed(_filtered(held, self._taps, self.decimation, count))
 
-    def flush(self) -> NDArray[np.complex64]:
+    def flush(self) -> Samples:
         """End the streams: return the outputs that were waiting on later input, and reset."""
         streams = 0 if self._held is None else len(self._held)
         tail = self.process(np.zeros((streams, self.reach), np.complex64))
         self.reset()
         return tail
 
-    def _filtered(self, held: NDArray[np.complex64], count: int) -> NDArray[np.complex64]:
-        output = np.empty((len(held), count), np.complex64)
-        if count:
-            spans = sliding_window_view(held.view(np.float32), len(self._in_phase_taps), axis=1)
-            spans = spans[:, :: 2 * self.decimation]
-            output.real = np.einsum("lkt,t->lk", spans, self._in_phase_taps)
-            output.imag = np.einsum("lkt,t->lk", spans, self._quadrature_taps)
-        return output
-
-    def _mixed(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    def _mixed(self, samples: Samples) -> Samples:
         first, self._produced = self._produced, self._produced + samples.shape[1]
-        if self._frequency == 0:
-            return samples
-        cycles = np.arange(first, self._produced) * (self._frequency * self.decimation % 1) % 1
-        # In double precision, so that SIMD and scalar code round to the same single.
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.asarray(samples * np.exp(-2j * np.pi * cycles), np.complex64)
+        return _mixed(samples, self._frequency * self.decimation, first)
 
 
-def _decimation(sps: float) -> int:
-    return max(1, math.floor(sps / _TARGET_SPS))
-
-
-def _real_decimation(sps: float, frequency: float) -> int:
+def decimation_for(sps: float, frequency: float = 0.0, real: bool = False) -> int:
+    """`Tuner`'s decimation for a signal at `frequency` cycles per sample."""
+    decimation = max(1, math.floor(sps / _TARGET_SPS))
+    if not real:
+        return decimation
     room = max(2 * min(frequency, 0.5 - frequency), 1e-9)  # the band that exists on both sides
-    return max(_decimation(sps), min(math.ceil(1 / room), math.floor(sps / _LEAST_REAL_SPS)))
+    return max(decimation, min(math.ceil(1 / room), math.floor(sps / _LEAST_REAL_SPS)))
 
 
-def _bandpass(frequency: float, decimation: int, real: bool) -> NDArray[np.complex64]:
+def tuned(samples: Samples, margin: int, frequency: float, decimation: int, real: bool) -> Samples:
+    """One stretch (L, n) through `Tuner`'s filter, less the `margin` samples at each of its ends.
+
+    The output starts on the first sample after the margin, with that sample's phase. It is scaled
+    so that a symbol's energy and the noise power per sample are those of the input.
+    """
+    if decimation == 1 and not real:
+        return _mixed(samples[:, margin : samples.shape[1] - margin], frequency, 0)
+    taps = _bandpass(frequency, decimation, real)
+    count = -((2 * margin - samples.shape[1]) // decimation)
+    missing = max(0, _reach(taps) - margin)
+    held = np.pad(samples, ((0, 0), (missing, missing))) if missing else samples
+    output = _filtered(held[:, margin + missing - _reach(taps) :], taps, decimation, count)
+    with np.errstate(over="ignore", invalid="ignore"):
+        output *= np.float32(math.sqrt(decimation) / (2 if real else 1))
+    return _mixed(output, frequency * decimation, 0)
+
+
+def _reach(taps: NDArray[np.float32]) -> int:
+    return int(taps.shape[1] // 4)
+
+
+def _filtered(held: Samples, taps: NDArray[np.float32], decimation: int, count: int) -> Samples:
+    """The first `count` outputs for which `held` has every sample."""
+    output = np.empty((len(held), count), np.complex64)
+    if count:
+        parts = np.ascontiguousarray(held).view(np.float32)
+        spans = sliding_window_view(parts, taps.shape[1], axis=1)[:, :: 2 * decimation][:, :count]
+        output.real = np.einsum("lkt,t->lk", spans, taps[0])
+        output.imag = np.einsum("lkt,t->lk", spans, taps[1])
+    return output
+
+
+def _mixed(samples: Samples, frequency: float, first: int) -> Samples:
+    """Shifted down by `frequency` cycles per sample; `first` numbers the first sample."""
+    if frequency == 0:
+        return samples
+    cycles = np.arange(first, first + samples.shape[1]) * (frequency % 1) % 1
+    # In double precision, so that SIMD and scalar code round to the same single.
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(samples * np.exp(-2j * np.pi * cycles), np.complex64)
+
+
+@lru_cache(maxsize=16)
+def _bandpass(frequency: float, decimation: int, real: bool) -> NDArray[np.float32]:
+    """The taps for the output's I and for its Q, over interleaved I and Q: shape (2, 2 taps).
+
+    Two real dot products run in SIMD; one complex one does not.
+    """
+    taps = np.conj(_kaiser_taps(frequency, decimation, real))
+    return np.array([taps, 1j * taps], np.complex64).view(np.float32)
+
+
+def _kaiser_taps(frequency: float, decimation: int, real: bool) -> Samples:
     """Kaiser-windowed taps, oldest sample first, that keep the output's band around `frequency`."""
     if decimation == 1 and not real:
         return np.ones(1, np.complex64)

@@ -1,7 +1,7 @@
-"""From running streams to decisions: windows, sensor alignment, and the message of each."""
+"""The receiver, through which files, flowgraphs and radios all go. `receiver` is the outline."""
 
-from .engine import Result
 from .pipeline import Pipeline
+from .result import Result
 from .tags import Tag
 from .windower import Window
 

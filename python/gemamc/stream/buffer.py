@@ -35,9 +35,9 @@ class SampleBuffer:
 
     def _make_room(self, extra: int, keep_from: int) -> None:
         kept = self.view(keep_from, self.end)
-        # Room for twice what is kept bounds the copying to once a sample.
-        needed = max(2 * len(kept) + extra, _LEAST_CAPACITY)
+        # Room to spare in proportion to what is kept bounds how often a sample is copied.
+        needed = max(3 * len(kept) // 2 + extra, _LEAST_CAPACITY)
         if not needed <= len(self._data) <= 16 * needed:
-            self._data = np.empty(needed + needed // 2, np.complex64)
+            self._data = np.empty(needed + needed // 4, np.complex64)
         self._data[: len(kept)] = kept
         self.start = keep_from

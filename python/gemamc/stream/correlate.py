@@ -26,8 +26,8 @@ from ..dsp.dc import without_mean
 from ..dsp.peaks import vertex
 from ..settings import Settings
 from .buffer import Samples
-from .finding import SEGMENT_SYMBOLS, Finding
 
+SEGMENT_SYMBOLS = 1024  # of one stream, sought in the others
 SIGNIFICANT = 5.5  # chance exceeds it once in 10**13 cells
 CERTAIN = 12.0  # more than a shared preamble or the regularity of text gives
 _MARGIN = 3.5  # by which a shift must beat staying; the difference has a deviation of 1
@@ -38,13 +38,22 @@ _REFERENCES = 3
 Floats = NDArray[np.float32]
 
 
+class Offsets(NamedTuple):
+    lags: list[int]
+    """How many samples late each stream is; all equal when nothing should move."""
+    confirmed: set[int]
+    """Sensors that match another one once `lags` are applied."""
+    pairs: int
+    """Pairs of streams compared: the cost."""
+
+
 class _Match(NamedTuple):
     score: float
     lag: float
 
 
-class _Stream:
-    """One sensor's samples, filtered and brought to about two a symbol."""
+class _Prepared:
+    """One sensor's samples, filtered and brought to about two per symbol."""
 
     def __init__(self, samples: Samples, origin: int, settings: Settings) -> None:
         self.stride = 1 if settings.sps == 1 else 2
@@ -77,7 +86,7 @@ class _Stream:
         return sliding_window_view(np.pad(self.samples, self.segment), self.segment)
 
     def stretches(self, starts: NDArray[np.intp]) -> Samples:
-        """A segment from each start, at one sample a symbol."""
+        """A segment from each start, at one sample per symbol."""
         rows = np.clip(starts + self.segment, 0, len(self._padded) - 1)
         return self._padded[:, :: self.stride][rows]
 
@@ -89,14 +98,14 @@ def find_offsets(
     trusted: Sequence[int],
     suspects: Sequence[int],
     least_score: float = SIGNIFICANT,
-) -> Finding:
+) -> Offsets:
     """Match each suspect's segment at `origin` with a reference, anywhere in `samples`.
 
     `trusted` sensors are known to agree with each other, and come best first. When no suspect
     matches them, the suspects are tried against each other: the trusted may hear another emitter.
     """
     order = [*trusted[:1], *suspects]
-    streams = {sensor: _Stream(samples[sensor], origin, settings) for sensor in order}
+    streams = {sensor: _Prepared(samples[sensor], origin, settings) for sensor in order}
     pairs = 0
     for rank, reference in enumerate(order[: 1 if len(trusted) > 1 else _REFERENCES]):
         found = {}
@@ -109,11 +118,11 @@ def find_offsets(
             found.update(dict.fromkeys(trusted if reference in trusted else [reference], 0))
             # A sensor that cannot be checked stays with the largest group.
             usual = Counter(found[sensor] for sensor in sorted(found)).most_common(1)[0][0]
-            return Finding([found.get(row, usual) for row in range(len(samples))], {*found}, pairs)
-    return Finding([0] * len(samples), set(), pairs)
+            return Offsets([found.get(row, usual) for row in range(len(samples))], {*found}, pairs)
+    return Offsets([0] * len(samples), set(), pairs)
 
 
-def _best_match(reference: _Stream, other: _Stream, settings: Settings) -> _Match:
+def _best_match(reference: _Prepared, other: _Prepared, settings: Settings) -> _Match:
     """The lag of `other`: zero unless another one is clearly better."""
     staying = _staying_score(reference, other, reference.origin, settings)
     later = _proposals(reference, other, settings)
@@ -137,12 +146,12 @@ def _beats(moving: float, staying: float) -> bool:
     return moving >= max(SIGNIFICANT, staying + _MARGIN) and by_ratio
 
 
-def _free_lags(stream: _Stream, settings: Settings) -> int:
+def _free_lags(stream: _Prepared, settings: Settings) -> int:
     """The largest lag that the classifier takes up by itself."""
     return round(settings.max_lag * settings.sps / stream.step)
 
 
-def _staying_score(reference: _Stream, other: _Stream, start: int, settings: Settings) -> float:
+def _staying_score(reference: _Prepared, other: _Prepared, start: int, settings: Settings) -> float:
     """The best peak among the lags that need no shift; the flank of one outside is no peak."""
     free = _free_lags(reference, settings)
     scores = _scores(reference, start, other, np.arange(-free - 1, free + 2), settings)
@@ -150,7 +159,7 @@ def _staying_score(reference: _Stream, other: _Stream, start: int, settings: Set
     return float(inner.max(initial=0, where=(inner >= scores[:-2]) & (inner >= scores[2:])))
 
 
-def _proposals(first: _Stream, second: _Stream, settings: Settings) -> list[_Match]:
+def _proposals(first: _Prepared, second: _Prepared, settings: Settings) -> list[_Match]:
     """Where in `second` the segment of `first` may lie, beyond the free lags."""
     strength = np.abs(fft.ifft(second.haystack * first.needle)[: len(second.samples)])
     free = _free_lags(first, settings)
@@ -177,7 +186,7 @@ def _peaks(strength: Floats, origin: int) -> NDArray[np.intp]:
 
 
 def _scores(
-    first: _Stream, start: int, second: _Stream, lags: NDArray[np.intp], settings: Settings
+    first: _Prepared, start: int, second: _Prepared, lags: NDArray[np.intp], settings: Settings
 ) -> Floats:
     """The cross-ambiguity at each lag, at its best carrier offset."""
     if not len(lags):

@@ -1,85 +1,75 @@
-"""The sink's settings, checked as a whole."""
+"""The receiver's settings, checked as a whole."""
 
 from __future__ import annotations
 
-import dataclasses
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ..checks import real
+from .. import checks
+from ..blind.survey import DEFAULT_ROLLOFF, Signal
 from ..classifier import Classifier
-from ..settings import Settings
+from ..dsp.tuner import MOST_SPS, decimation_for
 from .keys import RADIO_TAGS, RX_FREQ
-from .plan import Plan, checked_sample_rate
+
+DEFAULT_MAX_OFFSET = 32_768
+LARGEST_MAX_OFFSET = 1 << 22
 
 _MOST_PLAIN_SPS = 16  # above this, a stream is decimated even if it needs no tuning
-_MOST_SPS = 1 << 18
-_CLASSIFIER_KEYS = {field.name for field in dataclasses.fields(Settings)} - {"sps", "rolloff"}
-_STREAM_KEYS = {
-    "sps",
-    "rolloff",
-    "center",
-    "num_symbols",
-    "start_tag",
-    "max_offset",
-    "sample_rate",
-    "use_rx_time",
-    "accumulate",
-    "stall_timeout",
+_DEFAULTS = {
+    "sps": None,
+    "center": 0.0,
+    "rolloff": DEFAULT_ROLLOFF,
+    "num_symbols": 100,
+    "start_tag": None,
+    "find_bursts": False,
+    "max_offset": DEFAULT_MAX_OFFSET,
+    "sample_rate": None,
+    "use_rx_time": True,
+    "accumulate": 0,
+    "stall_timeout": 1.0,
 }
+_CLASSIFIER_KEYS = inspect.signature(Classifier).parameters.keys() - _DEFAULTS.keys()
 
 
-class Signal(NamedTuple):
-    """Where the signal lies in the input streams."""
-
-    sps: float
-    center: float
-    """Cycles a sample."""
-    rolloff: float
-
-
-@dataclass(frozen=True)
 class Options:
-    """None in `sps`, `center` or `rolloff` asks for an estimate."""
+    """The arguments of `gem_amc_sink`, by the same names. None asks for an estimate.
 
-    num_sensors: int
-    given: Mapping[str, Any]
-    sps: float | None
-    center: float | None
-    """Cycles a sample."""
-    rolloff: float | None
-    sample_rate: float | None
-    stall_timeout: float
-    tag_keys: frozenset[str]
-    effect: tuple[Any, ...] = ()
-    """Equal for options that give the same decisions, however they were spelled."""
+    Args:
+        given: Those that differ from the sink's defaults.
+        classifier: Stands in for `Classifier`'s keywords in `given`.
+        is_file: The streams can be read far ahead, at no cost in latency.
+        max_input_offset: Stands in for `max_offset`, in samples before any decimation.
 
-    @classmethod
-    def checked(cls, num_sensors: int, given: Mapping[str, Any]) -> Options:
-        for key in given:
-            if key not in _STREAM_KEYS | _CLASSIFIER_KEYS:
-                known = ", ".join(sorted(_STREAM_KEYS | _CLASSIFIER_KEYS))
-                raise ValueError(f"{key!r} is not a setting that can be given here; try {known}")
-        sample_rate = checked_sample_rate(given["sample_rate"])
-        unit = sample_rate or 1.0
-        sps, center, rolloff = given["sps"], given["center"], given["rolloff"]
-        sps = None if sps is None else real("sps", sps, 1, _MOST_SPS)
-        center = None if center is None else real("center", center, -unit / 2, unit / 2) / unit
-        rolloff = None if rolloff is None else real("rolloff", rolloff, 0, 1)
-        if sps == 1 and None in (center, rolloff):
-            raise ValueError("center and rolloff cannot be estimated when sps is 1")
-        timeout = real("stall_timeout", given["stall_timeout"], 0.01, 1e9)
-        keys = list(RADIO_TAGS) if flag("use_rx_time", given["use_rx_time"]) else [RX_FREQ]
-        if isinstance(given["start_tag"], str):
-            keys.append(given["start_tag"])
-        options = cls(
-            num_sensors, dict(given), sps, center, rolloff, sample_rate, timeout, frozenset(keys)
-        )
-        effect = (sps, center, rolloff, sample_rate, keys, options.likely_plan().effect())
-        return dataclasses.replace(options, effect=effect)
+    Attributes:
+        center: In cycles per sample.
+        classifier: Like the one that will run, but for an estimate or decimation.
+        effect: Equal for options that give the same decisions, however they were spelled.
+    """
+
+    def __init__(
+        self,
+        num_sensors: int,
+        given: Mapping[str, Any],
+        classifier: Classifier | None = None,
+        *,
+        is_file: bool = False,
+        max_input_offset: int | None = None,
+    ) -> None:
+        for key in given.keys() - _DEFAULTS.keys() - (set() if classifier else _CLASSIFIER_KEYS):
+            known = ", ".join(sorted([*_DEFAULTS, *(() if classifier else _CLASSIFIER_KEYS)]))
+            raise ValueError(f"{key!r} is not a setting that can be given here; try {known}")
+        self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
+        self.given = {**_DEFAULTS, **given}
+        self.is_file, self._max_input_offset = is_file, max_input_offset
+        self._check_signal()
+        self._check_streams()
+        self.classifier = self._likely_classifier(classifier)
+        self._check_window()
+        settings = self.classifier.settings
+        points = [(name, points.tobytes()) for name, points in settings.candidates.items()]
+        own = [getattr(self, key) for key in _DEFAULTS if key != "stall_timeout"]
+        self.effect = (own, {**vars(settings), "candidates": points})
 
     @property
     def signal(self) -> Signal | None:
@@ -90,32 +80,74 @@ class Options:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the streams go to the windower as they are."""
+        """Whether the classifier gets the samples as they come, without tuning or decimation."""
         signal = self.signal
         return signal is not None and signal.center == 0 and signal.sps <= _MOST_PLAIN_SPS
 
-    def likely_classifier(self) -> Classifier:
-        """A classifier like the one that will run, before any estimate or decimation."""
-        sps = self.sps if self.sps and self.sps <= _MOST_PLAIN_SPS else 8.0
-        return self.classifier(sps, 0.3 if self.rolloff is None else self.rolloff)
+    @property
+    def tag_keys(self) -> set[str]:
+        """The tags that are obeyed."""
+        keys = set(RADIO_TAGS) if self.use_rx_time else {RX_FREQ}
+        return keys | {self.start_tag} if self.start_tag else keys
 
-    def likely_plan(self) -> Plan:
-        return self.plan(self.likely_classifier())
+    def input_offset(self, decimation: int) -> int:
+        """How many input samples apart the streams may be."""
+        wanted = self._max_input_offset
+        return min(
+            self.max_offset * decimation if wanted is None else wanted, 4 * LARGEST_MAX_OFFSET
+        )
 
-    def classifier(self, sps: float, rolloff: float, decimation: int = 1) -> Classifier:
-        keywords = {key: self.given[key] for key in _CLASSIFIER_KEYS & self.given.keys()}
-        classifier = Classifier(sps=sps, rolloff=rolloff, **keywords)
-        if decimation > 1 and classifier.settings.noise_power:
-            powers = [power / decimation for power in classifier.settings.noise_power]
-            return classifier.replace(noise_power=powers)
-        return classifier
+    def _optional(self, name: str, low: float, high: float) -> float | None:
+        value = self.given[name]
+        return None if value is None else checks.real(name, value, low, high)
 
-    def plan(self, classifier: Classifier) -> Plan:
-        keys = ("num_symbols", "start_tag", "max_offset", "accumulate")
-        return Plan.checked(classifier, self.num_sensors, *(self.given[key] for key in keys))
+    def _check_signal(self) -> None:
+        self.sample_rate = self._optional("sample_rate", 1e-6, 1e12)
+        unit = self.sample_rate or 1.0
+        self.sps = self._optional("sps", 1, MOST_SPS)
+        center = self._optional("center", -unit / 2, unit / 2)
+        self.center = None if center is None else center / unit
+        self.rolloff = self._optional("rolloff", 0, 1)
+        if self.sps == 1 and self.signal is None:
+            raise ValueError("center and rolloff cannot be estimated when sps is 1")
 
+    def _check_streams(self) -> None:
+        given = self.given
+        self.num_symbols = checks.integer(
+            "num_symbols", given["num_symbols"], checks.MIN_SYMBOLS, checks.MAX_SYMBOLS
+        )
+        if not isinstance(given["start_tag"], (str, type(None))):
+            raise ValueError(f"start_tag must be a tag's key or None, not {given['start_tag']!r}")
+        self.start_tag: str | None = given["start_tag"] or None
+        self.find_bursts = checks.flag("find_bursts", given["find_bursts"])
+        if self.find_bursts and self.start_tag:
+            raise ValueError("find_bursts and start_tag both place the windows; give only one")
+        self.max_offset = checks.integer("max_offset", given["max_offset"], 0, LARGEST_MAX_OFFSET)
+        self.use_rx_time = checks.flag("use_rx_time", given["use_rx_time"])
+        self.accumulate = checks.integer("accumulate", given["accumulate"], 0, 1_000_000)
+        self.stall_timeout = checks.real("stall_timeout", given["stall_timeout"], 0.01, 1e9)
 
-def flag(name: str, value: object) -> bool:
-    if isinstance(value, (int, np.bool_, np.integer)) and value in (0, 1):
-        return bool(value)
-    raise ValueError(f"{name} must be True or False, not {value!r}")
+    def _likely_classifier(self, given: Classifier | None) -> Classifier:
+        sps = self.sps or 8.0
+        shape: dict[str, Any] = {
+            "sps": sps if self.is_plain else sps / decimation_for(sps),
+            "rolloff": DEFAULT_ROLLOFF if self.rolloff is None else self.rolloff,
+        }
+        if given:
+            return given.replace(**shape)
+        return Classifier(
+            **shape, **{key: self.given[key] for key in _CLASSIFIER_KEYS & self.given.keys()}
+        )
+
+    def _check_window(self) -> None:
+        settings, sensors = self.classifier.settings, self.num_sensors
+        length = settings.window_length(self.num_symbols)
+        if length * sensors > checks.MAX_SAMPLES:
+            raise ValueError(
+                f"num_symbols is too large: {sensors} sensors of {length:,} samples exceed "
+                f"the {checks.MAX_SAMPLES:,} that a window may hold"
+            )
+        if settings.noise_power and len(settings.noise_power) not in (1, sensors):
+            raise ValueError(
+                f"noise_power must be one value or {sensors}, not {len(settings.noise_power)}"
+            )

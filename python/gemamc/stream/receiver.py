@@ -1,359 +1,355 @@
-"""All that the sink does, without GNU Radio: survey, tune, align, classify, change settings."""
+"""The one receiver: survey, tune, align, cut windows, classify, and sum up."""
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import math
-import time
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..blind import bursts
+from ..blind.survey import Signal
+from ..checks import MIN_SYMBOLS
+from ..decision import Decision
 from . import keys
 from .buffer import Samples
-from .engine import Engine, Result, result_of
-from .intake import Intake
-from .live import Dispatcher
 from .options import Options
-from .plan import Plan
-from .stalls import Roster
-from .survey import Survey
+from .result import Result
+from .squelch import Squelch
+from .stamps import CLOCK_HORIZON
+from .surveyor import Surveyor
+from .synchroniser import Synchroniser
 from .tags import Tag
-from .tuning import Tuning
-from .windower import Window
-from .worker import Worker
+from .tuning import Baseband, Tuning
+from .verdict import Evidence
+from .windower import Shape, Window, Windower
 
-# How far one stream may run ahead of the windows, in samples. A live one must never be refused.
-_LEAD = 1 << 16
-_LIVE_LEAD = 1 << 21
-_LIVE_LEAD_OF_ALL = 1 << 25
-_MOST_SPREAD = 1 << 24
-# In real time, tuning goes by helpings so that the inputs are emptied often, and gives up on a
-# backlog that shows that it cannot keep pace.
-_HELPING = 1 << 13
-_MOST_BACKLOG = 1 << 18
-# Publishing between windows evicts the classifier from the CPU's caches, and wakes the listeners
-# each time. So results gather for up to this many seconds while further windows are waiting.
-_GATHER = 0.01
-# GNU Radio handles a message, a lock or a stop only between calls, so a call ends after this long.
-_TURN = 0.1
+_LEAD = 1 << 16  # samples by which a stream may run ahead of what the next step needs
+_MOST_SPREAD = 1 << 24  # samples by which streams may be shifted against each other
+_RETRIES = 4  # times that one window may be cut again
+_SURVEYING = Shape(length=1, hop=1 << 16)
 
-Decided = list[tuple[Result, Plan]]
+Report = Callable[[str], None]
 
 
-class Outlets(NamedTuple):
-    publish: Callable[[Decided], None]
-    inform: Callable[[str], None]
-    warn: Callable[[str], None]
+class _Cut(NamedTuple):
+    """A decided window, which is cut again if its decision leads to moving the sensors."""
+
+    result: Result
+    resume: int | None
+    """Where the next one is sought; None for straight after it."""
+    plateau: bursts.Plateau
 
 
 class Receiver:
-    """One thread calls its methods. With a `worker`, results are published from that.
+    """`push` samples, and call `step` while it returns True. Decisions gather in `results`.
 
-    It is either surveying, with no engine, or running. Both begin at `_starts`: each input
-    stream's sample number at one common moment.
+    They do not depend on how the streams are cut into chunks, or on when `step` is called.
     """
 
-    def __init__(self, options: Options, outlets: Outlets, worker: Worker | None) -> None:
-        self.options, self._outlets, self._worker = options, outlets, worker
-        self._intake = Intake(options.num_sensors)
-        self._starts = [0] * options.num_sensors
-        self._helping = _HELPING if worker else None
-        self._next_index = 0
+    is_real_time = False
+
+    def __init__(self, options: Options, inform: Report, warn: Report) -> None:
+        self.options, self._inform, self._warn = options, inform, warn
+        self.results: deque[Result] = deque()
+        horizon = _MOST_SPREAD if options.is_file else CLOCK_HORIZON
+        self.windower = Windower(
+            options.num_sensors, _SURVEYING, options.sample_rate, warn, horizon
+        )
+        self.synchroniser: Synchroniser | None = None
+        self._tuning: Tuning | None = None
+        self._squelch = Squelch(options.num_symbols)
+        self._plateau = bursts.Plateau()
+        self._cut: _Cut | None = None
+        self._retries = self._alignment = 0
+        self._frequency: float | None = None
         self._last_index = -1
-        self._last_sentence = ""
-        self._decided: Decided = []
-        self._flush_at = 0.0
-        self._turn_ends = 0.0
-        self._is_behind = False
-        self._run: _Run | None = None
-        self._is_estimating = False
-        self._estimated = 0  # samples in a survey that the worker has just finished
-        self._renew()
+        self._start_afresh()
 
     def reconfigure(self, options: Options) -> None:
-        """Use other options from the next window on."""
+        """Use other options from the next window on. The sensors stay aligned."""
         old, self.options = self.options, options
         if options.effect == old.effect:  # a repeated message must not end a search or a verdict
             return
-        same_signal = all(
-            getattr(old, name) == getattr(options, name) for name in ("sps", "center", "rolloff")
-        )
-        stays = same_signal or (old.is_plain and options.is_plain)
-        if self._run and stays and old.sample_rate == options.sample_rate:
-            self._run.engine.adopt(self._plan(self._run.tuning))
-            self._connect(self._run)
+        self._cut, self._squelch = None, Squelch(options.num_symbols)
+        for lane in self.windower.lanes:
+            lane.reader.given_rate = options.sample_rate
+        names = ("sps", "center", "rolloff")
+        if self._tuning and all(getattr(old, name) == getattr(options, name) for name in names):
+            self._tuning.use(options.classifier)
+            self._forget_evidence()
+            self._reshape(self._tuning, options.num_symbols)
         else:
-            self._halt()
-            self._renew()
+            self._start_afresh()
 
-    def room(self) -> list[int]:
-        """How many more samples each stream may push now."""
-        lead = _LEAD
-        if self._worker:
-            lead = min(_LIVE_LEAD, _LIVE_LEAD_OF_ALL // self.options.num_sensors)
-        if self._run:
-            engine, decimation = self._run.engine, self._run.tuning.decimation
-            lead += (engine.plan.length + engine.synchroniser.lookahead + 64) * decimation
-        elif self._survey:
-            lead += self._survey.length
+    def push(self, chunks: Sequence[Samples], tags: Iterable[Tag] = ()) -> None:
+        self.windower.push(chunks, tags)
+
+    def room(self, lead: int = _LEAD) -> list[int]:
+        """How many more samples each stream may push now, if memory is to stay bounded."""
+        windower = self.windower
+        lookahead = self.synchroniser.lookahead if self.synchroniser else 0
+        stop = (
+            max(windower.awaited, windower.position + 3 * round(windower.shape.hop))
+            + lookahead
+            + lead
+        )
         # Streams from one block come in step, so the buffers must hold the shifts between them.
-        cursors = self._cursors()
-        last = max(cursors)
+        last = max(lane.shift for lane in windower.lanes)
         return [
-            max(min(last, cursor + _MOST_SPREAD) + lead - end, 0)
-            for cursor, end in zip(cursors, self._intake.ends, strict=True)
+            max(0, stop + min(last - lane.shift, _MOST_SPREAD) - lane.reach)
+            for lane in windower.lanes
         ]
-
-    def slowest(self) -> int:
-        """The sensor that the next window waits for."""
-        leads = [end - at for end, at in zip(self._intake.ends, self._cursors(), strict=True)]
-        return leads.index(min(leads))
 
     @property
     def is_holding_back(self) -> bool:
-        """Whether `hurry` might decide a window that otherwise waits for later samples."""
-        if self._run is None:
-            return self._gathered() > 0
-        windower = self._run.engine.windower
-        almost = windower.position + windower.length - windower.reach <= self._run.tuning.delay
-        return almost or self._run.engine.synchroniser.searching
+        """Whether the end of the streams might bring a decision that now waits for more samples."""
+        is_stranded = self.windower.doubt and self.windower.index == 0
+        return bool(
+            self._cut or self.windower.ready() or is_stranded or self._squelch.has_only_gaps
+        )
 
     @property
-    def has_backlog(self) -> bool:
-        """Whether a push of nothing, and more `work`, may bring more."""
-        return self._is_behind or (self._run is not None and any(self._run.tuning.backlogs))
+    def is_mid_window(self) -> bool:
+        """Whether a window has been classified and not yet concluded."""
+        return self._cut is not None
 
-    def push(self, chunks: Sequence[Samples], tags: list[Tag]) -> None:
-        run = self._run
-        self._intake.push(chunks, tags, self._oldest_needed())
-        if run:
-            run.engine.windower.push(run.tuning.chunks(self._helping), run.tuning.tags(tags))
+    def step(self, at_end: bool = False) -> bool:
+        """Do the next piece of work, and say whether there was one.
 
-    def excuse(self, stalled: set[int], now: float, crowded: bool) -> None:
-        """In real time, go on without these sensors."""
-        if self._run and self._worker:
-            self._run.roster.update(stalled, now, crowded)
-
-    def work(self, hurry: bool = False) -> None:
-        """Decide windows for one turn, or hand them to the worker.
-
-        In a hurry the streams may have ended, so all that can be decided is.
+        `at_end` means that the streams may have ended, so that nothing is worth waiting for.
         """
-        self._turn_ends = math.inf if hurry or self._worker else time.monotonic() + _TURN
-        try:
-            while True:
-                run = self._run
-                self._is_behind = (
-                    self._work_running(run, hurry) if run else self._work_surveying(hurry)
-                )
-                if not self._is_behind or time.monotonic() >= self._turn_ends:
-                    return
-        finally:
-            self._flush()
+        if self.synchroniser and (job := self.synchroniser.job(at_end)):
+            with self._computing():
+                offsets = job()
+            self.synchroniser.conclude(offsets)
+            return True
+        if self._cut:
+            return self._conclude(self._cut)
+        if self.windower.ready():
+            self._notice_breaks()
+            take = self._survey_next if self._surveyor.is_due() else self._classify_next
+            if take(at_end):
+                return True
+        return at_end and self._finish()
 
-    def _work_running(self, run: _Run, hurry: bool) -> bool:
-        """Returns True when there may be more to do."""
-        survey = self._survey
-        if run.dispatcher:
-            run.dispatcher.dispatch()
-        else:
-            if hurry and run.tuning.delay:
-                run.engine.windower.push(run.tuning.flush())
-            for result in run.engine.results(hurry):
-                run.deliver(result)
-                if survey and survey.is_due:
-                    break
-                if time.monotonic() >= self._turn_ends:
-                    return True
-        if survey and survey.is_due:
-            self._halt()
-        elif run.dispatcher:
-            self._shed_backlog(run)
-        return self._run is None
+    def take_results(self) -> list[Result]:
+        return [self.results.popleft() for _ in range(len(self.results))]
 
-    def _shed_backlog(self, run: _Run) -> None:
-        backlogs = enumerate(run.tuning.backlogs)
-        backlog = min(count for sensor, count in backlogs if sensor not in run.roster.absent)
-        if backlog > _MOST_BACKLOG and run.engine.windower.index > self._next_index:
-            hop = run.engine.plan.hop * run.tuning.decimation
-            windows = int(backlog / hop)
-            self._halt()
-            self._starts = [start + round(windows * hop) for start in self._starts]
-            self._next_index += windows
-            self._start(run.engine)
+    def drain(self, at_end: bool = False) -> Iterator[Result]:
+        """The results of every step that is possible, each as soon as it is known."""
+        while self.results or self.step(at_end):
+            while self.results:
+                yield self.results.popleft()
 
-    def _work_surveying(self, hurry: bool) -> bool:
-        """Returns True when there may be more to do."""
-        survey = self._survey
-        assert survey
-        if self._worker:
-            return self._survey_on_worker(survey, self._worker)
-        length = min(self._gathered(), survey.length)
-        if length < (1 if hurry else survey.length):
+    def _shorten(self) -> bool:
+        """If the ended streams never filled a window, make it as short as they are."""
+        windower, tuning = self.windower, self._tuning
+        if windower.index or not tuning:
             return False
-        survey.run(self._intake.read(self._starts, length))
-        self._conclude_survey(survey, length)
+        symbols = math.floor((windower.reach - windower.position) / tuning.signal.sps + 1e-6)
+        if not MIN_SYMBOLS + tuning.settings.span <= symbols < self._symbols:
+            return False
+        self._reshape(tuning, symbols - tuning.settings.span)
         return True
 
-    def _survey_on_worker(self, survey: Survey, worker: Worker) -> bool:
-        if self._is_estimating:
-            return False
-        if self._estimated:
-            length, self._estimated = self._estimated, 0
-            self._conclude_survey(survey, length)
-            return True
-        self._catch_up()
-        ends, length = self._intake.ends, survey.length
-        if max(end - start for end, start in zip(ends, self._starts, strict=True)) < length:
-            return False
-        gathered = [end - floor for end, floor in zip(ends, self._intake.floors, strict=True)]
-        length = min(count for count in gathered if count >= min(length, max(gathered)) // 2)
-        length = min(length, survey.length)
-        samples = self._intake.read([end - length for end in ends], length)
+    def finish(self, short: bool) -> Iterator[Result]:
+        """The results that waited for the streams' end; with `short`, even of one short window."""
+        yield from self.drain(at_end=True)
+        while short and self._shorten():
+            yield from self.drain(at_end=True)
 
-        def estimate() -> None:
-            try:
-                survey.run(samples)
-            finally:
-                if survey is self._survey:
-                    self._estimated, self._is_estimating = length, False
+    def _computing(self) -> contextlib.AbstractContextManager[Any]:
+        """Surrounds work that takes long and does not touch the windower."""
+        return contextlib.nullcontext()
 
-        self._is_estimating = True
-        worker.add_job(estimate)
-        return False
-
-    def _conclude_survey(self, survey: Survey, length: int) -> None:
-        if (sentence := survey.sentence()) != self._last_sentence:
-            self._last_sentence = sentence
-            (self._outlets.warn if survey.error else self._outlets.inform)(sentence)
-        if survey.signal:
-            self._start()
-            return
-        # Say "none" of the stretch, so that whoever listens is not left waiting.
-        plan = self.options.likely_plan()
-        silence = np.zeros((len(self._starts), plan.length), np.complex64)
-        shifts = [start - self._starts[0] for start in self._starts]
-        window = Window(silence, self._next_index, self._starts[0], shifts, None, None, 0)
-        result = result_of(window, plan.classify(silence), None)
-        result.message[keys.SIGNAL] = survey.description()
-        self._publish(result, plan)
-        self._next_index += 1
-        self._starts = [start + length for start in self._starts]
-
-    def _renew(self) -> None:
-        self._survey = None if self.options.signal else Survey(self.options)
-        self._is_estimating, self._estimated = False, 0
-        if self._survey:
-            self._catch_up()
+    def _start_afresh(self) -> None:
+        options = self.options
+        may_read_ahead = (options.is_file or options.find_bursts) and not self.is_real_time
+        warn = self._inform if options.is_file else self._warn  # a file's report tells of doubts
+        self._surveyor = Surveyor(options, self.windower, may_read_ahead, self._inform, warn)
+        self._forget_evidence()
+        if options.signal:
+            self._tune_to(options.signal)
         else:
-            self._start()
+            self._tuning = self.synchroniser = self.windower.pin = None
+            self.windower.reshape(_SURVEYING._replace(start_tag=options.start_tag))
 
-    def _start(self, previous: Engine | None = None) -> None:
-        """Run from `_starts`, with the plan and the evidence of `previous` if there is one."""
-        self._catch_up()
-        options = self.options
-        signal = self._survey.signal if self._survey else options.signal
-        tuning = Tuning(
-            self._intake, self._starts, None if options.is_plain else signal, options.sample_rate
+    def _forget_evidence(self) -> None:
+        self._evidence = Evidence(self.options.accumulate) if self.options.accumulate else None
+
+    def _tune_to(self, signal: Signal) -> Tuning:
+        self._tuning = Tuning(signal, self.options)
+        self._reshape(self._tuning, self.options.num_symbols)
+        return self._tuning
+
+    def _reshape(self, tuning: Tuning, num_symbols: int) -> None:
+        options, sps, span = self.options, tuning.signal.sps, tuning.settings.span
+        self._symbols = num_symbols + span
+        least = min(num_symbols, bursts.LEAST_SYMBOLS) if options.find_bursts else num_symbols
+        length, offset = _samples(least + span, sps), options.input_offset(tuning.decimation)
+        self.windower.reshape(
+            Shape(length, self._symbols * sps, tuning.margin, options.start_tag, offset)
         )
-        rate = options.sample_rate / tuning.decimation if options.sample_rate else None
-        plan = previous.plan if previous else self._plan(tuning)
-        engine = Engine(plan, options.num_sensors, rate, self._outlets.inform)
-        if previous:
-            engine.evidence = previous.evidence
-        engine.windower.index = self._next_index
-        engine.windower.realign(tuning.lags)
-        engine.windower.push(tuning.chunks(self._helping), tuning.tags(self._intake.tags()))
-        self._run = _Run(tuning, engine)
-        self._connect(self._run)
+        self.synchroniser = Synchroniser(self.windower, tuning, self._inform)
 
-    def _halt(self) -> None:
-        if self._run:
-            self._starts = self._cursors()
-            self._next_index = self._run.engine.windower.index
-            self._run = None
-
-    def _plan(self, tuning: Tuning) -> Plan:
-        options = self.options
-        signal = self._survey.signal if self._survey else options.signal
-        assert signal
-        sps = tuning.sps or signal.sps
-        classifier = options.classifier(sps, signal.rolloff, tuning.decimation)
-        plan = options.plan(classifier)
-        if options.center is not None:
-            return plan
-        from ..blind import CenterFollower
-
-        follower = CenterFollower(sps, signal.rolloff, dc=-signal.center * signal.sps)
-        return plan._replace(classify=partial(follower.classify, classifier))
-
-    def _connect(self, run: _Run) -> None:
-        """Bind delivery to today's settings: the worker may use it after they have changed."""
-        plan, tuning, survey = run.engine.plan, run.tuning, self._survey
-        description = survey.description() if survey else None
-
-        def deliver(result: Result) -> None:
-            tuning.restore(result.message)
-            if survey:
-                result.message[keys.SIGNAL] = description
-                if (current := self._run) and current.tuning is tuning:
-                    survey.observe(result)
-            self._publish(result, plan)
-
-        run.deliver = deliver
-        run.dispatcher = Dispatcher(run.engine, self._worker, deliver) if self._worker else None
-
-    def _publish(self, result: Result, plan: Plan) -> None:
-        index = result.window.index
-        if index <= self._last_index:  # from the worker, and overtaken by a failed survey
+    def _notice_breaks(self) -> None:
+        windower, rate = self.windower, self.windower.lanes[0].reader.rate
+        if windower.alignment != self._alignment and not self._retries:
+            self._plateau = self._plateau.after()
+        self._alignment = windower.alignment
+        old, new = self._frequency, windower.frequency
+        self._frequency = new
+        if old == new:
             return
-        result.message[keys.SKIPPED] = index - self._last_index - 1
-        self._last_index = index
-        if self._worker:
-            self._outlets.publish([(result, plan)])
-            return
-        self._decided.append((result, plan))
-        if time.monotonic() > self._flush_at:
-            self._flush()
+        self._forget_evidence()
+        self._surveyor.restart()
+        if self._tuning:
+            self._tuning.retuned((new - old) / rate if old and new and rate else 0.0)
 
-    def _flush(self) -> None:
-        decided, self._decided = self._decided, []
-        self._flush_at = time.monotonic() + _GATHER
-        if decided:
-            self._outlets.publish(decided)
+    def _survey_next(self, at_end: bool) -> bool:
+        windower, tuning = self.windower, self._tuning
+        position, count = windower.position, windower.extent(self._surveyor.survey.length, at_end)
+        if not count:
+            return False
+        samples = windower.read(position, count)
+        current = tuning.signal._replace(center=tuning.center) if tuning else None
+        with self._computing():
+            signal, passed = self._surveyor.examine(samples, position, current)
+        if signal:
+            self._tune_to(signal).dc.observe(samples)
+        elif passed:
+            self._pass_over(min(passed, windower.reach - windower.position))
+        return True
 
-    def _cursors(self) -> list[int]:
-        """Each input stream's sample number at the next window."""
-        if self._run is None:
-            return self._starts
-        windower = self._run.engine.windower
-        return self._run.tuning.input_samples(windower.position + s for s in windower.shifts)
+    def _pass_over(self, count: int) -> None:
+        """Say "none" of a stretch that showed no signal, so that no listener is left waiting."""
+        windower, classifier = self.windower, self.options.classifier
+        silence = np.zeros(
+            (len(windower.lanes), classifier.window_length(MIN_SYMBOLS)), np.complex64
+        )
+        decision = dataclasses.replace(
+            classifier.classify(silence), reason=self._surveyor.survey.error
+        )
+        window = windower.peek(0)._replace(length=count)
+        result = self._result(decision, window, Baseband(silence, classifier, 1, 0.0), None)
+        self._conclude(_Cut(result, windower.position + count, self._plateau.after()))
 
-    def _gathered(self) -> int:
-        return min(end - start for end, start in zip(self._intake.ends, self._starts, strict=True))
+    def _result(
+        self, decision: Decision, window: Window, baseband: Baseband, signal: Signal | None
+    ) -> Result:
+        result = Result.of(decision, window, baseband, signal)
+        if not self.options.signal:
+            result.message[keys.SIGNAL] = self._surveyor.description(signal)
+        return result
 
-    def _catch_up(self) -> None:
-        """Move `_starts` on, all alike, to samples that are still here."""
-        gone = max(f - start for f, start in zip(self._intake.floors, self._starts, strict=True))
-        self._starts = [start + max(gone, 0) for start in self._starts]
+    def _classify_next(self, at_end: bool) -> bool:
+        windower, tuning = self.windower, self._tuning
+        assert tuning and self.synchroniser
+        position, sps = windower.position, tuning.signal.sps
+        placement: bursts.Placement | None = bursts.Placement(0, self._symbols, None, self._plateau)
+        if self.options.find_bursts:
+            placement = self._place_in_burst(tuning, at_end)
+        elif not windower.extent(windower.shape.length, at_end):
+            return False
+        if placement is None or windower.position != position:
+            return placement is not None
+        resume = None if placement.resume is None else position + math.ceil(placement.resume * sps)
+        if not placement.length:
+            self._move_on(resume, placement.plateau, windows=0)
+            return True
+        if not self._is_worth_classifying():
+            self._move_on(resume, placement.plateau)
+            return True
+        start = round(placement.start * sps)
+        window = windower.peek(_samples(math.floor(placement.length), sps), start)
+        try:
+            with self._computing():
+                decision, baseband = tuning.classify(window.samples)
+        except Exception:
+            self._move_on(resume, placement.plateau)  # or a caller who carries on meets it again
+            raise
+        result = self._result(decision, window, baseband, tuning.signal)
+        if decision.is_named:
+            self._surveyor.postpone()
+        self._cut = _Cut(result, resume, placement.plateau)
+        if self._retries < _RETRIES:
+            self.synchroniser.observe(result, max(position + start, windower.position))
+        return True
 
-    def _oldest_needed(self) -> list[int]:
-        if self._run:
-            cursors, fed = self._cursors(), self._run.tuning.fed
-            return [min(pair) for pair in zip(cursors, fed, strict=True)]
-        if self._worker and self._survey:
-            self._catch_up()
-            return [end - self._survey.length for end in self._intake.ends]
-        return self._starts
+    def _place_in_burst(self, tuning: Tuning, at_end: bool) -> bursts.Placement | None:
+        windower, sps = self.windower, tuning.signal.sps
+        count = windower.extent(
+            _samples(bursts.look_ahead(self._symbols, self._plateau), sps), at_end
+        )
+        if not count:
+            return None
+        is_all = windower.position + count == windower.reach
+        samples = windower.read(windower.position - tuning.margin, count + 2 * tuning.margin)
+        with self._computing():
+            baseband = tuning.baseband(np.nan_to_num(samples, posinf=0, neginf=0), tuning.margin)
+            settings = baseband.settings
+            powers = bursts.symbol_powers(baseband.samples, settings.sps, settings.rolloff)
+            powers = powers[: int(count / sps + 1e-6)]
+            placement = bursts.place_window(powers, self._symbols, settings.span, self._plateau)
+        # The streams may only have paused, so what is too short at their end stays.
+        return (
+            None
+            if is_all and not placement.length and placement.resume == len(powers)
+            else placement
+        )
+
+    def _is_worth_classifying(self) -> bool:
+        return True
+
+    def _conclude(self, cut: _Cut) -> bool:
+        windower, window = self.windower, cut.result.window
+        if self.synchroniser and self.synchroniser.searching and not self.is_real_time:
+            return False
+        self._cut = None
+        if window.index == windower.index and window.alignment != windower.alignment:
+            self._retries += 1
+            return True
+        results = self._squelched(cut.result)
+        if window.index == windower.index:
+            self._move_on(cut.resume, cut.plateau)
+        self._publish(results)
+        return True
+
+    def _squelched(self, result: Result) -> list[Result]:
+        return self._squelch.passed(result, self._plateau) if self.options.find_bursts else [result]
+
+    def _move_on(self, resume: int | None, plateau: bursts.Plateau, windows: int = 1) -> None:
+        self._plateau, self._retries = plateau, 0
+        if windows:
+            self.windower.advance(windows)
+        if resume is not None:
+            self.windower.seek(resume)
+
+    def _publish(self, results: list[Result]) -> None:
+        for result in results:
+            message, index = result.message, result.window.index
+            message[keys.SKIPPED], self._last_index = index - self._last_index - 1, index
+            if self._evidence:
+                self._evidence.add(message)
+                message[keys.ACCUMULATED] = self._evidence.latest()
+            self.results.append(result)
+
+    def _finish(self) -> bool:
+        """What is left to try at the end of streams that have given no decision."""
+        windower = self.windower
+        if windower.index == 0 and windower.doubt and windower.position >= windower.reach:
+            windower.clock.overrule()  # by its stamps, one stream ends before another begins
+            windower.realign([-lane.shift for lane in windower.lanes])
+            return True
+        self._publish(gaps := self._squelch.flush())
+        return bool(gaps)
 
 
-class _Run:
-    """What lasts from one estimate, or change of tuning, to the next."""
-
-    def __init__(self, tuning: Tuning, engine: Engine) -> None:
-        self.tuning, self.engine = tuning, engine
-        self.roster = Roster(engine)
-        self.dispatcher: Dispatcher | None = None
-        self.deliver: Callable[[Result], None] = lambda result: None
+def _samples(symbols: int, sps: float) -> int:
+    # The allowance keeps a product such as 110 * 3.7 from rounding up past 407.
+    return math.ceil(symbols * sps - 1e-6)

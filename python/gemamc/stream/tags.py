@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from typing import Any, NamedTuple
 
@@ -37,31 +38,39 @@ class Event(NamedTuple):
     lost: int | None = None
     """Samples missing before it, where the radio's own clock tells."""
     frequency: float | None = None
+    """The new tuning in Hz; NaN for one that is not known."""
 
 
 class TagReader:
     """Turns one radio's tags, in order, into events. Tags that bring no news give none."""
 
     def __init__(self, sample_rate: float | None) -> None:
-        self.rate = sample_rate
-        self._rate_is_given = sample_rate is not None
+        self.given_rate = sample_rate
+        self._tagged_rate: float | None = None
         self._apparent_rate: float | None = None
         self._stamp: tuple[int, Time] | None = None
         self._frequency: float | None = None
 
+    @property
+    def rate(self) -> float | None:
+        """A resampler passes rx_rate on unchanged, so the user's figure comes first."""
+        return self.given_rate or self._tagged_rate
+
     def read(self, tag: Tag) -> Event | None:
         """Raises ValueError for a value of the wrong kind."""
-        if tag.key == RX_TIME and (time := time_of(tag.value)):
+        if tag.key == RX_TIME and (time := _time_of(tag.value)):
             return self._stamped(tag.offset, time)
+        if tag.key == RX_FREQ and isinstance(tag.value, float) and math.isnan(tag.value):
+            self._frequency = None
+            return Event(tag.offset, breaks=True, frequency=math.nan)
         if not _is_number(tag.value):
             raise ValueError(f"sensor {tag.sensor}: ignoring {tag.key} tags that hold no number")
         value = float(tag.value)
         if tag.key == RX_FREQ and value != self._frequency:
             self._frequency = value
             return Event(tag.offset, breaks=True, frequency=value)
-        # A resampler passes rx_rate on unchanged, so the user's figure comes first.
-        if tag.key == RX_RATE and value > 0 and not self._rate_is_given:
-            self.rate = value
+        if tag.key == RX_RATE and value > 0:
+            self._tagged_rate = value
         return None
 
     def _stamped(self, offset: int, time: Time) -> Event | None:
@@ -81,7 +90,7 @@ class TagReader:
         return Event(offset, breaks=True, time=time, lost=round(lost) if measured else None)
 
 
-def time_of(value: object) -> Time | None:
+def _time_of(value: object) -> Time | None:
     """Read seconds, or UHD's (whole, fraction); None for anything else."""
     parts = value if isinstance(value, (tuple, list)) else (value, 0.0)
     if len(parts) == 2 and all(map(_is_number, parts)):

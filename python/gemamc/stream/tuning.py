@@ -1,114 +1,184 @@
-"""Carries the input streams to a windower, tuned and decimated, and its counts back."""
+"""Brings each window of the input streams to the classifier, and follows the signal's centre."""
 
 from __future__ import annotations
 
-import copy
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.tuner import Tuner
-from . import keys
+from ..blind.center import center_error
+from ..blind.spectrum import wrapped
+from ..blind.survey import Signal
+from ..classifier import Classifier
+from ..decision import NONE, Decision
+from ..dsp.dc import DcOffset
+from ..dsp.tuner import MOST_REACH, decimation_for, tuned
+from ..settings import Settings
 from .buffer import Samples
-from .intake import Intake
-from .options import Signal
-from .tags import Tag, time_of
+from .options import Options
+
+_TOLERATED = 0.025  # cycles per symbol; the classifier finds so small an offset better by itself
+_CROWDED = 0.6  # of max_cfo: a sensor's offset at which the centre follows
+_STEADY_DB = 3.0  # the fall in SNR that may mean that the signal has moved
+_CHECK_EVERY = 16  # windows; a slow drift can pass unseen from one alias of the carrier to the next
+_DC_PART = 16  # symbols
+
+
+class Baseband(NamedTuple):
+    """Samples with the signal at 0 Hz, in the input's units of gain and noise power."""
+
+    samples: Samples
+    classifier: Classifier
+    """The one for their rate."""
+    decimation: int
+    center: float
+    """The frequency that was brought to 0 Hz, in cycles per input sample."""
+
+    @property
+    def settings(self) -> Settings:
+        return self.classifier.settings
 
 
 class Tuning:
-    """Sensor l's output sample k lies on its input sample `bases[l] + k * decimation`.
+    """What the receiver knows of one signal. Only the windows that are used get tuned.
 
-    Args:
-        starts: Each stream's sample at the first window. A stream that has not come that far
-            is taken from where it is, with a lag.
-        signal: None passes the samples on unchanged.
+    Attributes:
+        signal: As given or surveyed. Each `cfo` counts from its centre.
+        center: Where the signal is now, in cycles per input sample.
+        margin: The samples that a window needs beyond each of its ends.
+        decimation: Of complex samples; real ones may be decimated further.
     """
 
-    def __init__(
-        self,
-        intake: Intake,
-        starts: Sequence[int],
-        signal: Signal | None,
-        sample_rate: float | None,
-    ) -> None:
-        self._intake = intake
-        self._tuners: list[Tuner] = []
-        if signal:
-            self._tuners = [Tuner(signal.sps, 1, signal.center * signal.sps) for _ in starts]
-        self.decimation = self._tuners[0].decimation if signal else 1
-        self.sps = self._tuners[0].sps if signal else None
-        self.delay = math.ceil(self._tuners[0].reach / self.decimation) if signal else 0
-        self._sample_rate = sample_rate or intake.tagged_rate()
-        missing = [max(start - end, 0) for start, end in zip(starts, intake.ends, strict=True)]
-        self.lags = [count // self.decimation for count in missing]
-        self.bases = [s - lag * self.decimation for s, lag in zip(starts, self.lags, strict=True)]
-        self.fed = list(self.bases)
-        self._advanced = [0] * len(starts)  # outputs that `flush` has given ahead of time
+    def __init__(self, signal: Signal, options: Options) -> None:
+        self.signal, self.center = signal, signal.center
+        self._is_plain = options.is_plain
+        self.margin = 0 if self._is_plain else round(MOST_REACH * signal.sps)
+        self.decimation = 1 if self._is_plain else decimation_for(signal.sps)
+        self.dc = DcOffset(options.num_sensors, round(_DC_PART * signal.sps))
+        self._retuned: float | None = None
+        self._windows = 0
+        self.use(options.classifier)
 
-    @property
-    def backlogs(self) -> list[int]:
-        """Each stream's samples that have come in and are not yet tuned."""
-        return [max(end - fed, 0) for end, fed in zip(self._intake.ends, self.fed, strict=True)]
+    def use(self, classifier: Classifier) -> None:
+        """Classify with these settings from now on."""
+        shape = {"sps": self.signal.sps / self.decimation, "rolloff": self.signal.rolloff}
+        self._classifiers = {self.decimation: classifier.replace(**shape)}
+        self.settings = self._classifiers[self.decimation].settings
+        self._previous: Decision | None = None
+        self._memory: Any = None
 
-    def chunks(self, most: int | None = None) -> list[Samples]:
-        """The output for the input that is new in the intake, tuning at most `most` a stream."""
-        chunks = []
-        for sensor, buffer in enumerate(self._intake.buffers):
-            chunk = buffer.view(min(self.fed[sensor], buffer.end), buffer.end)
-            chunk = chunk[:most] if self._tuners else chunk
-            self.fed[sensor] += len(chunk)
-            if self._tuners and len(chunk):
-                chunk = self._unseen(sensor, self._tuners[sensor].process(chunk)[0])
-            chunks.append(chunk)
-        return chunks
+    def retuned(self, shift: float) -> None:
+        """The radio has moved by `shift` cycles per sample, to a new emitter or beside this one."""
+        moved = (self.center if self._retuned is None else self._retuned) - shift
+        self._retuned = moved if abs(moved) < 0.5 else None
+        self._previous = self._memory = None
 
-    def flush(self) -> list[Samples]:
-        """The outputs that wait on later input, as if the streams ended here."""
-        chunks = []
-        for sensor, tuner in enumerate(self._tuners):
-            tail = copy.copy(tuner).flush().ravel()
-            chunks.append(_finite(tail[self._advanced[sensor] :]))
-            self._advanced[sensor] = len(tail)
-        return chunks
+    def baseband(self, samples: Samples, margin: int, center: float | None = None) -> Baseband:
+        """Tune input samples, less `margin` at each end. A row that is not finite gives zeros."""
+        center = self.center if center is None else center
+        decimation, is_real = self.decimation, False
+        if center or margin:
+            samples = _finite(samples, margin)
+        if center:  # untuned, a DC offset stays at 0 Hz, where the classifier deals with it
+            samples = self.dc.removed_from(samples)
+            is_real = not samples.imag.any() and bool(samples.real.any())
+        if is_real:  # its two sides are mirror images, and the upper one is taken
+            center = abs(center)
+            self.signal = self.signal._replace(center=abs(self.signal.center))
+            decimation = decimation_for(self.signal.sps, center, real=True)
+        if decimation not in self._classifiers:
+            usual = self._classifiers[self.decimation]
+            self._classifiers[decimation] = usual.replace(sps=self.signal.sps / decimation)
+        samples = tuned(samples, margin, center, decimation, is_real)
+        return Baseband(samples, self._classifiers[decimation], decimation, center)
 
-    def tags(self, tags: Iterable[Tag]) -> list[Tag]:
-        return [self._moved(tag) for tag in tags]
+    def classify(self, samples: Samples) -> tuple[Decision, Baseband]:
+        """Decide a window that has `margin` more samples at each end."""
+        if self.center:
+            self.dc.observe(samples[:, self.margin : samples.shape[1] - self.margin])
+        baseband = self.baseband(samples, self.margin)
+        decision, memory = self._decide(baseband, self._memory)
+        if self.settings.max_cfo > 0 and self.signal.sps >= 2 and not self._is_steady(decision):
+            for other in self._elsewhere(samples, baseband, decision):
+                there, their_memory = self._decide(other, None)
+                if _is_better(there, decision):
+                    baseband, decision, memory = other, there, their_memory
+        self.center, self._memory = baseband.center, memory
+        self._follow_drift(decision)
+        self._previous, self._windows = decision, self._windows + 1
+        if decision.is_named:
+            self._retuned = None
+        return decision, baseband
 
-    def input_samples(self, outputs: Iterable[int]) -> list[int]:
-        """Each stream's output sample number, as an input sample number."""
-        return [base + k * self.decimation for base, k in zip(self.bases, outputs, strict=True)]
+    def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
+        decision, memory = baseband.classifier._classify_next(baseband.samples, memory)
+        if shift := self.signal.symbol_rates_to(baseband.center):
+            sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
+            decision = dataclasses.replace(decision, sensors=tuple(sensors))
+        return decision, memory
 
-    def restore(self, message: dict[str, Any]) -> None:
-        """Put a message's counts and gains in terms of the input streams."""
-        if self.decimation == 1 and not any(self.bases):
+    def _is_steady(self, decision: Decision) -> bool:
+        """Whether it so resembles the one before that the signal cannot have moved."""
+        previous = self._previous
+        if not (previous and self._windows % _CHECK_EVERY and _is_continued(previous, decision)):
+            return False
+        return decision.snr_db > previous.snr_db - _STEADY_DB
+
+    def _elsewhere(
+        self, samples: Samples, here: Baseband, decision: Decision
+    ) -> Iterator[Baseband]:
+        """The window at each other centre at which a signal's slopes show."""
+        sps, places = self.signal.sps, [here]
+        for center in () if decision.is_named else (self.signal.center, self._retuned):
+            if center is not None and abs(wrapped(center - here.center)) * sps > 0.3:
+                places.append(self.baseband(samples, self.margin, center))
+        for place in places:
+            error = center_error(place.samples, place.settings.sps, self.signal.rolloff)
+            if error is None:
+                continue
+            shift = self.signal.symbol_rates_to(here.center)
+            explained = _middle_offset(decision) - shift if decision.is_named else 0.0
+            if (
+                place is not here
+                or abs(error.offset - explained) > _TOLERATED + 2.5 * error.deviation
+            ):
+                yield self.baseband(
+                    samples, self.margin, wrapped(place.center + error.offset / sps)
+                )
+
+    def _follow_drift(self, decision: Decision) -> None:
+        """Recentre before the offsets leave the classifier's range, if two windows agree."""
+        if not (self._previous and _is_continued(self._previous, decision)):
             return
-        offset = message[keys.OFFSET]
-        firsts = self.input_samples(offset + shift for shift in message[keys.SHIFTS])
-        offset = message[keys.OFFSET] = self.bases[0] + offset * self.decimation
-        message[keys.SHIFTS] = [first - offset for first in firsts]
-        for sensor in message["sensors"]:
-            sensor["gain"] *= math.sqrt(self.decimation)
-
-    def _unseen(self, sensor: int, output: Samples) -> Samples:
-        seen = min(self._advanced[sensor], len(output))
-        self._advanced[sensor] -= seen
-        return _finite(output[seen:])
-
-    def _moved(self, tag: Tag) -> Tag:
-        count = tag.offset - self.bases[tag.sensor]
-        offset = -(-count // self.decimation)
-        value = tag.value
-        if tag.key == keys.RX_RATE and isinstance(value, (int, float)) and value > 0:
-            self._sample_rate = self._sample_rate or value
-            value = value / self.decimation
-        elif tag.key == keys.RX_TIME and self._sample_rate and (time := time_of(value)):
-            later = (offset * self.decimation - count) / self._sample_rate
-            value = (time.whole, time.fraction + later)
-        return Tag(tag.sensor, offset, tag.key, value)
+        shift = self.signal.symbol_rates_to(self.center)
+        offsets = [sensor.cfo - shift for sensor in decision.sensors if sensor.used]
+        is_crowded = max(map(abs, offsets)) > _CROWDED * self.settings.max_cfo
+        if is_crowded and abs(error := _middle_offset(decision) - shift) > _TOLERATED:
+            self.center = wrapped(self.center + error / self.signal.sps)
 
 
-def _finite(output: Samples) -> Samples:
-    """The filter spreads a NaN into the neighbouring windows, which zeros do not spoil."""
-    return np.where(np.isfinite(output), output, np.complex64(0))
+def _is_continued(previous: Decision, decision: Decision) -> bool:
+    if not (decision.is_named and decision.modulation == previous.modulation):
+        return False
+    return abs(_middle_offset(decision) - _middle_offset(previous)) < _TOLERATED
+
+
+def _middle_offset(decision: Decision) -> float:
+    offsets = [sensor.cfo for sensor in decision.sensors if sensor.used]
+    return (min(offsets) + max(offsets)) / 2
+
+
+def _is_better(other: Decision, decision: Decision) -> bool:
+    """Off its centre a signal fits worse, whatever name it gets."""
+    if other.modulation == NONE or (decision.is_named and not other.is_named):
+        return False
+    return other.snr_db > decision.snr_db or (other.is_named and not decision.is_named)
+
+
+def _finite(samples: Samples, margin: int) -> Samples:
+    """With a sensor that is silent or not finite within the window all zero, margins and all."""
+    finite, inside = np.isfinite(samples), slice(margin, samples.shape[1] - margin)
+    finite &= finite[:, inside].all(axis=1, keepdims=True) & samples[:, inside].any(axis=1)[:, None]
+    return samples if finite.all() else np.where(finite, samples, np.complex64(0))

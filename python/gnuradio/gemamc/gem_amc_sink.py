@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import math
 import threading
 import time
 from functools import partial
@@ -12,13 +12,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from gemamc.checks import MAX_SENSORS, integer
-from gemamc.stream import Tag
-from gemamc.stream.options import Options, flag
-from gemamc.stream.plan import DEFAULT_MAX_OFFSET
-from gemamc.stream.receiver import Decided, Outlets, Receiver
-from gemamc.stream.stalls import StallWatch
-from gemamc.stream.worker import Worker
+from gemamc.checks import flag
+from gemamc.stream import Result, Tag
+from gemamc.stream.options import DEFAULT_MAX_OFFSET, Options
+from gemamc.stream.realtime import RealTimeReceiver, StallWatch
+from gemamc.stream.receiver import Receiver
 
 from . import _messages
 from ._block import WORK_DONE, Block
@@ -31,26 +29,32 @@ _HALF_BUFFER = 131_072  # samples; the usual 8,191 last a 2.4 MS/s radio for 3 m
 _END_SILENCE = 0.5  # seconds without samples after which the streams may have ended
 _POLL = 0.01  # seconds for which samples gather in real time, leaving the worker the GIL
 _TICK_MS = 100
+# Publishing between windows evicts the classifier from the CPU's caches, and wakes the listeners
+# each time. So results gather for up to this many seconds while further windows are waiting.
+_GATHER = 0.01
+# GNU Radio handles a message, a lock or a stop only between calls, so a call ends after this long.
+_TURN = 0.1
 _MOST_FAILURES = 100  # calls in a row
 
 
 class gem_amc_sink(Block):
     """Names the modulation on `num_sensors` streams of one emitter, a window at a time.
 
-    Ports: `decision` sends a dictionary a window, `symbols` a PDU, and `config` takes a
+    Ports: `decision` sends a dictionary per window, `symbols` a PDU, and `config` takes a
     dictionary of the arguments below, other than `num_sensors` and `realtime`.
 
     Args:
         num_sensors: The number of inputs.
-        sps: Samples a symbol; None estimates it.
+        sps: Samples per symbol; None estimates it.
         num_symbols: N. A window is (N + span) * sps samples.
         realtime: Never hold up the sources: classify the newest windows on a worker thread.
         start_tag: Start a window at each tag with this key, instead of back to back.
+        find_bursts: Place windows inside bursts, and report none between them.
         max_offset: How many samples apart the streams may be, after any decimation. 0 takes
             them as aligned.
         sample_rate: In Hz: the unit of `center`, and what `rx_time` tags are read with.
         use_rx_time: Align by `rx_time` tags. Turn it off for radios that share no clock.
-        center: The signal's offset, in Hz or else in cycles a sample; None estimates it.
+        center: The signal's offset, in Hz or else in cycles per sample; None estimates it.
         rolloff: The pulse's roll-off; None estimates it.
         accumulate: The windows over which the `accumulated` verdict is gathered; 0 for none.
         stall_timeout: Seconds of silence after which a sensor is named in the log and, in
@@ -66,6 +70,7 @@ class gem_amc_sink(Block):
         *,
         realtime: bool = False,
         start_tag: str | None = None,
+        find_bursts: bool = False,
         max_offset: int = DEFAULT_MAX_OFFSET,
         sample_rate: float | None = None,
         use_rx_time: bool = True,
@@ -75,12 +80,12 @@ class gem_amc_sink(Block):
         stall_timeout: float = 1.0,
         **keywords: Any,
     ) -> None:
-        num_sensors = integer("num_sensors", num_sensors, 1, MAX_SENSORS)
-        realtime = flag("realtime", realtime)
+        self._is_real_time = flag("realtime", realtime)
         given = {
             "sps": sps,
             "num_symbols": num_symbols,
             "start_tag": start_tag,
+            "find_bursts": find_bursts,
             "max_offset": max_offset,
             "sample_rate": sample_rate,
             "use_rx_time": use_rx_time,
@@ -89,29 +94,27 @@ class gem_amc_sink(Block):
             "accumulate": accumulate,
             "stall_timeout": stall_timeout,
         }
-        options = Options.checked(num_sensors, {**given, **keywords})
-        super().__init__(name="gem_amc_sink", in_sig=[np.complex64] * num_sensors, out_sig=None)
-        self._options = options
+        self._options = options = Options(num_sensors, {**given, **keywords})
+        inputs = [np.complex64] * options.num_sensors
+        super().__init__(name="gem_amc_sink", in_sig=inputs, out_sig=None)
         self._configuring = threading.Lock()
-        self._worker = Worker(self._log_failure) if realtime else None
-        self._watch = StallWatch(num_sensors, partial(self.log, "warn"))
         self._awaited: int | None = None
         self._quiet_since = time.monotonic()
         self._liveliest = 0
-        self._has_hurried = False
+        self._is_behind = self._has_finished = False
         self._wants_symbols = True
         self._detail: Any = None
         self._failures = 0
         self._last_failure = ""
         self._begin_streams()
         self._set_up_gateway()
-        _load_ahead(options)
+        options.classifier.warm_up()  # now, while no radio is waiting
 
     def configure(self, **changes: Any) -> None:
         """Change settings from the next window on, from any thread. An error changes nothing."""
         with self._configuring:
             options = self._options
-            self._options = Options.checked(options.num_sensors, {**options.given, **changes})
+            self._options = Options(options.num_sensors, {**options.given, **changes})
 
     def configure_or_log(self, **changes: Any) -> None:
         """`configure` for GRC's callbacks, where an exception would abort the application."""
@@ -129,13 +132,13 @@ class gem_amc_sink(Block):
         self._wants_symbols = not pmt.is_null(self.message_subscribers(_SYMBOLS))
         self._awaited = None
         self._quiet_since = time.monotonic()
-        if self._worker:
-            self._worker.start()
+        if isinstance(self._receiver, RealTimeReceiver):
+            self._receiver.start()
         return True
 
     def stop(self) -> bool:
-        if self._worker:
-            self._worker.stop()
+        if isinstance(self._receiver, RealTimeReceiver):
+            self._receiver.stop()
         self.set_relative_rate(1, _HALF_BUFFER)
         return True
 
@@ -152,10 +155,10 @@ class gem_amc_sink(Block):
     def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
         try:
             taken = self._take(input_items)
-            self._receiver.work()
-            if self._worker:
-                self._rest_in_real_time(self._worker, taken)
+            if isinstance(self._receiver, RealTimeReceiver):
+                self._rest_in_real_time(self._receiver, taken)
             else:
+                self._work()
                 self._rest(taken)
         except Exception as error:  # An exception here would leave run() hanging.
             self._log_failure(error)
@@ -179,8 +182,13 @@ class gem_amc_sink(Block):
             self.set_blkd_input_timer_value(_TICK_MS)
 
     def _begin_streams(self) -> None:
-        outlets = Outlets(self._publish, partial(self.log, "info"), partial(self.log, "warn"))
-        self._receiver = Receiver(self._options, outlets, self._worker)
+        inform, warn = partial(self.log, "info"), partial(self.log, "warn")
+        self._receiver = (
+            RealTimeReceiver(self._options, inform, warn, self._publish, self._log_failure)
+            if self._is_real_time
+            else Receiver(self._options, inform, warn)
+        )
+        self._watch = StallWatch(self._options.num_sensors, warn)
         self._counts = [0] * self._options.num_sensors
 
     def _take(self, input_items: list[Any]) -> list[int]:
@@ -197,12 +205,12 @@ class gem_amc_sink(Block):
             gateway.consume(port, count)
             self._counts[port] += count
         now = time.monotonic()
-        crowded = self._worker is not None and min(room) < _HALF_BUFFER
+        crowded = self._is_real_time and min(room) < _HALF_BUFFER
         # No sensor is holding things up while windows wait for the classifier.
-        busy = self._worker is None and receiver.has_backlog
-        active = [busy or len(items) > 1 for items in input_items]
+        active = [self._is_behind or len(items) > 1 for items in input_items]
         self._watch.update(active, now, options.stall_timeout, crowded)
-        receiver.excuse(self._watch.stalled, now, crowded)
+        if isinstance(receiver, RealTimeReceiver):
+            receiver.leave_out(self._watch.stalled, now, crowded)
         return taken
 
     def _tags(self, port: int, count: int) -> list[Tag]:
@@ -215,48 +223,66 @@ class gem_amc_sink(Block):
                 tags.append(Tag(port, offset, key, _messages.radio_value(key, tag.value)))
         return tags
 
+    def _work(self, at_end: bool = False) -> None:
+        """Decide windows for one turn; at the streams' end, all that can be decided."""
+        receiver, now = self._receiver, time.monotonic()
+        turn_ends, publish_at = math.inf if at_end else now + _TURN, now + _GATHER
+        self._is_behind = True
+        try:
+            while receiver.step(at_end):
+                now = time.monotonic()
+                if receiver.results and now >= min(turn_ends, publish_at):
+                    self._publish(receiver.take_results())
+                    publish_at = time.monotonic() + _GATHER
+                if now >= turn_ends and not receiver.is_mid_window:
+                    return
+            self._is_behind = False
+        finally:
+            self._publish(receiver.take_results())
+
     def _rest(self, taken: list[int]) -> None:
         """Let the scheduler put the block to sleep, unless its ending there could lose a window.
 
         A Python block is not told that its input has ended, and cannot publish from `stop`. So
         while windows wait, it stays awake, and takes a silence as the possible end.
         """
-        receiver = self._receiver
-        slowest = receiver.slowest()
-        now = time.monotonic()
-        if taken[slowest] or receiver.has_backlog:
-            self._quiet_since, self._has_hurried = now, False
-        if receiver.has_backlog:
+        receiver, now = self._receiver, time.monotonic()
+        slowest = receiver.windower.slowest()
+        if taken[slowest] or self._is_behind:
+            self._quiet_since, self._has_finished = now, False
+        if self._is_behind:
             return
-        if self._has_hurried or not receiver.is_holding_back:
+        if self._has_finished or not receiver.is_holding_back:
             self._awaited = slowest
         elif any(taken):
             return
         elif now - self._quiet_since > _END_SILENCE:
-            receiver.work(hurry=True)
-            self._has_hurried, self._awaited = True, receiver.slowest()
+            self._work(at_end=True)
+            self._has_finished, self._awaited = True, receiver.windower.slowest()
         else:
             time.sleep(min((now - self._quiet_since) / 2 + 1e-4, _END_SILENCE / 10))
 
-    def _rest_in_real_time(self, worker: Worker, taken: list[int]) -> None:
+    def _rest_in_real_time(self, receiver: RealTimeReceiver, taken: list[int]) -> None:
         """As `_rest`, and stay awake while any input delivers: another one's end is a stall."""
         now = time.monotonic()
         if any(taken):
             self._quiet_since, self._liveliest = now, taken.index(max(taken))
-        if self._receiver.has_backlog or max(taken) >= _HALF_BUFFER // 2:
+        if max(taken) >= _HALF_BUFFER // 2:
             return
         quiet = now - self._quiet_since
-        if (len(taken) == 1 or quiet > _END_SILENCE) and worker.wait_until_idle(0):
+        if quiet > _END_SILENCE:
+            receiver.expect_end()
+        if quiet > _END_SILENCE and receiver.wait_until_idle(0):
             self._awaited = self._liveliest
         else:
             time.sleep(min(_POLL + quiet / 2, 4 * _POLL))
 
-    def _publish(self, results: Decided) -> None:
+    def _publish(self, results: list[Result]) -> None:
         publish = self.gateway.message_port_pub
-        for message in [_messages.to_pmt(result.message) for result, _ in results]:
+        for message in [_messages.to_pmt(result.message) for result in results]:
             publish(_DECISION, message)
-        for result, plan in results if self._wants_symbols else ():
-            points = plan.settings.candidates.get(result.decision.best or "", ())
+        for result in results if self._wants_symbols else ():
+            points = result.baseband.settings.candidates.get(result.decision.best or "", ())
             publish(_SYMBOLS, _messages.symbols_pdu(result, points))
 
     def _handle_config(self, message: Any) -> None:
@@ -269,12 +295,3 @@ class gem_amc_sink(Block):
         if repr(error) != self._last_failure:
             self._last_failure = repr(error)
             self.log("error", f"a window was lost to {error!r}")
-
-
-def _load_ahead(options: Options) -> None:
-    """Compile and import now, while no radio is waiting."""
-    options.likely_classifier().warm_up()
-    if options.num_sensors > 1 and options.given["max_offset"]:
-        importlib.import_module("gemamc.stream.correlate")
-    if options.signal is None:
-        importlib.import_module("gemamc.blind")

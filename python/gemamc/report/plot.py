@@ -16,16 +16,16 @@ from ..dsp.pulse import rrc
 from ..recordings.recording import sensors_of
 from ..recordings.source import Samples
 from ..settings import Settings
+from ..stream import Result
 from ..text import printable
-from .run import Row
 from .span import Span
-from .survey import Survey
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 _MOST_MARKS = 2000
 _MOST_PANELS = 17
 _MOST_SYMBOLS = 2000
+_EXCERPT = 1 << 16  # samples per sensor, for the spectrum
 _COLUMNS = 6
 _CLOCK_ERRORS = np.linspace(-0.006, 0.006, 25)
 _PHASE_SMOOTHING = 65  # symbols
@@ -48,22 +48,30 @@ class Plot:
         self.path, self._figure = path, Figure(layout="constrained")
         self._marks: list[tuple[int, str, float]] = []
         self._seen, self._stride = 0, 1
-        self._clearest: dict[str, Row] = {}
+        self._clearest: dict[str, Result] = {}
+        self._excerpts: list[Samples] = []
+        self._end = 0
 
-    def add(self, row: Row) -> None:
-        decision = row.decision
+    def add(self, result: Result) -> None:
+        decision, message = result.decision, result.message
+        self._end = message["offset"] + message["length"]
         if self._seen % self._stride == 0:
             self._marks.append(
-                (row.starts[0] + row.length // 2, decision.modulation, decision.snr_db)
+                (self._end - message["length"] // 2, decision.modulation, decision.snr_db)
             )
         self._seen += 1
         if len(self._marks) > _MOST_MARKS:
             self._marks, self._stride = self._marks[::2], 2 * self._stride
-        rival = self._clearest.get(decision.modulation)
-        if rival is None or decision.snr_db > rival.decision.snr_db:
-            self._clearest[decision.modulation] = row
+        if result.signal and _clarity(result) >= _clarity(
+            self._clearest.get(decision.modulation, result)
+        ):
+            self._clearest[decision.modulation] = result
+        if decision.modulation != NONE and sum(part.shape[1] for part in self._excerpts) < _EXCERPT:
+            self._excerpts.append(result.window.samples[:_MOST_PANELS])
 
-    def save(self, span: Span, survey: Survey, settings: Settings, verdict: str) -> None:
+    def save(self, span: Span, loudest: Samples, verdict: str) -> None:
+        """The spectrum is that of the first windows with a signal, or else of `loudest`."""
+        clearest = self._clearest.get(verdict) or max(self._clearest.values(), key=_clarity)
         figure, sensors = self._figure, sensors_of(span.recording)
         shown = min(len(sensors), _MOST_PANELS)
         lines = math.ceil((shown + 1) / _COLUMNS) if shown > 6 else 1
@@ -74,18 +82,15 @@ class Plot:
         files = dict.fromkeys(sensor.source.path.name for sensor in sensors)
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
         top.suptitle(_literal(f"{next(iter(files))}{more}: {verdict}"), fontweight="bold")
-        _draw_spectrum(top.subplots(), span, survey)
+        excerpts = [part for part in self._excerpts if part.size] or [loudest[:_MOST_PANELS]]
+        _draw_spectrum(top.subplots(), span, clearest.message["signal"], excerpts)
         margin = max(0.04, 0.5 - 0.14 * columns)  # few panels stay together
         _, centred, _ = middle.subfigures(1, 3, width_ratios=[margin, 1 - 2 * margin, margin])
         panels = centred.subplots(lines, columns, squeeze=False).ravel()
         for unused in panels[shown + 1 :]:
             unused.remove()
-        if verdict in self._clearest:
-            row = self._clearest[verdict]
-            centred.suptitle(
-                f"The clearest such window, at {row.starts[0] / span.sample_rate:.6g} s"
-            )
-            _draw_constellations(panels[: shown + 1], row, settings)
+        centred.suptitle(f"The clearest such window, at {clearest.message['time']:.6g} s")
+        _draw_constellations(panels[: shown + 1], clearest)
         self._draw_decisions(bottom.subplots(2, sharex=True), span)
         figure.savefig(self.path, dpi=100)
 
@@ -103,10 +108,14 @@ class Plot:
                 levels.plot(times, [mark[2] for mark in marks], ".", color=colour)
         decisions.set_yticks(range(len(names)), [_literal(name) for name in names])
         decisions.set(title="Decisions", ylim=(-0.6, len(names) - 0.4))
-        limits = (span.first / span.sample_rate, span.stop / span.sample_rate)
+        limits = (span.first / span.sample_rate, (span.stop or self._end) / span.sample_rate)
         levels.set(xlabel="Time (s)", ylabel="Es/N0 (dB)", xlim=limits)
         for panel in axes:
             panel.grid(alpha=0.3)
+
+
+def _clarity(result: Result) -> tuple[bool, float]:
+    return result.baseband.samples.size > 0, result.decision.snr_db
 
 
 def _literal(text: str) -> str:
@@ -114,27 +123,27 @@ def _literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _draw_spectrum(axes: Any, span: Span, survey: Survey) -> None:
+def _draw_spectrum(
+    axes: Any, span: Span, signal: dict[str, float], excerpts: list[Samples]
+) -> None:
     from matplotlib.ticker import EngFormatter
 
-    signal, rate = survey.signal, span.sample_rate
-    excerpt = survey.excerpt[:_MOST_PANELS]
-    excerpt = np.where(np.abs(excerpt) < 1e15, excerpt, np.complex64(0))
-    bins = max(2, min(excerpt.shape[1] // 8, max(1024, round(30 * rate / signal.symbol_rate))))
+    rate, symbol_rate, center = span.sample_rate, signal["symbol_rate"], signal["center"]
+    shortest = min(part.shape[1] for part in excerpts)
+    total = sum(part.shape[1] for part in excerpts)
+    bins = max(2, min(shortest, total // 8, max(1024, round(30 * rate / symbol_rate))))
     frequencies = np.fft.fftshift(np.fft.fftfreq(bins, 1 / rate))
-    levels = 10 * np.log10(np.fft.fftshift(power_spectra(excerpt, bins), axes=1) / rate + 1e-40)
+    tamed = (np.where(np.abs(part) < 1e15, part, np.complex64(0)) for part in excerpts)
+    powers = np.mean([power_spectra(part, bins) for part in tamed], axis=0)
+    levels = 10 * np.log10(np.fft.fftshift(powers, axes=1) / rate + 1e-40)
     # A narrow signal would be one line in the whole band.
-    low = max(
-        -rate / 2 if span.recording.is_complex else 0, signal.center - 15 * signal.symbol_rate
-    )
-    high = min(rate / 2, signal.center + 15 * signal.symbol_rate)
+    low = max(-rate / 2 if span.recording.is_complex else 0, center - 15 * symbol_rate)
+    high = min(rate / 2, center + 15 * symbol_rate)
     inside = (frequencies >= low) & (frequencies <= high)
     for sensor, level in enumerate(levels):
         axes.plot(frequencies[inside], level[inside], linewidth=0.8, label=f"sensor {sensor}")
-    half = signal.symbol_rate * (1 + signal.rolloff) / 2
-    axes.axvspan(
-        signal.center - half, signal.center + half, color="C0", alpha=0.1, label="classified"
-    )
+    half = symbol_rate * (1 + signal["rolloff"]) / 2
+    axes.axvspan(center - half, center + half, color="C0", alpha=0.1, label="classified")
     bottom, top = axes.get_ylim()
     axes.set(xlim=(low, high), ylim=(max(bottom, top - 110), top), ylabel="Spectrum (dB/Hz)")
     axes.xaxis.set_major_formatter(EngFormatter("Hz"))
@@ -142,19 +151,19 @@ def _draw_spectrum(axes: Any, span: Span, survey: Survey) -> None:
     axes.legend(loc="upper right", fontsize="small", ncol=1 + len(levels) // 8)
 
 
-def _draw_constellations(panels: Any, row: Row, settings: Settings) -> None:
-    decision = row.decision
-    named = decision.modulation not in (NONE, UNKNOWN)
+def _draw_constellations(panels: Any, result: Result) -> None:
+    decision = result.decision
     for index, panel in enumerate(panels[:-1]):
         sensor = decision.sensors[index]
         title = f"sensor {index}: " + (f"{sensor.snr_db:.1f} dB" if sensor.used else "not used")
-        points = sensor_symbols(row, index, settings) if sensor.used else np.zeros(0)
+        has_samples = sensor.used and result.baseband.samples.size
+        points = sensor_symbols(result, index) if has_samples else np.zeros(0)
         _scatter(panel, points, f"C{index % 10}", title)
     combined = decision.combined[:_MOST_SYMBOLS]
     title = f"combined: {decision.snr_db:.1f} dB" if len(combined) else "combined: nothing"
     _scatter(panels[-1], combined, "black", title)
-    if named:
-        ideal = settings.candidates[decision.modulation]
+    if decision.is_named:
+        ideal = result.baseband.settings.candidates[decision.modulation]
         panels[-1].plot(ideal.real, ideal.imag, "+", color="red", markersize=7)
 
 
@@ -164,15 +173,18 @@ def _scatter(panel: Any, points: NDArray[Any], colour: str, title: str) -> None:
     panel.set_title(title, fontsize="medium")
 
 
-def sensor_symbols(row: Row, index: int, settings: Settings) -> NDArray[np.complex128]:
+def sensor_symbols(result: Result, index: int) -> NDArray[np.complex128]:
     """One sensor's matched-filter outputs, on the scale of the combined symbols.
 
     A decision does not report the clock error and the wandering phase that the classifier
     followed, so they are fitted again against the combined symbols.
     """
-    sensor, combined = row.decision.sensors[index], row.decision.combined[:_MOST_SYMBOLS]
-    samples = np.nan_to_num(row.samples[index], posinf=0, neginf=0)
-    cycles = (sensor.cfo - row.cfo_origin) * np.arange(len(samples)) / settings.sps
+    assert result.signal
+    decision, baseband, settings = result.decision, result.baseband, result.baseband.settings
+    sensor, combined = decision.sensors[index], decision.combined[:_MOST_SYMBOLS]
+    samples = np.nan_to_num(baseband.samples[index], posinf=0, neginf=0)
+    cfo = sensor.cfo - result.signal.symbol_rates_to(baseband.center)
+    cycles = cfo * np.arange(len(samples)) / settings.sps
     samples = samples * np.exp(-1j * (2 * np.pi * cycles + sensor.phase)) / (sensor.gain or 1)
     counts = np.arange(len(combined))
     if settings.sps == 1:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from .engine import Engine
+from ..synchroniser import Synchroniser
+from ..windower import Windower
 
 _LONGEST_STEP = 0.25  # seconds; for longer than this it was we who stood still, not the sensor
 _CROWDED_TIMEOUT = 0.3  # seconds of silence that count as a stall once the others' room runs out
@@ -28,6 +29,8 @@ class StallWatch:
 
     def update(self, active: Sequence[bool], now: float, timeout: float, crowded: bool) -> None:
         """`active` tells which sensors have samples on offer."""
+        if self._last_call is None and not any(active):
+            return  # sources take their time to start
         if self._last_call is not None:
             self._watched += min(now - self._last_call, _LONGEST_STEP)
         self._last_call, now = now, self._watched
@@ -55,54 +58,55 @@ class StallWatch:
                 self._warn(f"sensor {sensor} has stalled: no samples for {now - heard:.1f} s")
 
 
-class Roster:
-    """Lets an engine go on without its stalled sensors, and takes them back."""
+class StallHandler:
+    """Lets a windower go on without its stalled sensors, and takes them back."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self.absent: set[int] = set()
+    def __init__(self, windower: Windower) -> None:
+        self._windower = windower
         self._returned: dict[int, float] = {}
         self._astray: dict[int, float] = {}
 
-    def update(self, stalled: set[int], now: float, crowded: bool) -> None:
-        windower = self._engine.windower
-        for sensor in stalled - self.absent:
-            is_spent = windower.reaches[sensor] < windower.position + windower.length
-            if is_spent and len(self.absent) + 1 < len(windower.shifts):
-                self.absent.add(sensor)
-                windower.set_stalled(sensor, True)
-        for sensor in stalled:
-            self._returned.pop(sensor, None)
-        for sensor in self.absent - stalled:
-            self._take_back(sensor, now)
-        if crowded:  # sources with no clock of their own arrive at any pace
+    def update(
+        self, stalled: set[int], now: float, crowded: bool, synchroniser: Synchroniser | None
+    ) -> None:
+        windower, lanes = self._windower, self._windower.lanes
+        for sensor, lane in enumerate(lanes):
+            if sensor in stalled:
+                self._returned.pop(sensor, None)
+                has_others = sum(not other.stalled for other in lanes) > 1
+                if not lane.stalled and lane.reach < windower.awaited and has_others:
+                    windower.set_stalled(sensor, True)
+            elif lane.stalled:
+                self._take_back(sensor, now)
+        if crowded or not synchroniser:  # sources with no clock of their own arrive at any pace
             self._astray.clear()
         else:
-            self._fetch_strays(now)
+            self._fetch_strays(now, synchroniser)
 
     def _take_back(self, sensor: int, now: float) -> None:
         """A sensor that catches up was only held up. One that does not has lost its place."""
-        windower = self._engine.windower
-        if windower.reaches[sensor] < windower.position:
+        windower = self._windower
+        if windower.lanes[sensor].reach < windower.position:
             if now - self._returned.setdefault(sensor, now) < _CATCH_UP:
                 return
             windower.place(sensor, windower.reach)
-        self.absent.discard(sensor)
         self._returned.pop(sensor, None)
         windower.set_stalled(sensor, False)
 
-    def _fetch_strays(self, now: float) -> None:
+    def _fetch_strays(self, now: float, synchroniser: Synchroniser) -> None:
         """Losses and clock error carry a sensor away while it hears nothing to align by."""
-        windower, synchroniser = self._engine.windower, self._engine.synchroniser
-        reaches = windower.reaches
-        present = [sensor for sensor in range(len(reaches)) if sensor not in self.absent]
-        lost = [s for s in present if synchroniser.is_lost(s) and not windower.has_clock(s)]
-        limit = self._engine.plan.max_offset
+        windower, lanes = self._windower, self._windower.lanes
+        present = [sensor for sensor, lane in enumerate(lanes) if not lane.stalled]
+        lost = [
+            sensor for sensor in present if synchroniser.is_lost(sensor) and not lanes[sensor].stamp
+        ]
+        limit = windower.shape.max_offset
         if not (lost and limit):
             self._astray.clear()
             return
-        middle = min((reaches[s] for s in present if s not in lost), default=reaches[lost[0]])
-        strays = [sensor for sensor in lost if abs(reaches[sensor] - middle) > limit]
+        found = (lanes[sensor].reach for sensor in present if sensor not in lost)
+        middle = min(found, default=lanes[lost[0]].reach)
+        strays = [sensor for sensor in lost if abs(lanes[sensor].reach - middle) > limit]
         self._astray = {sensor: self._astray.get(sensor, now) for sensor in strays}
         for sensor, since in self._astray.items():
             if now - since > _ASTRAY:

@@ -4,66 +4,59 @@ import numpy as np
 import pytest
 
 from gemamc.stream.options import Options
-from gemamc.stream.receiver import Outlets, Receiver
-from gemamc.stream.stalls import StallWatch
-from gemamc.stream.worker import Worker
+from gemamc.stream.realtime import RealTimeReceiver, StallWatch
+from gemamc.stream.realtime.budget import Budget
 from stream_signals import WINDOW, emit, noise, share, used
 
-GIVEN = {
-    "sps": 4,
-    "num_symbols": 100,
-    "start_tag": None,
-    "max_offset": 8192,
-    "sample_rate": None,
-    "use_rx_time": True,
-    "center": 0.0,
-    "rolloff": 0.3,
-    "accumulate": 0,
-    "stall_timeout": 1.0,
-    "candidates": "QPSK,16QAM",
-}
+GIVEN = {"sps": 4, "max_offset": 8192, "candidates": "QPSK,16QAM"}
 
 
 class Rig:
-    def __init__(self, worker, **given):
-        self.worker, self.messages = worker, []
-        outlets = Outlets(self.publish, print, print)
-        self.receiver = Receiver(Options.checked(2, {**GIVEN, **given}), outlets, worker)
+    def __init__(self, **given):
+        self.messages, self.errors = [], []
+        options = Options(2, {**GIVEN, **given})
+        self.receiver = RealTimeReceiver(options, print, print, self.publish, self.errors.append)
+        self.receiver.start()
 
-    def publish(self, decided):
-        self.messages += [result.message for result, _ in decided]
+    def publish(self, results):
+        self.messages += [result.message for result in results]
 
     def step(self, chunks, now=0.0, stalled=()):
         assert all(map(int.__le__, map(len, chunks), self.receiver.room()))
         self.receiver.push(list(chunks), [])
-        self.receiver.excuse(set(stalled), now, crowded=False)
-        self.receiver.work()
-        assert self.worker.wait_until_idle(60)
+        self.receiver.leave_out(set(stalled), now, crowded=False)
+        assert self.receiver.wait_until_idle(60) and not self.errors
 
 
 @pytest.fixture
-def worker():
-    errors = []
-    worker = Worker(errors.append)
-    worker.start()
-    yield worker
-    worker.stop()
-    assert not errors
+def make_rig():
+    rigs = []
+    yield lambda **given: rigs.append(Rig(**given)) or rigs[-1]
+    for rig in rigs:
+        rig.receiver.stop()
 
 
-def test_a_tuner_that_cannot_keep_pace_skips_whole_windows(worker):
-    rig, hop = Rig(worker, sps=20, center=0.25), 5 * WINDOW
+def test_more_than_there_is_time_for_skips_whole_windows(make_rig):
+    rig, hop = make_rig(sps=20, center=0.25), 5 * WINDOW
     chunk = emit(2, 64_000, sps=20) * np.tile([1, 1j, -1, -1j], 16_000).astype(np.complex64)
-    for _ in range(40):  # more than the receiver has room for
-        rig.step(chunk)
-    assert 40 * 64_000 - rig.messages[-1]["offset"] < 400_000
+    rig.step(np.tile(chunk, 20))
+    assert 20 * 64_000 - rig.messages[-1]["offset"] < 3 * hop and len(rig.messages) < 300
     assert all(m["offset"] == m["window"] * hop and m["shifts"] == [0, 0] for m in rig.messages)
     assert sum(m["skipped"] + 1 for m in rig.messages) == rig.messages[-1]["window"] + 1
     assert share(rig.messages, "QPSK") > 0.9
 
 
-def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(worker):
-    rig = Rig(worker, num_symbols=1000)
+def test_bursts_are_found_and_the_gaps_say_none(make_rig):
+    rig, burst = make_rig(find_bursts=True), emit(2, 300, snr_db=15)
+    for tick in range(8):
+        for chunk in noise((2, 700), tick), burst, noise((2, 600), tick + 50):
+            rig.step(chunk)
+    said = [message["modulation"] for message in rig.messages]
+    assert said.count("QPSK") >= 7 and set(said) == {"QPSK", "none"}
+
+
+def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(make_rig):
+    rig = make_rig(num_symbols=1000)
     for tick in range(60):  # sensor 1 loses 30,000 samples in all
         first, second = noise((2, 4000), tick)
         rig.step([first, second[: 3000 if tick < 30 else 4000]], now=tick / 4)
@@ -72,8 +65,8 @@ def test_losses_during_a_long_silence_do_not_put_a_sensor_out_of_reach(worker):
     assert used(rig.messages[-1]) == [True, True]
 
 
-def test_a_stalled_sensor_is_used_while_its_samples_last(worker):
-    rig, (first, second) = Rig(worker, max_offset=0), emit(2, 6 * WINDOW)
+def test_a_stalled_sensor_is_used_while_its_samples_last(make_rig):
+    rig, (first, second) = make_rig(max_offset=0), emit(2, 6 * WINDOW)
     rig.step([first[: 3 * WINDOW], second[:0]])
     for chunk in np.split(second, 6):
         rig.step([first[:0], chunk], stalled=[0])
@@ -81,12 +74,25 @@ def test_a_stalled_sensor_is_used_while_its_samples_last(worker):
 
 
 def test_a_burst_may_fill_the_time_until_the_next_one():
-    worker = Worker(print)
-    steady = [worker.admit(tick / 1000) for tick in range(10)][-1]
-    assert worker.admit(0.109) == 5 * steady
-    assert worker.admit(0.110) > 4 * steady  # the rest of the same burst
-    assert [worker.admit(tick / 1000) for tick in range(111, 300)][-1] == steady
-    assert worker.admit(3600) <= 12.5 * steady
+    budget = Budget()
+
+    def windows(now):
+        budget.arrived(now)
+        return budget.windows()
+
+    steady = [windows(tick / 1000) for tick in range(10)][-1]
+    assert windows(0.109) == 5 * steady
+    assert windows(0.110) > 4 * steady  # the rest of the same burst
+    assert [windows(tick / 1000) for tick in range(111, 300)][-1] == steady
+    assert windows(3600) <= 12.5 * steady
+
+
+def test_sources_that_are_slow_to_start_have_not_stalled():
+    notes = []
+    watch = StallWatch(2, notes.append)
+    for tick in range(100):
+        watch.update([tick > 90] * 2, tick / 10, 1.0, crowded=False)
+    assert not notes
 
 
 def test_a_pause_of_all_sensors_is_named_but_leaves_none_out():

@@ -1,0 +1,170 @@
+"""Blind estimation on a running stream: how much to look at, and when looking again can pay."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..dsp.dc import without_mean
+from .estimate import EstimationError, estimate_parameters, rough_offset
+from .spectrum import Floats, Samples, wrapped
+
+DEFAULT_ROLLOFF = 0.3
+
+_LENGTHS = (1 << 16, 1 << 18, 1 << 20, 1 << 22)  # samples; a narrow or faint signal needs more
+_SYMBOLS = (4096, 8192)  # the same, where the symbol rate is known
+_ENOUGH_SYMBOLS = 1500
+_OVERLAP = 0.25  # of a stretch, which the next one covers again: a burst may lie across the end
+_BLOCK, _FRAME = 8192, 128  # samples over which a spectrum is averaged, and its bins
+_NEWS = 1.25  # times the highest level so far; with 64 frames, two deviations of noise above it
+_LONGEST_REST = 16  # longest stretches, after which a signal too narrow to be news gets its turn
+_TOO_ROUGH = 0.12  # symbol rates; a bump's middle is not known better
+_SAME_RATE = 0.003  # the classifier follows a clock error of 0.005
+_SAME_PLACE = 0.3  # symbol rates
+
+
+class Signal(NamedTuple):
+    """Where a signal lies in the input streams."""
+
+    sps: float
+    center: float
+    """Cycles per sample."""
+    rolloff: float
+    doubt: str | None = None
+    """Why what was not given could only be assumed."""
+
+    def symbol_rates_to(self, frequency: float) -> float:
+        """From the centre to `frequency`, which is in cycles per sample."""
+        return wrapped(frequency - self.center) * self.sps
+
+    def is_same(self, other: Signal) -> bool:
+        same_rate = abs(self.sps / other.sps - 1) < _SAME_RATE
+        return same_rate and abs(self.symbol_rates_to(other.center)) < _SAME_PLACE
+
+
+class Survey:
+    """Estimates what is None among `sps`, `center` and `rolloff`, from stretches of the streams.
+
+    Args:
+        longest: The most samples per sensor to ask for, where the symbol rate is not known.
+
+    Attributes:
+        error: Why the latest stretch showed no signal.
+    """
+
+    def __init__(
+        self, sps: float | None, center: float | None, rolloff: float | None, longest: int
+    ) -> None:
+        self._sps, self._center, self._rolloff = sps, center, rolloff
+        wanted = [round(count * sps) for count in _SYMBOLS] if sps else _LENGTHS
+        longest = max(longest, _LENGTHS[2]) if sps else longest
+        self._lengths = sorted({min(length, longest) for length in wanted})
+        self.error = ""
+        self.forget()
+
+    @property
+    def length(self) -> int:
+        """The samples per sensor that `examine` wants next."""
+        return self._lengths[self._attempt]
+
+    @property
+    def wants_more(self) -> bool:
+        """Whether a longer stretch may show what the latest one did not."""
+        return self._attempt > 0
+
+    def forget(self) -> None:
+        """Take nothing as seen before, as after a retune."""
+        self._attempt = self._rested = 0
+        self._found: Signal | None = None
+        self._seen: Floats | None = None
+
+    def examine(self, samples: Samples, current: Signal | None) -> Signal | None:
+        """A signal in `samples` that should replace `current`, if there is one.
+
+        Fewer samples than `length` are all that there are.
+        """
+        count = samples.shape[1]
+        if not (self._attempt or self._is_news(samples)):
+            self._rested += count
+            return None
+        try:
+            self._found, self.error = self._estimate(samples), ""
+        except EstimationError as error:
+            self.error = str(error)
+        found, is_sure = self._found, current is not None and not current.doubt
+        is_known = bool(found and current and is_sure and found.is_same(current))
+        is_settled = is_known or (found and count >= _ENOUGH_SYMBOLS * found.sps)
+        if not is_settled and count >= self.length and self.length < self._lengths[-1]:
+            self._attempt += 1
+            return None
+        seen = self._seen
+        self.forget()
+        if found and not is_known:
+            return found
+        levels = _highest_levels(samples[:, : self.covered(count)])
+        self._seen = levels if seen is None else np.maximum(levels, seen)
+        if is_sure or not self._sps:
+            return None
+        rolloff = DEFAULT_ROLLOFF if self._rolloff is None else self._rolloff
+        guess = Signal(
+            self._sps, _rough_center(samples, self._sps, self._center), rolloff, self.error
+        )
+        return None if current and guess.is_same(current) else guess
+
+    def covered(self, count: int) -> int:
+        """How many of a stretch's `count` samples need not be examined again."""
+        return round(count * (1 - _OVERLAP)) if count in self._lengths else count
+
+    def _is_news(self, samples: Samples) -> bool:
+        """Whether some frequency rises above all that has been examined in vain."""
+        if self._seen is None or self._rested > _LONGEST_REST * self._lengths[-1]:
+            return True
+        return bool(np.any(_highest_levels(samples) > _NEWS * self._seen))
+
+    def _estimate(self, samples: Samples) -> Signal:
+        sps, center = self._sps, self._center
+        is_real = not samples.imag.any()
+        if sps and is_real and center == 0:
+            raise EstimationError("a real signal at 0 Hz is its own mirror image")
+        if sps and sps < 2:
+            raise EstimationError("below 2 samples per symbol, the spectrum's slopes overlap")
+        found = estimate_parameters(
+            samples,
+            symbol_rate=1 / sps if sps else None,
+            center=abs(center) if is_real and center else center,
+            rolloff=self._rolloff,
+        )
+        place = abs(found.center) if is_real else found.center
+        return Signal(sps or 1 / found.symbol_rate, float(place), float(found.rolloff))
+
+
+def _rough_center(samples: Samples, sps: float, given: float | None) -> float:
+    """The best guess for a signal of a known rate whose clock does not show."""
+    if not samples.imag.any():
+        if given is not None:
+            return abs(given)  # a receiver's audio filter makes a bump of any noise
+        return abs(rough_offset(samples, sps, None) or min(1.25 / sps, 0.25))
+    bump, expected = rough_offset(samples, sps, given), given or 0.0
+    distance = 0.0 if bump is None else abs(bump - expected) * sps
+    if bump is None or distance < _TOO_ROUGH or (given is not None and distance > 0.5):
+        return expected
+    return bump
+
+
+def _highest_levels(samples: Samples) -> Floats:
+    """Each frequency's level in its loudest block, shape (sensors, bins).
+
+    The total power would miss a narrow burst, and one that a receiver's AGC has levelled.
+    """
+    highest = np.zeros((len(samples), _FRAME))
+    for start in range(0, samples.shape[1] - _BLOCK + 1, _BLOCK):
+        with np.errstate(all="ignore"):
+            frames = without_mean(samples[:, start : start + _BLOCK]).reshape(
+                len(samples), -1, _FRAME
+            )
+            powers = np.abs(fft.fft(frames)).astype(np.float64) ** 2
+            levels = powers.sum(axis=1) - powers.max(axis=1)  # the loudest frame may be a click
+        highest = np.maximum(highest, np.nan_to_num(levels, posinf=0))
+    return highest

@@ -1,0 +1,81 @@
+"""The part of a recording that is classified, and its results in the recording's own terms."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ..blind.survey import Signal
+from ..recordings import Recording
+from ..stream import Result, keys
+from ..units import format_quantity
+
+
+class Span(NamedTuple):
+    """Samples `first` to `stop`, and what the user said of their signal, in Hz."""
+
+    recording: Recording
+    sample_rate: float
+    first: int
+    stop: int | None
+    """None where the recording's length is not known."""
+    symbol_rate: float | None
+    center: float | None
+    rolloff: float | None
+
+    def placed(self, result: Result) -> Result:
+        """With the message's places counted from the files' start, and its signal in Hz."""
+        message, window = result.message, result.window
+        offset = message[keys.OFFSET] = window.offset + self.first
+        message.update(time=offset / self.sample_rate, length=window.length)
+        if result.signal:
+            message[keys.SIGNAL] = {**message.get(keys.SIGNAL, {}), **self.in_hertz(result.signal)}
+        return result
+
+    def in_hertz(self, signal: Signal) -> dict[str, Any]:
+        is_given = self.center is not None and signal.center == self.center / self.sample_rate
+        return {
+            "sps": signal.sps,
+            "symbol_rate": self.symbol_rate or self.sample_rate / signal.sps,
+            "center": self.center if is_given else signal.center * self.sample_rate,
+            "rolloff": signal.rolloff,
+        }
+
+    def describe(self) -> str:
+        recording, rate = self.recording, self.sample_rate
+        origins = {name: f" ({origin})" for name, origin in recording.origins.items()}
+        kind = "samples" if recording.is_complex else "real samples"
+        if self.stop is not None:
+            kind = f"{(self.stop - self.first) / rate:.4g} s, {self.stop - self.first:,} {kind}"
+        parts = [
+            plural(recording.num_sensors, "sensor"),
+            f"{kind} at {format_quantity(rate, 'S/s', 7)}{origins.get('sample_rate', '')}",
+        ]
+        if frequency := recording.frequency:
+            parts.append(
+                f"tuned to {format_quantity(frequency, 'Hz', 10)}{origins.get('frequency', '')}"
+            )
+        if "name" in origins.get("format", ""):
+            parts.append(f"format {recording.origins['format']}")
+        return ", ".join(parts)
+
+    def describe_signal(self, signal: Signal) -> str:
+        if signal.sps == 1:
+            return "one sample per symbol"
+        found = self.in_hertz(signal)
+
+        def origin(name: str) -> str:
+            if (given := getattr(self, name)) == found[name]:
+                return "given"
+            if signal.doubt:
+                return "could not be estimated; assumed"
+            return "estimated" if given is None else "refined"
+
+        return (
+            f"symbol rate {format_quantity(found['symbol_rate'], 'Bd')} ({origin('symbol_rate')}), "
+            f"centre {format_quantity(found['center'], 'Hz', 5)} ({origin('center')}), "
+            f"roll-off {signal.rolloff:g} ({origin('rolloff')})"
+        )
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
