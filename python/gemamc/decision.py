@@ -74,5 +74,5 @@ class Decision:
             "snr_db": self.snr_db,
             "sensors": [sensor._asdict() for sensor in self.sensors],
             "reason": self.reason,
-            "parameters": dict(self.parameters),
+            "parameters": dict(self.parameters) or None,  # PMT has no empty dictionary
         }

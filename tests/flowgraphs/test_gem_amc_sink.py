@@ -360,7 +360,7 @@ def test_blind_parameters_are_found_and_reported(capfd):
     assert signal["center"] == pytest.approx(210e3, abs=2e3)
     assert signal["rolloff"] == pytest.approx(0.5, abs=0.1)
     assert (messages[0]["offset"], len(messages)) == (0, 37) and share(messages, "16QAM") > 0.9
-    assert "samples a symbol" in "".join(capfd.readouterr())
+    assert "samples per symbol" in "".join(capfd.readouterr())
     assert classify(samples, None, max_items=501, **blind) == messages
 
 

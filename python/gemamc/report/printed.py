@@ -91,7 +91,7 @@ class JsonVerdictReport(Report):
                 "counts": dict(summary.counts),
                 "changes": changes if len(changes) > 1 else [],
                 "signal": clearest["signal"],
-                "parameters": clearest["parameters"] if name in summary.clearest else {},
+                "parameters": clearest["parameters"] if name in summary.clearest else None,
             }
         )
 

@@ -90,6 +90,12 @@ class Options:
         keys = set(RADIO_TAGS) if self.use_rx_time else {RX_FREQ}
         return keys | {self.start_tag} if self.start_tag else keys
 
+    def in_given_unit(self, frequency: float) -> float:
+        """From cycles per sample to the unit of the `center` argument, which comes back exactly."""
+        if frequency == self.center:
+            return float(self.given["center"])
+        return frequency * (self.sample_rate or 1.0)
+
     def input_offset(self, decimation: int) -> int:
         """How many input samples apart the streams may be."""
         wanted = self._max_input_offset

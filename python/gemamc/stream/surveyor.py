@@ -77,7 +77,7 @@ class Surveyor:
         """For the message, in the units in which the options are given."""
         if signal is None:
             return {"error": self.survey.error}
-        center = signal.center * (self._options.sample_rate or 1.0)
+        center = self._options.in_given_unit(signal.center)
         found = {"sps": signal.sps, "center": center, "rolloff": signal.rolloff}
         return {**found, "error": signal.doubt} if signal.doubt else found
 
