@@ -193,7 +193,7 @@ documentation: |-
   symbols: a PDU of the decided symbols. Its metadata holds the soft symbols (combined) and the ideal points.
 
   Parameters
-  Samples a Symbol: any real number from 2 up, or 1 for synchronised symbols. 0 estimates it. Above 16 the block decimates.
+  Samples a Symbol: any real number above 1, or 1 for synchronised symbols. 0 estimates it. Above 16 the block decimates.
   Symbols a Window: more symbols tell denser constellations apart.
   Candidates: names with commas, such as QPSK,8PSK,16QAM. Empty is the default ten.
   Roll-off: of the root-raised-cosine pulse. 0 estimates it.

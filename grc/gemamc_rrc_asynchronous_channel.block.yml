@@ -119,6 +119,18 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if echo == 0 else 'none' }
+- id: delay_spread
+  label: Delay Spread (symbols)
+  category: Impairments
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if delay_spread == 0 else 'none' }
+- id: interferer_db
+  label: Co-channel Interferer (dB)
+  category: Impairments
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if interferer_db is None else 'none' }
 - id: neighbour_db
   label: Neighbour (dB)
   category: Impairments
@@ -226,6 +238,8 @@ templates:
         rate_error=${rate_error},
         lag_spread=${lag_spread},
         echo=${echo},
+        delay_spread=${delay_spread},
+        interferer_db=${interferer_db},
         neighbour_db=${neighbour_db},
         neighbour_offset=${neighbour_offset},
         gain_spread_db=${gain_spread_db},
@@ -256,6 +270,8 @@ templates:
   - 'configure_or_log(**{"rate_error": ${rate_error}})'
   - 'configure_or_log(**{"lag_spread": ${lag_spread}})'
   - 'configure_or_log(**{"echo": ${echo}})'
+  - 'configure_or_log(**{"delay_spread": ${delay_spread}})'
+  - 'configure_or_log(**{"interferer_db": ${interferer_db}})'
   - 'configure_or_log(**{"neighbour_db": ${neighbour_db}})'
   - 'configure_or_log(**{"neighbour_offset": ${neighbour_offset}})'
   - 'configure_or_log(**{"gain_spread_db": ${gain_spread_db}})'
@@ -281,7 +297,7 @@ documentation: |-
 
   Parameters:
     Sensors: the number of outputs, 1 to 64.
-    Samples a Symbol: any real number from 2, or 1 for symbols with no pulse.
+    Samples a Symbol: any real number above 1, or 1 for symbols with no pulse.
     Es/N0: each sensor's mean. This and most others are one value, or a list with one a sensor.
     Fading: Rayleigh draws a new gain, phase and delay for each block; None keeps one channel.
     Symbols a Block: give the sink the same number, and the Truth Tag as its start tag: each

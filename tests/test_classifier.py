@@ -204,7 +204,7 @@ def test_no_usable_sensor(classifier, value):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("sps", 1.5), ("sps", "4"), ("sps", np.nan), ("rolloff", 1.1), ("span", 2.5), ("span", 0),
+        ("sps", 0.5), ("sps", "4"), ("sps", np.nan), ("rolloff", 1.1), ("span", 2.5), ("span", 0),
         ("noise_power", 0), ("noise_power", [1, -1]), ("noise_power", []), ("max_cfo", -0.1),
         ("max_lag", None), ("init", "best"), ("seed", -1), ("tolerance", -1),
         ("max_iterations", 0), ("sa_grid", (10, 10)), ("sa_iterations", True), ("sa_d", 0),

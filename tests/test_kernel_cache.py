@@ -13,7 +13,7 @@ import gemamc
 ONE_KERNEL = """
 import numpy as np
 from gemamc.kernels.filtering import coverage
-print(int(coverage(np.zeros(1), 1.0, 0.0, 9.0, 20).sum()))
+print(int(coverage(np.zeros(1), 0.0, 0.0, 9.0, 20).sum()))
 """
 
 NOTHING_LEFT_TO_LOAD = """

@@ -6,21 +6,27 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import logsumexp
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
+from gemamc.families.linear.carrier import Belief
+from gemamc.families.linear.climbing import Combination
+from gemamc.families.linear.memory import Carrier
 from gemamc.families.linear.model import Model
-from gemamc.kernels import anneal, estep, filtering, gem, measure, mstep, track
+from gemamc.families.linear.scoring import score_candidates
+from gemamc.kernels import estep, filtering, gem, measure, sensors
 from gemamc.paper import algorithms as paper
+from gemamc.paper import kernels as printed
 from paper_equations import Paper
 
 COUNT = 50
 
 
-def posed(name="16QAM", sps=4, snr_db=10, seed=0, sensors=3, **keywords):
-    noise = np.linspace(0.7, 1.5, sensors)
+def posed(name="16QAM", sps=4, snr_db=10, seed=0, num_sensors=3, **keywords):
+    noise = np.linspace(0.7, 1.5, num_sensors)
     window = simulate(
-        name, num_sensors=sensors, num_symbols=COUNT, sps=sps, snr_db=snr_db, seed=seed,
+        name, num_sensors=num_sensors, num_symbols=COUNT, sps=sps, snr_db=snr_db, seed=seed,
         noise_power=noise,
     )  # fmt: skip
     model = Model(Classifier(sps, [name], **keywords).settings)
@@ -33,11 +39,11 @@ def as_complex(parts):
     return parts[..., 0, :COUNT] + 1j * parts[..., 1, :COUNT]
 
 
-@pytest.mark.parametrize("sps", [2, 3.7, 4, 12.5])
+@pytest.mark.parametrize("sps", [1.5, 2, 3.7, 4, 12.5])
 def test_the_bank_is_the_matched_filter_at_any_delay(sps):
     _, problem, equations, _, _ = posed(sps=sps)
     for delays in np.random.default_rng(0).uniform(0, 1, (4, 3)):
-        ours = as_complex(filtering.sample(problem.bank, problem.cover, delays))
+        ours = as_complex(filtering.sample(problem.bank, COUNT, delays, 0.0))
         theirs = equations.outputs(delays)
         assert np.linalg.norm(ours - theirs) < 0.008 * np.linalg.norm(theirs)
 
@@ -46,7 +52,7 @@ def test_the_bank_is_the_matched_filter_at_any_delay(sps):
 def test_likelihood_and_e_step(name):
     model, problem, equations, gains, delays = posed(name)
     # Both sides read the same filter outputs, so that the tolerance can be tight.
-    outputs = as_complex(filtering.sample(problem.bank, problem.cover, delays))
+    outputs = as_complex(filtering.sample(problem.bank, COUNT, delays, 0.0))
     equations.outputs = lambda delays: outputs
     gains = gains * 0.9 * np.exp(0.1j)
     likelihood, soft = paper.e_step(problem, model.alphabets[0], gains, delays)
@@ -81,14 +87,14 @@ def test_map_symbols():
 @given(
     name=st.sampled_from(NAMES),
     snr_db=st.floats(-10, 25),
-    sensors=st.integers(1, 6),
+    count=st.integers(1, 6),
     seed=st.integers(0, 2**32),
 )
-def test_the_likelihood_never_falls(name, snr_db, sensors, seed):
-    model, problem, _, gains, _ = posed(name, 4, snr_db, seed, sensors, tolerance=0)
+def test_the_likelihood_never_falls(name, snr_db, count, seed):
+    model, problem, _, gains, _ = posed(name, 4, snr_db, seed, count, tolerance=0)
     rng = np.random.default_rng(seed)
-    start = np.abs(gains) * rng.uniform(0.2, 3, sensors) * np.exp(2j * np.pi * rng.random(sensors))
-    history = paper.climb(model, problem, model.alphabets[0], start, rng.random(sensors)).history
+    start = np.abs(gains) * rng.uniform(0.2, 3, count) * np.exp(2j * np.pi * rng.random(count))
+    history = paper.climb(model, problem, model.alphabets[0], start, rng.random(count)).history
     assert len(history) >= 2
     assert np.diff(history).min() > -1e-3 - 2e-6 * np.abs(history).max()  # float32 rounding
 
@@ -117,32 +123,44 @@ def test_gem_can_hold_one_unknown(held):
     assert min(moved.values()) > 0.03
 
 
-def test_the_phase_average_is_the_integral():
-    model, problem, equations, gains, delays = posed("8PSK", snr_db=3)
-    alphabet = model.alphabets[0]
-    end = paper.climb(model, problem, alphabet, gains, delays)
-    turns = np.exp(2j * np.pi * np.arange(64) / 64 / 8)
-    values = np.array([equations.log_likelihood(end.gains * turn, end.delays) for turn in turns])
-    expected = values.max() + np.log(np.exp(values - values.max()).mean())
-    ours = estep.scan_phase(
-        end.z, end.weight, alphabet.points, alphabet.rows, alphabet.sector, 4, np.inf
+def combined(problem, gains, delays):
+    """The sensors' sum as the classifier's scorer takes it, with an exact carrier."""
+    wider = np.pad(problem.bank, [(0, 0)] * 3 + [(4, 4)])
+    bank, profile, power = sensors.combine_banks(
+        wider, problem.cover, COUNT, gains, delays, 0.0, problem.noise, 0j, (-9.0, 99.0), 2
     )
-    assert ours[2] == pytest.approx(expected, abs=0.3)
+    noise = 1 / np.sum(np.abs(gains) ** 2 / problem.noise) / power
+    belief = Belief.of(Carrier(0.0, 1.0), 0.0, 0.0, COUNT)
+    return Combination(bank, profile, COUNT, 0.0, noise, 1e-3, True, belief, True), power
 
 
-@pytest.mark.parametrize("snr_db", [-12, -5, 0, 10])
-def test_giving_up_hopeless_phases_leaves_the_average_alone(snr_db):
-    for seed in range(10):
-        model, problem, _, gains, delays = posed("16QAM", snr_db=snr_db, seed=seed)
-        alphabet = model.alphabets[0]
+def test_the_combined_bank_is_the_maximal_ratio_sum():
+    _, problem, _, gains, delays = posed()
+    stream, power = combined(problem, gains, delays)
+    for shift in 0.0, 0.3:
+        theirs = filtering.combine(*problem[:2], gains, delays, problem.noise, np.array([shift]))[0]
+        ours = filtering.sample(stream.bank, COUNT, np.array([shift]), 0.0) * power**0.5
+        np.testing.assert_allclose(as_complex(ours), as_complex(theirs), atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scores_differ_as_the_likelihoods_averaged_over_phase_do(seed):
+    names = ["8PSK", "16PSK"]
+    _, problem, equations, gains, delays = posed("8PSK", snr_db=8, seed=seed)
+    model = Model(Classifier(4, names, max_cfo=0).settings)
+    averages = []
+    for name, alphabet in zip(names, model.alphabets, strict=True):
+        equations.points = constellation(name)
         end = paper.climb(model, problem, alphabet, gains, delays)
-        scan = end.z, end.weight, alphabet.points, alphabet.rows, alphabet.sector, 8
-        whole = estep.scan_phase(*scan, np.inf)
-        assert estep.scan_phase(*scan, 14.0) == pytest.approx(whole, abs=0.1)
+        turns = np.exp(2j * np.pi * np.arange(64) / 64 / 8)
+        values = [equations.log_likelihood(end.gains * turn, end.delays) for turn in turns]
+        averages.append(logsumexp(values))
+    ours = score_candidates(model, combined(problem, gains, delays)[0]).values
+    assert ours[0] - ours[1] == pytest.approx(averages[0] - averages[1], abs=1, rel=0.2)
 
 
 def test_algorithm_1_walks_the_grid_and_keeps_the_best_point():
-    model, problem, _, gains, _ = posed("QPSK", sensors=1, sa_iterations=3000)
+    model, problem, _, gains, _ = posed("QPSK", num_sensors=1, sa_iterations=3000)
     alphabet, axes = model.alphabets[0], paper.grid_axes(np.abs(gains[0]) ** 2, (3, 7, 4))
     found = paper.anneal(model, problem, alphabet, axes, np.random.default_rng(1))
     everywhere = [
@@ -160,21 +178,23 @@ def test_the_papers_grid():
 
 
 def test_annealing_finds_the_common_gain_phase_and_delay():
-    model, problem, _, gains, delays = posed("16QAM", snr_db=20)
-    wrong = gains / (1.1 * np.exp(0.1j)), delays - 0.08
-    streams, weight = filtering.combine(*problem[:2], *wrong, problem.noise, anneal.SHIFTS)
-    alphabet, draws = model.alphabets[0], np.random.default_rng(0).random((300, 2))
-    gain, delay = anneal.anneal_common(
-        streams, weight, alphabet.points, alphabet.rows, 0.0, np.full(3, 0.05), 1.6, draws
-    )
-    assert gain == pytest.approx(1.1 * np.exp(0.1j), abs=0.03)
-    assert delay == pytest.approx(0.08, abs=0.02)
+    model, problem, _, gains, delays = posed("16QAM", snr_db=20, sa_iterations=400)
+    stream, power = combined(problem, gains / (1.1 * np.exp(0.1j)), delays - 0.08)
+    prior = gem.Prior(stream.noise, 1e-3, 1e-5, 3.0, 6.0, 0.05, 0.004, *[0.0] * 6)
+    start, alphabet = (power**-0.5, stream.noise, 0.0, 0.0, 0.0, 0.0), model.alphabets[0]
+    end = gem.gem(
+        stream.bank, stream.profile, COUNT, alphabet.points, alphabet.rows, start,
+        0 * stream.profile, 0.0, tuple(prior), model.hops(COUNT, True), 0.05, 0,
+    )[3]  # fmt: skip
+    state = gem.State(*end)
+    assert state.gain * power**0.5 == pytest.approx(1.1, abs=0.03)
+    assert (state.phase, state.delay) == pytest.approx((0.1, 0.08), abs=0.025)
 
 
 @pytest.mark.parametrize(
     "kernel",
-    [filtering.matched_filter, estep.expect, mstep.maximise, gem.gem, anneal.anneal_grid,
-     anneal.anneal_common, track.track],
+    [filtering.matched_filter, estep.expect, gem.gem, sensors.fit_sensors, printed.algorithm_1,
+     printed.algorithm_2],
 )  # fmt: skip
 def test_kernels_release_the_gil_and_are_cached(kernel):
     assert kernel.targetoptions["nogil"]

@@ -43,8 +43,11 @@ def test_a_message_is_the_decision_on_its_window(searches):
     samples = emit(3, 20 * WINDOW + 431, lag_spread=3)
     messages = run(samples)
     assert len(messages) == 20
+    memory = None
     for index, message in enumerate(messages):
-        expected = CLASSIFIER.classify(samples[:, index * WINDOW :][:, :WINDOW]).to_dict()
+        window = samples[:, index * WINDOW :][:, :WINDOW]
+        decision, memory = CLASSIFIER._classify_next(window, memory)
+        expected = decision.to_dict()
         place = {"window": index, "offset": index * WINDOW, "shifts": [0, 0, 0], "skipped": 0}
         assert json.loads(json.dumps(message, allow_nan=False)) == {**expected, **place}
     assert not searches

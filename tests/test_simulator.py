@@ -10,6 +10,7 @@ from gemamc.simulator import OTHER_SIGNALS, Channel, Source, simulate
 EVERY_CHANNEL_FAULT = {
     "cfo_spread": 0.05, "drift": 1e-5, "phase_noise": 0.02, "rate_error": 0.004, "lag_spread": 3,
     "dc": 0.3, "iq_gain_db": 1, "iq_phase": 0.05, "clip": 2, "outlier_rate": 0.01, "echo": 0.2,
+    "delay_spread": 0.7, "interferer_db": -3,
     "gain_spread_db": 10, "noise_spread_db": 3, "noise_colour": 0.6, "neighbour_db": 0,
 }  # fmt: skip
 STEADY = {"fading": False, "gains": 1, "phases": 0, "delays": 0, "noise_power": 0}
@@ -233,7 +234,8 @@ def test_the_users_own_points_are_sent_with_unit_energy():
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"num_sensors": 65}, {"sps": 1.5}, {"snr_db": float("nan")}, {"snr_db": None},
+        {"num_sensors": 65}, {"sps": 0.5}, {"delay_spread": 17}, {"delay_spread": 1, "sps": 1},
+        {"snr_db": float("nan")}, {"snr_db": None},
         {"gains": [1, 2]}, {"seed": -1}, {"pulse": "square"}, {"fading": "no"}, {"cfo_sprad": 1},
         {"delays": 0.5, "sps": 1}, {"rate_error": 0.01, "sps": 1}, {"modulation": "17QAM"},
         {"modulation": []}, {"modulation": {"x": [1]}}, {"dwell": 0}, {"span": 1},

@@ -28,7 +28,7 @@ class Classifier:
     It keeps no state between windows, and threads may share it.
 
     Args:
-        sps: Samples per symbol: any real number from 2 up, or 1 for synchronised symbols.
+        sps: Samples per symbol: any real number above 1, or 1 for synchronised symbols.
         candidates: Names and groups ("all", "linear"), or a mapping of name to points. None is
             "linear", the ten common constellations.
         rolloff: Of the root-raised-cosine pulse.

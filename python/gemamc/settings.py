@@ -36,7 +36,7 @@ class Settings:
 
     @classmethod
     def checked(cls, **given: Any) -> Settings:
-        sps = _samples_a_symbol(given["sps"])
+        sps = real("sps", given["sps"], 1, MAX_SPS)
         rolloff = real("rolloff", given["rolloff"], 0, 1)
         span = default_span(rolloff) if given["span"] is None else given["span"]
         steps = given["sa_iterations"]
@@ -76,13 +76,6 @@ class Settings:
         return math.floor((num_samples + 1 - 1e-6) / self.sps) - self.span
 
 
-def _samples_a_symbol(sps: object) -> float:
-    checked = real("sps", sps, 1, MAX_SPS)
-    if 1 < checked < 2:
-        raise ValueError(f"sps must be at least 2, or 1 for synchronised symbols, not {sps!r}")
-    return checked
-
-
 def _as_list(value: Any) -> list[Any]:
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -93,7 +86,7 @@ def _noise_powers(noise_power: object) -> tuple[float, ...] | None:
         return None
     values = _as_list(noise_power)
     if not 1 <= len(values) <= MAX_SENSORS:
-        raise ValueError(f"noise_power must be one value or one a sensor, not {len(values)}")
+        raise ValueError(f"noise_power must be one value or one per sensor, not {len(values)}")
     return tuple(real("noise_power", value, 1e-300, 1e300) for value in values)
 
 

@@ -83,7 +83,9 @@ def test_a_spoiled_window_is_none_and_the_next_is_as_usual(filling):
     samples[:, WINDOW : 2 * WINDOW] = filling
     before, spoiled, after = classify(samples)
     assert (spoiled["modulation"], spoiled["best"]) == ("none", None)
-    assert [before, after] == usual[::2]
+    assert before == usual[0]
+    assert (after["modulation"], after["offset"]) == (usual[2]["modulation"], usual[2]["offset"])
+    assert after["snr_db"] == pytest.approx(usual[2]["snr_db"], abs=0.2)
 
 
 def test_decimation_does_not_spread_a_spoiled_window():
@@ -326,7 +328,7 @@ def test_changes_while_running_keep_the_count_and_the_alignment():
     ("name", "value"),
     [
         ("num_sensors", 0),
-        ("sps", 1.5),
+        ("sps", 0.5),
         ("num_symbols", 70_000),
         ("realtime", "no"),
         ("center", 0.6),

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.estep import expect
 from ..kernels.filtering import combine
 from ..kernels.jit import Array, inner, kernel
-from ..kernels.mstep import correlate
+from ..paper.kernels import correlate
 
 
 @inner

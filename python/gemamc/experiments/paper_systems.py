@@ -11,13 +11,13 @@ import numpy as np
 
 from ..classifier import Classifier
 from ..families.linear.alphabet import Alphabet
-from ..families.linear.exact import Problem
 from ..families.linear.model import Model
 from ..kernels.estep import expect
 from ..kernels.filtering import sample
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
 from ..paper import algorithms as paper
+from ..paper.algorithms import Problem
 from . import moments
 from .grid_search import climb_on_grid
 from .trials import Cell, Outcome, Trial
@@ -161,7 +161,8 @@ def gem_annealed(
 def _synchronised_outputs(trial: Trial) -> Array:
     """The matched filters at the true delays, (L, N), with a noise power of 1."""
     _, problem = _pose(trial)
-    parts = sample(problem.bank, problem.cover, trial.window.delays)[..., : trial.cell.num_symbols]
+    count = trial.cell.num_symbols
+    parts = sample(problem.bank, count, trial.window.delays, 0.0)[..., :count]
     return (parts[:, 0] + 1j * parts[:, 1]) / np.sqrt(problem.noise)[:, None]
 
 

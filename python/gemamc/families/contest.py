@@ -59,7 +59,7 @@ class Contest:
 
     def assess(self, window: Observation, memory: Any) -> Assessment:
         """The winner, with a score for every candidate."""
-        answer = self._linear.assess(window, (), memory)
+        answer = self._linear.assess(window, memory)
         if self._is_in_doubt(window, answer):
             answer = self._hold(window, answer)
         elif self._others:

@@ -81,58 +81,5 @@ def expect(z: Array, weight: Array, points: Array, rows: int) -> tuple[float, Ar
 
 
 @inner
-def likelihood_at(z: Array, weight: Array, gain: complex, points: Array, rows: int) -> float:
-    """The log-likelihood if every sensor's gain were multiplied by `gain`."""
-    power = gain.real**2 + gain.imag**2
-    cos, sin = gain.real / power, gain.imag / power
-    likelihood = 0.0
-    for n in range(0, weight.size, WIDTH):
-        real, imag, w = load(z, (0, n)), load(z, (1, n)), load(weight, n) * power
-        x, y = real * cos + imag * sin, imag * cos - real * sin
-        likelihood += total(posterior(x, y, w, points, rows)[0] + (x * x + y * y) * w)
-    return likelihood
-
-
-@inner
 def phasor(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
-
-
-@kernel
-def scan_phase(
-    z: Array, weight: Array, points: Array, rows: int, sector: float, steps: int, slack: float
-) -> tuple[float, float, float]:
-    """The likelihood at `steps` common phases across `sector`, starting from 0.
-
-    Returns the highest log-likelihood, its phase, and the log of the mean likelihood. A phase that
-    falls `slack` nats behind Gaussian symbols is given up, and its value extrapolated.
-    """
-    gaussian = np.empty(weight.size // WIDTH)  # its fit, up to and including each vector
-    energy = fit = 0.0
-    for n in range(0, weight.size, WIDTH):
-        x, y, w = load(z, (0, n)), load(z, (1, n)), load(weight, n)
-        size = (x * x + y * y) * w
-        energy += total(size)
-        fit -= total(log(w + 1.0) + size / (w + 1.0))
-        gaussian[n // WIDTH] = fit
-    values = np.empty(steps)
-    best = 0
-    for step in range(steps):
-        turn, fit = phasor(sector * step / steps), 0.0
-        for n in range(0, weight.size, WIDTH):
-            real, imag = load(z, (0, n)), load(z, (1, n))
-            x, y = real * turn.real + imag * turn.imag, imag * turn.real - real * turn.imag
-            fit += total(posterior(x, y, load(weight, n), points, rows)[0])
-            if fit < gaussian[n // WIDTH] - slack:
-                fit *= gaussian[-1] / min(gaussian[n // WIDTH], -1e-30)
-                break
-        values[step] = fit + energy
-        if values[step] > values[best]:
-            best = step
-    # A peak narrower than the grid fills only part of its cell: integrate it as a Gaussian.
-    drop = values[best] - (values[best - 1] + values[(best + 1) % steps]) / 2
-    mass = math.sqrt(math.pi / max(drop, math.pi))
-    for step in range(steps):
-        if step != best:
-            mass += math.exp(values[step] - values[best])
-    return values[best], sector * best / steps, values[best] + math.log(mass / steps)

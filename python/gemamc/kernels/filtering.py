@@ -1,6 +1,6 @@
 """The matched filter, and its output at any delay: equation (15).
 
-A bank holds the output as a cubic B-spline with four knots a symbol. `bank[l, :, p, pad + n]` is
+A bank holds the output as a cubic B-spline with four knots per symbol. `bank[l, :, p, pad + n]` is
 the coefficient at symbol n + p / 4, so one delay for all symbols is four contiguous reads.
 """
 
@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, Lanes, load, maximum, splat, store
+from .lanes import WIDTH, Lanes, load, maximum, ramp, splat, store
 
 KNOTS = 4
 TAP_BITS = 8
@@ -159,21 +159,38 @@ def combine(
     return z, weight
 
 
+@inner
+def read(
+    bank: Array, sensor: int, count: int, n: int, delay: float, clock: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """16 of `count` symbols from n, each at `delay` + `clock` (n - middle): x, y, dx/dt, dy/dt."""
+    centre = n + (WIDTH - count) / 2
+    knot, fraction = locate(bank, (count + WIDTH - 1) // WIDTH * WIDTH, delay + clock * centre)
+    x, y = interpolate(bank, sensor, knot, n, spline_weights(fraction))
+    dx, dy = interpolate(bank, sensor, knot, n, spline_slopes(fraction))
+    dx, dy, slip = dx * KNOTS, dy * KNOTS, ramp(-(WIDTH - 1) / 2) * clock
+    return x + dx * slip, y + dy * slip, dx, dy
+
+
 @kernel
-def sample(bank: Array, cover: Array, delays: Array) -> Array:
-    """Each sensor's output at its delay, (L, 2, N)."""
-    outputs = np.zeros((delays.size, 2, cover.shape[1]), np.float32)
+def sample(bank: Array, count: int, delays: Array, clock: float) -> Array:
+    """Each sensor's output at its delay, (L, 2, padded `count`)."""
+    outputs = np.empty((delays.size, 2, (count + WIDTH - 1) // WIDTH * WIDTH), np.float32)
     for sensor in range(delays.size):
-        add_sensor(bank, sensor, delays[sensor], 1 + 0j, cover, outputs[sensor])
+        for n in range(0, count, WIDTH):
+            x, y, _, _ = read(bank, sensor, count, n, delays[sensor], clock)
+            store(outputs, (sensor, 0, n), x)
+            store(outputs, (sensor, 1, n), y)
     return outputs
 
 
 @kernel
-def coverage(delays: Array, period: float, first: float, last: float, count: int) -> Array:
-    """Marks the symbols n < `count` whose time, delay + n `period`, lies in [first, last]."""
+def coverage(delays: Array, clock: float, first: float, last: float, count: int) -> Array:
+    """Marks the symbols n < `count` that `read` would take from between `first` and `last`."""
     cover = np.zeros((delays.size, (count + WIDTH - 1) // WIDTH * WIDTH), np.float32)
     for sensor in range(delays.size):
-        start = max(0, math.ceil((first - delays[sensor]) / period))
-        for n in range(start, min(count, math.floor((last - delays[sensor]) / period) + 1)):
+        origin = delays[sensor] - clock * (count - 1) / 2
+        start = max(0, math.ceil((first - origin) / (1 + clock)))
+        for n in range(start, min(count, math.floor((last - origin) / (1 + clock)) + 1)):
             cover[sensor, n] = 1.0
     return cover

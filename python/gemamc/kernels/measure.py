@@ -45,17 +45,6 @@ def moments(z: Array, weight: Array) -> tuple[float, float, float]:
 
 
 @kernel
-def residual(z: Array, weight: Array, soft: Array) -> float:
-    """sum_n weight_n E|z_n - I_n|^2, about 1 a symbol when the model holds."""
-    result = 0.0
-    for n in range(0, weight.size, WIDTH):
-        x, y = load(z, (0, n)), load(z, (1, n))
-        cross = x * load(soft, (0, n)) + y * load(soft, (1, n))
-        result += total((x * x + y * y - cross * 2.0 + load(soft, (2, n))) * load(weight, n))
-    return result
-
-
-@kernel
 def texture(symbols: Array, lags: int, parts: int) -> tuple[float, float, float]:
     """Second-order measures of `symbols`, each relative to their power.
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, above, cos_turns, load, maximum, ramp, splat, store, total
+from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total
 
 
 @inner
@@ -60,8 +60,42 @@ def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
 
 
 @kernel
+def levels(samples: Array, count: int, block: int) -> tuple[Array, Array, float]:
+    """Each sensor's mean, and how far it stands out; and the highest crest factor of any.
+
+    The second is |mean|^2 over the variance that the scatter of sums of `block` samples gives it.
+    The crest factor is the peak power over the geometric mean, which impulses hardly raise.
+    """
+    means, excess, crest = np.empty(len(samples), np.complex128), np.empty(len(samples)), 0.0
+    peaks = np.empty(WIDTH, np.float32)
+    blocks = count // block
+    for sensor in range(len(samples)):
+        peak, logs, sum_x, sum_y = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        for n in range(0, count, WIDTH):
+            x, y = load(samples, (sensor, 0, n)), load(samples, (sensor, 1, n))
+            peak = maximum(peak, x * x + y * y)
+            logs += log(x * x + y * y + 1e-12) * above(count, ramp(n))
+            sum_x += x
+            sum_y += y
+        store(peaks, 0, peak)
+        typical = math.exp(total(logs) / count)
+        for lane in range(WIDTH):
+            crest = max(crest, peaks[lane] / typical)
+        mean_x, mean_y, scatter = total(sum_x) / count, total(sum_y) / count, 1e-12
+        for first in range(0, blocks * block, block):
+            real, imag = np.float32(0), np.float32(0)
+            for n in range(first, first + block):
+                real += samples[sensor, 0, np.uint64(n)]
+                imag += samples[sensor, 1, np.uint64(n)]
+            scatter += (real / block - mean_x) ** 2 + (imag / block - mean_y) ** 2
+        means[sensor] = complex(mean_x, mean_y)
+        excess[sensor] = (mean_x**2 + mean_y**2) * blocks * (blocks - 1) / scatter
+    return means, excess, crest
+
+
+@kernel
 def derotate(samples: Array, count: int, dc: Array, frequencies: Array) -> Array:
-    """Subtract `dc`, and undo `frequencies` (cycles a sample) about sample `count` / 2."""
+    """Subtract `dc`, and undo `frequencies` (cycles per sample) about sample `count` / 2."""
     turned = np.empty_like(samples)
     for sensor in range(samples.shape[0]):
         frequency = frequencies[sensor]

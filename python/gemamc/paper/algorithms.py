@@ -6,26 +6,44 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..families.linear.alphabet import Alphabet
-from ..families.linear.exact import Climb, Problem, describe
-from ..families.linear.model import Fit, Model
+from ..families.linear.model import ChannelEstimate, Fit, Model
 from ..families.observation import Observation
-from ..kernels.anneal import anneal_grid
 from ..kernels.estep import expect
-from ..kernels.filtering import combine
-from ..kernels.gem import gem
+from ..kernels.filtering import combine, coverage
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
+from ..kernels.measure import moments
 from ..kernels.samples import derotate
+from .kernels import algorithm_1, algorithm_2
 
 SA_ITERATIONS = 200
 _GAIN_QUANTILE = 0.99
 _DELAY_REACH = 1.0  # the line search spans a symbol either way, so all of [0, 1)
-_ON_TIME = np.zeros(1)
+_ON_TIME, _MIDWAY = np.zeros(1), np.array([0.5])
+
+
+class Problem(NamedTuple):
+    """The arguments that every kernel of the paper's method starts with."""
+
+    bank: Array
+    cover: Array
+    noise: Array
+
+
+class Climb(NamedTuple):
+    """Where Algorithm 2 ended."""
+
+    history: Array
+    gains: Array
+    delays: Array
+    z: Array
+    weight: Array
 
 
 def pose(model: Model, samples: ArrayLike, noise: ArrayLike) -> Problem:
@@ -40,7 +58,7 @@ def pose(model: Model, samples: ArrayLike, noise: ArrayLike) -> Problem:
 
 def _pose(model: Model, samples: Array, count: int, noise: Array, lags: Array) -> Problem:
     bank = model.filter.bank(samples, count, 3, lags)
-    return Problem(bank, model.filter.cover(count, lags), noise)
+    return Problem(bank, coverage(lags, 0.0, *model.filter.bounds(count), count), noise)
 
 
 def e_step(
@@ -66,9 +84,9 @@ def climb(
     reach = _DELAY_REACH if free_delay and model.filter.oversampled else 0.0
     settings = model.settings
     return Climb(
-        *gem(
+        *algorithm_2(
             problem.bank, problem.cover, gains, delays, problem.noise, alphabet.points,
-            alphabet.rows, 1 + 0j, 0.0, reach, free_phase, free_gain, settings.tolerance,
+            alphabet.rows, reach, free_phase, free_gain, settings.tolerance,
             settings.max_iterations,
         )
     )  # fmt: skip
@@ -95,7 +113,7 @@ def anneal(
         grid[:, index, : sizes[index]] = axis
     start = rng.integers(sizes, size=(sensors, 3))
     draws = rng.random(((model.settings.sa_iterations or SA_ITERATIONS) - 1, 4))
-    return anneal_grid(
+    return algorithm_1(
         *problem, alphabet.points, alphabet.rows, grid, sizes, start, model.settings.sa_d, draws
     )
 
@@ -130,4 +148,43 @@ def fit_paper(model: Model, window: Observation, aligned: Fit) -> Fit:
     scores = [float(result.history[-1]) for result in climbs]
     best = scores.index(max(scores))
     channel = known._replace(gains=climbs[best].gains, delays=climbs[best].delays + lags, clock=0.0)
-    return describe(model, problem, count, scores, best, climbs[best], channel, aligned.heard)
+    return _describe(model, problem, count, scores, climbs[best], channel, aligned.heard)
+
+
+def _describe(
+    model: Model,
+    problem: Problem,
+    count: int,
+    scores: list[float],
+    end: Climb,
+    channel: ChannelEstimate,
+    heard: bool,
+) -> Fit:
+    """Measure how well the best candidate fits."""
+    best = scores.index(max(scores))
+    soft = expect(end.z, end.weight, model.alphabets[best].points, model.alphabets[best].rows)[1]
+    errors = (end.z * (end.z - 2 * soft[:2])).sum(axis=0) + soft[2]  # E|z - I|^2
+    mass, power, _ = moments(end.z, end.weight)
+    mass += 1e-30
+    rise = max(1.0, mass * power / count)  # of the combined power over the noise
+    kurtosis = None
+    if model.filter.oversampled:
+        bank, cover, noise = problem
+        midway, weight = combine(bank, cover, end.gains, end.delays, noise, _MIDWAY)
+        _, second, fourth = moments(midway[0], weight)
+        kurtosis = fourth / (second**2 + 1e-300)
+    return Fit(
+        scores=scores,
+        best=best,
+        channel=channel,
+        z=end.z,
+        snr=float(np.sum(np.abs(end.gains) ** 2 / channel.noise)),
+        heard=heard,
+        noise=float(errors @ end.weight) / mass,
+        most_noise=count / mass,
+        noise_doubt=0.0,
+        structure=scores[best] - count * (rise - 1 - math.log(rise)),
+        search_cost=0.0,
+        midway_kurtosis=kurtosis,
+        parameters={"delay_spread": 0.0},
+    )

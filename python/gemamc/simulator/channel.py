@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .fading import Truth
+from .multipath import LONGEST_ECHO
 from .receivers import Receivers, Samples, joined, symbol_shaping
-from .scenario import MAX_DELAY, Scenario, scenario_from
+from .scenario import MAX_DELAY, MAX_SPREAD, Scenario, scenario_from
 from .track import Track
 
 # Symbols kept behind the newest sample: enough for any delay that `update` may set.
-_HISTORY = 2 * MAX_DELAY + 256 + 4
+_HISTORY = 2 * MAX_DELAY + math.ceil(LONGEST_ECHO * MAX_SPREAD) + 256 + 4
 
 
 class Channel:

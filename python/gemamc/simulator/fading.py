@@ -26,11 +26,14 @@ class Draw(IntEnum):
     NEIGHBOUR = 6
     DC = 7
     COLOUR = 8
+    ECHOES = 9
+    INTERFERER = 10
+    INTERFERER_PATHS = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """One block's true channel, as the classifier would report it. Arrays hold one value a sensor.
+    """One block's true channel, as the classifier would report it. Arrays are by sensor.
 
     Symbol `first_symbol + n` peaks at sample
     `offset + (span / 2 + n + delays[l]) * sps / (1 + rate_error)`.
@@ -47,7 +50,7 @@ class Truth:
     """Radians at the block's first sample."""
     delays: Reals
     cfos: Reals
-    """Cycles a symbol at the block's first sample."""
+    """Cycles per symbol at the block's first sample."""
     noise_powers: Reals
 
     @property
@@ -97,7 +100,7 @@ class Fading:
     def _front_end(self, scenario: Scenario) -> Reals:
         return 10 ** (self._spread(2, scenario.gain_spread_db) / 20)
 
-    def _lags(self, scenario: Scenario) -> Reals:
+    def lags(self, scenario: Scenario) -> Reals:
         lags = self._spread(1, scenario.lag_spread)
         return np.trunc(lags + np.sign(lags) / 2) if scenario.sps == 1 else lags
 
@@ -127,7 +130,7 @@ class Fading:
             modulation=modulation,
             gains=gains,
             phases=wrapped(phases + self._turned),
-            delays=delays + self._lags(scenario) + self.lead,
+            delays=delays + self.lags(scenario) + self.lead,
             cfos=np.asarray(scenario.cfo) + self._spread(0, scenario.cfo_spread) + self._drifted,
             noise_powers=np.asarray(scenario.noise_power) * floors * self._front_end(scenario) ** 2,
         )

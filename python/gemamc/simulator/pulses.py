@@ -15,7 +15,7 @@ RESOLUTION = 1024  # entries an item; linear interpolation then errs by under 1e
 SINC_HALF_WIDTH = 6
 
 
-def _raised_cosine(t: Reals, rolloff: float) -> Reals:
+def raised_cosine(t: Reals, rolloff: float) -> Reals:
     # cos(pi b t) / (1 - (2 b t)^2) as a sum of two sincs, which has no singular point.
     return np.sinc(t) * np.pi / 4 * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5))
 
@@ -32,7 +32,7 @@ def _gaussian(t: Reals, rolloff: float) -> Reals:
 
 _SHAPES: dict[str, Callable[[Reals, float], Reals]] = {
     "rrc": rrc,
-    "raised_cosine": _raised_cosine,
+    "raised_cosine": raised_cosine,
     "gaussian": _gaussian,
     "rectangular": _rectangular,
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cached_property
 
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 from ..constellations import constellation
 from . import kernels
 from .fading import Draw, Fading, Truth
+from .multipath import Paths, draw_paths
 from .pulses import Reals, pulse_table
-from .scenario import PerSensor, Scenario
+from .scenario import MAX_DELAY, PerSensor, Scenario
 from .track import Complexes, Shaping, Track
 from .waveforms import random_symbols
 
 Samples = NDArray[np.complex64]
+_INTERFERER_HISTORY = MAX_DELAY + 256 + 4  # symbols: the longest lag and pulse
 
 
 def _column(value: PerSensor | Reals) -> Reals:
@@ -42,6 +45,8 @@ class Receivers:
         self._fading = Fading(scenario)
         self._generators: dict[Draw, Generator] = {}
         self._wander = np.zeros(scenario.num_sensors)
+        self._echoes: Paths | None = None
+        self._interference: Paths | None = None
 
     @property
     def remaining(self) -> int:
@@ -56,6 +61,10 @@ class Receivers:
     def begin(self, scenario: Scenario, modulation: str | None) -> Truth:
         if self.truth is not None:
             self._fading.end_block(self.scenario, self.truth, self._wander)
+        if scenario.fading or scenario.delay_spread != self.scenario.delay_spread:
+            self._echoes = None
+        if scenario.fading:
+            self._interference = None
         self.scenario, self.position = scenario, 0
         self._wander = np.zeros(scenario.num_sensors)
         self.truth = self._fading.next_block(scenario, modulation)
@@ -65,10 +74,10 @@ class Receivers:
         """The current block's next `count` samples, shape (sensors, count)."""
         scenario, truth = self.scenario, self.truth
         assert truth is not None and count <= self.remaining
-        origins = -scenario.half_span - truth.delays
-        samples = track.signal(
-            shaping, truth.first_symbol, origins, scenario.step, self.position, count
-        )
+        samples = self._arrivals(track, shaping, truth, count)
+        samples *= _column(truth.gains)
+        if scenario.interferer_db is not None:
+            samples += self._interferer(truth, count) * 10 ** (scenario.interferer_db / 20)
         samples *= self._carriers(truth, count)
         if scenario.neighbour_db is not None:
             samples += self._neighbour(truth, count) * 10 ** (scenario.neighbour_db / 20)
@@ -83,6 +92,51 @@ class Receivers:
             self._generators[purpose] = self.scenario.random(purpose)
         return self._generators[purpose]
 
+    def _arrivals(self, track: Track, shaping: Shaping, truth: Truth, count: int) -> Complexes:
+        """The emitter's signal at each sensor, summed over its paths."""
+        scenario = self.scenario
+
+        def late_by(delays: Reals) -> Complexes:
+            origins, first = -scenario.half_span - delays, truth.first_symbol
+            return track.signal(shaping, first, origins, scenario.step, self.position, count)
+
+        if not scenario.delay_spread:
+            return late_by(truth.delays)
+        if self._echoes is None:
+            self._echoes = draw_paths(
+                self._rng(Draw.ECHOES), len(truth.delays), scenario.delay_spread, scenario.rolloff
+            )
+        paths = zip(self._echoes.gains.T, self._echoes.delays.T, strict=True)
+        return np.sum([gains[:, None] * late_by(truth.delays + late) for gains, late in paths], 0)
+
+    @cached_property
+    def _interferer_track(self) -> Track:
+        """White noise at two items per symbol, so that the pulse leaves no symbol clock in it."""
+        assert self.truth is not None
+        rng = self._rng(Draw.INTERFERER)
+        supply = (_complex_normal(rng, 1, 512)[0] for _ in itertools.count())
+        return Track(2 * (self.truth.first_symbol - _INTERFERER_HISTORY), supply)
+
+    def _interferer(self, truth: Truth, count: int) -> Complexes:
+        """At each sensor with its own Rayleigh gain and delay, and that sensor's lag."""
+        scenario, track = self.scenario, self._interferer_track
+        if self._interference is None:
+            rng = self._rng(Draw.INTERFERER_PATHS)
+            gains = _complex_normal(rng, scenario.num_sensors, 1)
+            delays = rng.random(scenario.num_sensors) * (scenario.sps != 1)
+            self._interference = Paths(gains / np.sqrt(np.mean(np.abs(gains) ** 2)), delays)
+        gains, delays = self._interference
+        table = pulse_table("rrc", scenario.rolloff, scenario.half_span, 0.0)
+        if scenario.sps > 1:
+            table = np.interp(np.arange(2 * len(table)) / 2, np.arange(len(table)), table / 2**0.5)
+        origins = -scenario.half_span - self.lead - delays - self._fading.lags(scenario)
+        signal = track.signal(
+            Shaping(table, 2 * scenario.half_span, 2), truth.first_symbol, origins, scenario.step,
+            self.position, count,
+        )  # fmt: skip
+        track.forget_before(2 * (truth.first_symbol - _INTERFERER_HISTORY))
+        return signal * gains * _column(self._fading.mean_gains(scenario))
+
     def _carriers(self, truth: Truth, count: int) -> Complexes:
         scenario = self.scenario
         phases = _column(truth.phases)
@@ -96,7 +150,7 @@ class Receivers:
             steps = steps * _column(scenario.phase_noise) / math.sqrt(scenario.sps)
             walk = np.cumsum(np.hstack([_column(self._wander), steps]), axis=1)
             phases, self._wander = phases + walk[:, :-1], walk[:, -1]
-        return _column(truth.gains / math.sqrt(scenario.sps)) * np.exp(1j * phases)
+        return np.exp(1j * phases) / math.sqrt(scenario.sps)
 
     @cached_property
     def _noise_state(self) -> Complexes:

@@ -17,6 +17,7 @@ from .pulses import PULSES
 
 PerSensor = float | Sequence[float]
 MAX_DELAY = 1024  # symbols, for a fixed delay and for a random lag alike
+MAX_SPREAD = 16  # symbols
 
 _RANGES = {
     "rolloff": (0, 1),
@@ -28,6 +29,8 @@ _RANGES = {
     "noise_colour": (-0.999, 0.999),
     "outlier_db": (-100, 100),
     "echo": (-1, 1),
+    "delay_spread": (0, MAX_SPREAD),
+    "interferer_db": (-100, 100),
     "neighbour_db": (-100, 100),
     "neighbour_offset": (-MAX_SPS, MAX_SPS),
     "symbol_skew": (0, 0.999),
@@ -51,7 +54,7 @@ _SENSOR_RANGES = {
     "clip": (0, 1e3),
     "outlier_rate": (0, 1),
 }
-_OPTIONAL = ("gains", "phases", "delays", "neighbour_db", "bt")
+_OPTIONAL = ("gains", "phases", "delays", "neighbour_db", "interferer_db", "bt")
 _FIXED_WHILE_RUNNING = ("num_sensors", "sps", "span", "seed")
 
 
@@ -60,13 +63,13 @@ class Scenario:
     """The simulator's keywords. The defaults are the paper's model, with no impairment.
 
     Sensor l hears a_l exp(j theta_l) sum_n I_n g(t - n - epsilon_l) + w_l(t), t in symbols.
-    A `PerSensor` value is one number for all, or one a sensor. A `*_spread` adds to each sensor
+    A `PerSensor` value is one number for all, or one per sensor. A `*_spread` adds to each sensor
     its own value, uniform within plus and minus the spread and drawn once for the whole stream.
     """
 
     num_sensors: int = 1
     sps: float = 4
-    """Samples a symbol: any real number from 2, or 1 for synchronised symbols with no pulse."""
+    """Samples per symbol: any real number above 1, or 1 for synchronised symbols with no pulse."""
     snr_db: PerSensor = 10.0
     """Mean Es/N0, which sets the gains unless they are given."""
     num_symbols: int = 100
@@ -86,10 +89,10 @@ class Scenario:
     seed: int | Sequence[int] = 0
 
     cfo: PerSensor = 0.0
-    """Carrier offset in cycles a symbol."""
+    """Carrier offset in cycles per symbol."""
     cfo_spread: float = 0.0
     drift: PerSensor = 0.0
-    """Growth of the carrier offset with each symbol, in cycles a symbol."""
+    """Growth of the carrier offset with each symbol, in cycles per symbol."""
     phase_noise: PerSensor = 0.0
     """Standard deviation, in radians, of the phase's random walk over one symbol."""
     rate_error: float = 0.0
@@ -131,6 +134,11 @@ class Scenario:
     depth: float = 0.5
     """Of AM."""
 
+    delay_spread: float = 0.0
+    """Symbols. Each sensor has six Rayleigh paths, whose mean power falls by e over this delay."""
+    interferer_db: float | None = None
+    """Power of a Gaussian emitter in the same band, over the wanted one's mean; None is none."""
+
     def __post_init__(self) -> None:
         checked = {
             "num_sensors": integer("num_sensors", self.num_sensors, 1, MAX_SENSORS),
@@ -155,8 +163,6 @@ class Scenario:
         self._check_together()
 
     def _check_together(self) -> None:
-        if 1 < self.sps < 2:
-            raise ValueError(f"sps must be at least 2, or 1 for bare symbols, not {self.sps}")
         if not isinstance(self.fading, (int, np.bool_)) or self.fading not in (0, 1):
             raise ValueError(f"fading must be True or False, not {self.fading!r}")
         if self.pulse not in PULSES:
@@ -166,8 +172,8 @@ class Scenario:
                 f"num_symbols, sps and num_sensors give a block of over {MAX_SAMPLES:,} samples"
             )
         if self.sps == 1:
-            if self.rate_error or self.echo or self.pulse != "rrc":
-                raise ValueError("rate_error, echo and pulse need an sps of 2 or more")
+            if self.rate_error or self.echo or self.delay_spread or self.pulse != "rrc":
+                raise ValueError("rate_error, echo, delay_spread and pulse need an sps above 1")
             if self.delays is not None and np.any(np.mod(self.delays, 1)):
                 raise ValueError("delays must be whole symbols where sps is 1")
 
@@ -182,7 +188,7 @@ class Scenario:
 
     @property
     def step(self) -> float:
-        """The emitter's symbols a sample."""
+        """The emitter's symbols per sample."""
         return (1 + self.rate_error) / self.sps
 
     def random(self, purpose: int) -> np.random.Generator:
@@ -222,6 +228,6 @@ def _per_sensor(name: str, value: object, num_sensors: int, low: float, high: fl
     values = tuple(real(name, item, low, high) for item in _as_list(value))
     if len(values) not in (1, num_sensors):
         raise ValueError(
-            f"{name} must be one value or one a sensor ({num_sensors}), not {len(values)}"
+            f"{name} must be one value or one per sensor ({num_sensors}), not {len(values)}"
         )
     return values[0] if len(values) == 1 else values

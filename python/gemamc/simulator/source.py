@@ -13,6 +13,7 @@ from ..checks import integer
 from .emitters import Emitter, Modulations, Transmission, emitters
 from .fading import Draw, Truth
 from .modulators import LEAD
+from .multipath import LONGEST_ECHO
 from .receivers import Receivers, Samples, joined, symbol_shaping
 from .scenario import Scenario, scenario_from
 from .track import Complexes, Track
@@ -123,4 +124,5 @@ def _content(scenario: Scenario) -> tuple[float | None, ...]:
 def _history(scenario: Scenario) -> int:
     """How many symbols before a block's first can reach into it."""
     latest = 1.0 if scenario.delays is None else max(float(np.max(scenario.delays)), 0.0)
+    latest += LONGEST_ECHO * scenario.delay_spread
     return math.ceil(2 * scenario.half_span + latest + scenario.lag_spread) + 3

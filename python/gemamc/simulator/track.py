@@ -22,7 +22,7 @@ class Shaping(NamedTuple):
     half_width: float
     """In items."""
     rate: int = 1
-    """Items a symbol."""
+    """Items per symbol."""
 
 
 class Track:

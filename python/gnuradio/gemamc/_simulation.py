@@ -14,7 +14,7 @@ from ._block import WORK_DONE, Block
 
 
 class SimulationBlock(Block):
-    """Sends what a simulator makes to one port a sensor."""
+    """Sends what a simulator makes to one port per sensor."""
 
     def __init__(
         self, name: str, in_sig: list[Any], simulator: Source | Channel, tag_key: str | None

@@ -19,7 +19,7 @@ class rrc_asynchronous_channel(SimulationBlock):
 
     Args:
         num_sensors: the number of outputs.
-        sps: samples a symbol: any real number from 2, or 1 for bare symbols.
+        sps: samples per symbol: any real number above 1, or 1 for bare symbols.
         snr_db: mean Es/N0 for symbols of unit energy, for all sensors or for each.
         tag_key: key of the tag that holds each fading block's true values; None for no tags.
         settings: any other keyword of `gemamc.simulator.Scenario`, such as fixed `gains`,

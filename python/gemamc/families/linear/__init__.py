@@ -1,8 +1,10 @@
-"""What `Classifier` does to a window. docs/method.md explains it; the modules read in this order:
+"""PSK, QAM and APSK, by GEM. docs/method.md explains it; the modules read in this order:
 
-window, model, matched_filter, align    the samples checked, filtered and aligned
-exact, paper                            the paper's model: our start, or Algorithm 1
-robust                                  real radios, through spectrum, frontend, carrier,
-                                        harmonics, tracking and refine
-declining, decide                       the verdict
+family, fitting                    the way through one window
+cleaning, spectrum                 impulses and clipping; the noise floor and the centre
+matched_filter, grouping, align    the sensors filtered, matched with each other, and timed
+combining                          flat channels: their sum, and each sensor's M-step
+scoring, carrier, climbing         the candidates, on that one stream
+echoes, equaliser, responses       channels that are not flat
+declining, memory                  whether to name it, and what the next window starts from
 """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,9 +24,18 @@ class Alphabet:
     """The largest m for which a turn of 2 pi / m maps the points onto themselves."""
     spacing: float
     """The typical distance from a point to its nearest neighbour."""
+    turn: float
+    """Cycles by which the points turn from each symbol to the next, as in pi/4-DQPSK."""
 
     @classmethod
-    def of(cls, points: Points) -> Alphabet:
+    def of(cls, points: Points, turn: float = 0.0) -> Alphabet:
+        """The same points give the same object, so that classifiers share its tables."""
+        return cls._of(tuple(points.tolist()), turn)
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _of(cls, listed: tuple[complex, ...], turn: float) -> Alphabet:
+        points = np.array(listed)
         rounded = np.round(points, 9)
         columns, rows = np.unique(rounded.real).size, np.unique(rounded.imag).size
         is_grid = columns * rows == np.unique(rounded).size == points.size
@@ -36,6 +46,7 @@ class Alphabet:
             rows=rows if is_grid else 0,
             symmetry=_symmetry(points),
             spacing=float(np.median(distances.min(axis=1))),
+            turn=turn,
         )
 
     @property

@@ -1,132 +1,125 @@
-"""Carrier offsets: between the sensors by cross-ambiguity, then the common one for a candidate."""
+"""The carrier that the combined sensors share, as each candidate sees it."""
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ...kernels.align import lag_products
-from ...kernels.filtering import KNOTS
-from ...kernels.harmonics import harmonic_series, search_carrier, smooth_phase
+from ...dsp.ambiguity import cross_ambiguity
+from ...dsp.peaks import vertex
+from ...kernels.carrier import search_carrier, smooth_phase
+from ...kernels.harmonics import harmonic_series
 from ...kernels.jit import Array
 from ...kernels.lanes import padded
-from .align import Survey
 from .alphabet import Alphabet
-from .harmonics import RING_STEP, RINGS, harmonics_of
+from .harmonics import harmonics_of
+from .memory import Carrier
 
 SEGMENT = 8  # symbols over which the phase is taken as steady
-_STRETCHES = (1, 3, 9)  # segments
+_STRETCHES = np.array([1, 3, 9])  # segments
 _MISLED = 0.003  # prior, against the peak's, of an offset that the spectrum did not suggest
+_LINE_SPREAD = 0.2  # cycles per window that the carrier may move between windows
+_MOST_SURENESS = 0.97
 _FAINT_HARMONIC = 0.3  # nats in the whole window
-_CELLS_AT_ONCE = 1 << 16
+_MOST_SWEEP = 0.08  # cycles per symbol that a drift may cover within a window
+_DRIFT_EVIDENCE = 10.0  # nats; about 20 cells are searched, so a false alarm in a thousand
 
 
-def relative_offset(survey: Survey, reference: int, sensor: int, limit: float) -> float:
-    """The offset of `sensor` from `reference`, within +-`limit`, where their ambiguity peaks."""
-    stride = KNOTS // survey.model.filter.views
-    reach = int(survey.lag_range * KNOTS / stride + 0.5)
-    knots = np.arange(-reach, reach + 1, dtype=np.int64) * stride
-    count = survey.cover.shape[1]
-    size = scipy.fft.next_fast_len(2 * count)
-    half = min(size // 2 - 1, math.ceil(limit * size))
-    peak, offset = 0.0, 0.0
-    at_once = max(1, _CELLS_AT_ONCE // size)
-    for first in range(0, len(knots), at_once):
-        products = lag_products(survey.bank, reference, sensor, count, knots[first:][:at_once])
-        lines = scipy.fft.fft(products, size)
-        heights = np.abs(np.concatenate([lines[:, -half:], lines[:, : half + 1]], axis=1))
-        row, column = divmod(int(heights.argmax()), heights.shape[1])
-        if heights[row, column] > peak:
-            peak, line = heights[row, column], column - half
-            before, top, after = np.abs(lines[row].take([line - 1, line, line + 1])).tolist()
-            nudge = (after - before) / (2 * max(2 * top - before - after, 1e-30))
-            offset = (line + min(0.5, max(-0.5, nudge))) / size
-    return offset
+class Belief(NamedTuple):
+    """The prior of the offset from the tuning, in cycles per symbol, from `low` to `high`.
 
-
-class Polar(NamedTuple):
-    """Unit-power symbols in the form that indexes the tables."""
-
-    turns: Array
-    ring: Array
-    histogram: Array
-
-    @classmethod
-    def of(cls, y: Array, reliable: Array) -> Polar:
-        """`y` is (2, padded N). Of its N symbols, those not `reliable` count for nothing."""
-        radius = np.hypot(y[0], y[1])[: len(reliable)]
-        ring = np.where(reliable, np.minimum(radius / RING_STEP, RINGS - 1), RINGS).astype(np.int64)
-        histogram = np.bincount(ring, minlength=RINGS)[:RINGS].astype(np.float32)
-        return cls(np.arctan2(y[1], y[0]) * np.float32(1 / math.tau), ring, histogram)
-
-
-class OffsetRange(NamedTuple):
-    """The offsets to search, in cycles a symbol; 0 is likeliest, by about `spread`."""
+    With probability `weight` it is Gaussian about `line`. Otherwise it is Gaussian about `centre`,
+    on a floor of `misled` times that peak.
+    """
 
     low: float
     high: float
+    centre: float
     spread: float
+    misled: float
+    line: float
+    line_spread: float
+    weight: float
+
+    @classmethod
+    def of(cls, carrier: Carrier, tuning: float, max_cfo: float, count: int) -> Belief:
+        # A spectrum that is pinned at the limit may lie beyond it.
+        low = -max_cfo * (2.5 if carrier.centre <= -0.9 * max_cfo else 1)
+        high = max_cfo * (2.5 if carrier.centre >= 0.9 * max_cfo else 1)
+        return cls(
+            min(0.0, max(-0.5, low) - tuning),
+            max(0.0, min(0.5, high) - tuning),
+            carrier.centre - tuning,
+            carrier.error,
+            _MISLED,
+            carrier.line - tuning,
+            _LINE_SPREAD / count,
+            min(_MOST_SURENESS, carrier.sureness),
+        )
 
 
-class Carrier(NamedTuple):
+class CarrierPeak(NamedTuple):
+    """The likeliest steady carrier for one candidate."""
+
     cfo: float
+    """Cycles per symbol, without the candidate's own turn."""
     phase: float
-    """At the middle of the window."""
+    """Radians at the middle symbol."""
     search_cost: float
     """Nats by which the likelihood's average over offset and phase lies below its peak."""
-    strongest: Array
-    """The strongest harmonic, symbol by symbol."""
+    sureness: float
+    """The probability that the carrier lies at this peak."""
+    harmonic: Array
+    """The strongest harmonic, as `harmonic_series` lays it out."""
     order: int
 
 
-@lru_cache(maxsize=64)
-def _offset_grid(reach: float, spread: float, cells_a_cycle: int) -> tuple[Array, Array]:
-    last = math.ceil(reach * cells_a_cycle)
-    grid = np.arange(-last, last + 1) / cells_a_cycle
-    prior = np.exp(-0.5 * np.minimum((grid / spread) ** 2, 100)) + _MISLED
-    return grid, np.log(prior / prior.sum())
+def find_carrier(
+    alphabet: Alphabet, level: int, turns: Array, ring: Array, drift: float, belief: Belief
+) -> CarrierPeak:
+    """Search offset and phase at `SNRS[level]`, with one FFT for each harmonic that matters.
 
-
-def _offsets_within(offsets: OffsetRange, cells_a_cycle: int) -> tuple[Array, Array]:
-    """The offsets to try, and their log prior."""
-    # Rounded up, so that windows share a few grids and cut their range from them.
-    reach = math.ceil(10 * max(offsets.high, -offsets.low)) / 10
-    grid, log_prior = _offset_grid(reach, offsets.spread, cells_a_cycle)
-    first = len(grid) // 2 + math.floor(offsets.low * cells_a_cycle)
-    last = len(grid) // 2 + math.ceil(offsets.high * cells_a_cycle)
-    return grid[max(0, first) : last + 1], log_prior[max(0, first) : last + 1]
-
-
-def find_carrier(alphabet: Alphabet, level: int, polar: Polar, offsets: OffsetRange) -> Carrier:
-    """Search offset and phase at `SNRS[level]`, with one FFT for each harmonic that matters."""
+    A symbol's log-likelihood is periodic in phase. Its harmonic of order m, transformed along the
+    symbols, gives that harmonic's part of the likelihood at every offset f, in the bin at m f.
+    """
     orders, table, strengths = harmonics_of(alphabet).series[level]
-    count = len(polar.ring)
+    count = len(ring)
     orders = orders[: max(1, sum(strength * count > _FAINT_HARMONIC for strength in strengths))]
-    size = 1 << math.ceil(math.log2(3 * count))
-    series = harmonic_series(polar.turns, polar.ring, table, orders, size)
-    highest = max(orders.tolist())
-    grid, log_prior = _offsets_within(offsets, 2 * count * highest)
-    steps = padded(4 * highest // alphabet.symmetry)
-    cfo, phase, cost = search_carrier(
-        scipy.fft.fft(series), orders, alphabet.sector, steps, grid, log_prior
+    size = 1 if belief.low == belief.high else 1 << math.ceil(math.log2(3 * count))
+    series = harmonic_series(turns, ring, table, orders, alphabet.turn, drift, size)
+    spectra = series if size == 1 else scipy.fft.fft(series)
+    listed = orders.tolist()
+    steps = padded(4 * max(listed) // alphabet.symmetry)
+    cfo, phase, cost, sureness = search_carrier(
+        spectra, orders, alphabet.sector, steps, 0.5 / (count * max(listed)), tuple(belief)
     )
     phase -= 2 * math.pi * cfo * (count // 2 - (count - 1) / 2)
-    strongest = np.concatenate([series[0, -(count // 2) :], series[0, : count - count // 2]])
-    return Carrier(cfo, phase, cost, strongest, int(orders[0]))
+    return CarrierPeak(cfo, phase, cost, sureness, series[0], listed[0])
 
 
-def follow_phase(carrier: Carrier, length: int) -> Array | None:
+def follow_phase(peak: CarrierPeak, count: int) -> Array | None:
     """The phase's departure from a steady carrier, if short stretches cohere better than all."""
-    best, wander = 0.0, None
-    for width in _STRETCHES:
-        if 2 * width * SEGMENT <= len(carrier.strongest):
-            gain, path = smooth_phase(
-                carrier.strongest, carrier.order, carrier.cfo, carrier.phase, SEGMENT, width, length
-            )
-            if gain > best:
-                best, wander = gain, path
-    return wander
+    path = smooth_phase(peak.harmonic, count, peak.order, peak.cfo, peak.phase, SEGMENT, _STRETCHES)
+    return path if len(path) else None
+
+
+def find_drift(peaks: list[CarrierPeak], count: int) -> float:
+    """The offset's growth in cycles per symbol squared, or 0 if no candidate shows any.
+
+    For a harmonic h of order m, h[n + lag] conj(h[n]) is a tone at m lag times the drift.
+    """
+    lag, rows = count // 3, np.array([peak.harmonic for peak in peaks])
+    harmonics = rows.take(np.arange(count) - count // 2, axis=1)
+    products = harmonics[:, lag:] * harmonics[:, :-lag].conj()
+    limits = [peak.order * lag * _MOST_SWEEP / count for peak in peaks]
+    heights, step = cross_ambiguity(products, max(limits))
+    nats = heights**2 / ((np.abs(products) ** 2).sum(axis=1, keepdims=True) + 1e-30)
+    row, column = divmod(int(nats.argmax()), nats.shape[1])
+    middle = nats.shape[1] // 2
+    frequency = (column + vertex(heights[row], column) - middle) * step
+    if nats[row, column] - nats[row, middle] < _DRIFT_EVIDENCE or abs(frequency) > limits[row]:
+        return 0.0
+    return frequency / (peaks[row].order * lag)

@@ -1,10 +1,11 @@
-"""PSK, QAM and APSK as a `Family`: fit the candidates, and report the best one's channel."""
+"""PSK, QAM and APSK by GEM: fit the candidates, and report the best one's channel."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 
 from ...decision import SensorEstimate, decibels
 from ...paper import algorithms
@@ -12,10 +13,12 @@ from ...settings import Settings
 from ..family import Assessment
 from ..observation import Observation
 from .declining import Symptoms, is_present, misfit
-from .exact import fit_exact
+from .fitting import fit_window
+from .memory import ChannelMemory
 from .model import Fit, Model
-from .robust import fit_robust
 
+_Recall = Callable[[], ChannelMemory]  # put together only if a later window asks
+_NOTABLE_SLIP = 0.25  # symbols over the window; less may be chance
 _OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
 
 
@@ -25,19 +28,29 @@ class LinearFamily:
     def __init__(self, settings: Settings) -> None:
         self._model = Model(settings)
 
-    def assess(self, window: Observation, rivals: Sequence[Assessment], memory: None) -> Assessment:
-        first = self._assess(window)
-        rest = [row for row, sensor in enumerate(window.sensors) if sensor not in first.sensors]
+    def assess(self, window: Observation, memory: _Recall | None) -> Assessment:
+        sensors = window.sensors.tolist()
+        first = self._assess(window, memory)
+        rest = [row for row, sensor in enumerate(sensors) if sensor not in first.sensors]
         # A loud sensor that agrees with no other, and makes no sense, must not silence them.
         if first.heard and first.objection and rest and len(first.sensors) == 1:
-            second = self._assess(window.only(rest))
+            second = self._assess(window.only(rest), None)
             if second.heard and not second.objection and second.snr_db > _OVERRULING_SNR_DB:
                 return second
         return first
 
-    def _assess(self, window: Observation) -> Assessment:
-        model, fit = self._model, self._fit(window)
+    def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
+        model, known = self._model, None if memory is None else memory()
+        if known is not None and known.sensors != window.sensors.tolist():
+            known = None
+        fit, aligned, scores = fit_window(model, window, known)
+        if is_present(fit):  # a gap between bursts changes no channel
+            memory = partial(aligned.remembered, fit.channel, scores.sureness)
+        if model.settings.init == "sa_paper":
+            fit = algorithms.fit_paper(model, window, fit)
         symptoms, offset = Symptoms(model, window, fit), fit.structure - fit.scores[fit.best]
+        slip = abs(fit.channel.clock) * window.num_symbols
+        clock = {"clock_error": fit.channel.clock} if slip > _NOTABLE_SLIP else {}
         return Assessment(
             scores={name: fit.scores[index] + offset for index, name in enumerate(model.names)},
             best=model.names[fit.best],
@@ -47,18 +60,9 @@ class LinearFamily:
             sensors=self._sensor_estimates(window, fit),
             symbols=symptoms.symbols,
             combined=symptoms.combined,
-            parameters={},
+            parameters=fit.parameters | clock,
+            memory=memory,
         )
-
-    def _fit(self, window: Observation) -> Fit:
-        model = self._model
-        if model.settings.max_cfo == 0 and window.noise is not None:
-            fit = fit_exact(model, window, window.noise)
-        else:
-            fit = fit_robust(model, window)
-        if model.settings.init == "sa_paper":
-            return algorithms.fit_paper(model, window, fit)
-        return fit
 
     def _sensor_estimates(self, window: Observation, fit: Fit) -> dict[int, SensorEstimate]:
         channel, scales, sensors = fit.channel, window.rms.tolist(), window.sensors.tolist()

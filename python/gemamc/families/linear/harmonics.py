@@ -27,7 +27,7 @@ class Series(NamedTuple):
     table: Array
     """Their coefficients, by ring. One more ring of zeros stands for symbols to be ignored."""
     strengths: list[float]
-    """Their mean squares: about the nats that each adds for a symbol."""
+    """Their mean squares: about the nats that each adds per symbol."""
 
 
 class Harmonics(NamedTuple):

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 
 import numpy as np
 
 from ...dsp.pulse import rrc
-from ...kernels.filtering import KNOTS, TAP_PHASES, coverage, matched_filter
+from ...kernels.filtering import KNOTS, TAP_PHASES, matched_filter
 from ...kernels.jit import Array
 from ...kernels.lanes import WIDTH, padded
 
 _SPLINE_POLE = math.sqrt(3) - 2
 _LEAST_DISTORTION = 2e-5  # of float32 arithmetic and interpolation
+_SHORT_WINDOW = 10  # pulse lengths; beyond it, the symbols in the tails add under a tenth
+_CUT_OFF_SHARE = 0.5  # of the noise
+_TAIL_STEPS = 8  # per symbol
 
 
 class MatchedFilter:
@@ -22,34 +26,41 @@ class MatchedFilter:
         self.sps, self.span = sps, span
         self.oversampled = sps > 1
         self.views = 2 if self.oversampled else 1
-        """Instants a symbol that carry the whole signal."""
+        """Instants per symbol that carry the whole signal."""
         self.distortion = _LEAST_DISTORTION
         """Error power, relative to the signal's, that remains without any noise."""
         if self.oversampled:
             self._taps = _tap_table(sps, rolloff, span)
             self.distortion += 2 * _truncation_error(rolloff, span)
+            energy = rrc(np.arange(span * _TAIL_STEPS) / _TAIL_STEPS, rolloff) ** 2 / _TAIL_STEPS
+            self._tails = (-np.cumsum(energy[::-1])[::-1]).tolist()  # minus the energy beyond
 
-    def bank(
-        self, samples: Array, count: int, reach: float, delays: Array, clock: float = 0.0
-    ) -> Array:
+    def edge(self, num_symbols: int) -> int:
+        """How many symbols in the pulse's tails, at each end, are worth adding to a window's."""
+        return min(self.span // 2, max(0, (_SHORT_WINDOW * self.span - num_symbols) // 2))
+
+    def bank(self, samples: Array, count: int, reach: float, lags: Array, edge: int = 0) -> Array:
         """Filter (L, 2, n) samples, for `count` symbols read up to `reach` symbols either way.
 
-        Each sensor is first moved by its entry in `delays`, and all are stretched by 1 + `clock`
-        about the middle symbol.
+        Each sensor is first moved by its entry in `lags`. `count` includes `edge` at each end.
         """
         pad = 2 * math.ceil(reach / 2 + 0.5)
         length = padded(count) + 2 * pad
         if not self.oversampled:
-            return _symbol_bank(samples, pad - np.rint(delays).astype(int), length)
-        origins = (delays + (self.span / 2 - pad - clock * (pad + (count - 1) / 2))) * self.sps
-        return matched_filter(samples, self._taps, self.sps * (1 + clock), origins, length)
+            return symbol_bank(samples, pad - np.rint(lags).astype(int), length)
+        origins = (lags + (self.span / 2 - edge - pad)) * self.sps
+        return matched_filter(samples, self._taps, self.sps, origins, length)
 
-    def cover(self, count: int, delays: Array, clock: float = 0.0) -> Array:
-        """Which of the `count` symbols each sensor holds with nearly all of its pulse."""
-        offset = clock * (count - 1) / 2
-        margin = self.span / 8 + 0.25
-        last = count if self.oversampled else count - 1
-        return coverage(delays, 1 + clock, offset - margin, offset + last + margin, count)
+    def bounds(self, count: int, edge: int = 0, snr: float = math.inf) -> tuple[float, float]:
+        """The first and last time, in symbols, at which a window holds enough of a pulse.
+
+        What it cuts off acts as noise, and may be a small share of the noise at this `snr`.
+        """
+        if not self.oversampled:
+            return -0.25, count - 0.75
+        needed = bisect(self._tails, -_CUT_OFF_SHARE / snr) / _TAIL_STEPS
+        spare = self.span / 2 - edge - min(max(needed, 0.5), 3 * self.span / 8 - 0.25)
+        return -spare, count + spare
 
 
 def _tap_table(sps: float, rolloff: float, span: int) -> Array:
@@ -73,7 +84,7 @@ def _truncation_error(rolloff: float, span: int) -> float:
     return float(2 * np.sum((response[1:] / response[0]) ** 2))
 
 
-def _symbol_bank(symbols: Array, starts: Array, length: int) -> Array:
+def symbol_bank(symbols: Array, starts: Array, length: int) -> Array:
     """A bank whose spline is flat around each symbol, and equal to it."""
     bank = np.zeros((len(symbols), 2, KNOTS, length), np.float32)
     for row, values, start in zip(bank, symbols, starts.tolist(), strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,46 +11,82 @@ import numpy as np
 from ...kernels.jit import Array
 from ...settings import Settings
 from .alphabet import Alphabet
+from .harmonics import harmonics_of
 from .matched_filter import MatchedFilter
 
 KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
-_COMMON_SA_ITERATIONS = 10
+MAX_CLOCK_ERROR = 0.006
+_SA_ITERATIONS = 10
 
 
 class Model:
-    """The settings, and all that follows from them alone."""
+    """The settings, and all that follows from them alone.
+
+    There is one model, and a setting can only hold some of its unknowns. The paper's model holds
+    the noise (`noise_power`) and the carrier and clock (`max_cfo` 0), so it needs no spectrum.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.names = tuple(settings.candidates)
-        self.alphabets = tuple(Alphabet.of(points) for points in settings.candidates.values())
+        turns = settings.turns
+        self.alphabets = tuple(
+            Alphabet.of(points, turns.get(name, 0.0))
+            for name, points in settings.candidates.items()
+        )
         self.filter = MatchedFilter(settings.sps, settings.rolloff, settings.span)
-        # Drawn once, so that the same samples always give the same decision.
-        count = settings.sa_iterations or _COMMON_SA_ITERATIONS
-        self.draws = np.random.default_rng(settings.seed).random((count, 2))
+        self.free_carrier = settings.max_cfo > 0
+        self.free_clock = self.free_carrier and self.filter.oversampled
+        self.tuning_tolerance = settings.rolloff / 10 if self.filter.oversampled else math.inf
+        """Cycles per symbol. A filter's distortion grows with the fourth power of its mistuning."""
+
+    @cached_property
+    def radial(self) -> Array:
+        """`Harmonics.radial` of all candidates: (candidates, SNRs, rings)."""
+        return np.array([harmonics_of(alphabet).radial for alphabet in self.alphabets], np.float32)
 
     def lag_range(self, num_symbols: int) -> float:
         """How far apart two sensors are sought, in symbols: they must share half a window."""
         return min(self.settings.max_lag, num_symbols / 2) + 0.25
 
-    def sa_steps(self, num_symbols: int) -> Array:
-        """The largest moves in log gain, phase and delay: about the error of the first guess."""
-        size = 0.5 / math.sqrt(num_symbols)
-        return np.array([size, size, size if self.filter.oversampled else 0.0])
+    def hops(self, num_symbols: int, timed: bool) -> Array:
+        """The annealing schedule that `kernels.gem.gem` takes."""
+        settings = self.settings
+        count = settings.sa_iterations or _SA_ITERATIONS
+        return _hops(num_symbols, count, settings.seed, settings.sa_d, timed)
 
 
-class Channel(NamedTuple):
+@lru_cache(maxsize=64)
+def _hops(num_symbols: int, iterations: int, seed: int, d: float, timed: bool) -> Array:
+    """Moves of about the first guess's error, and the loss that each may take at T = d / ln k."""
+    moves, chances = np.random.default_rng(seed).random((iterations - 1, 2)).T
+    moves = (2 * moves - 1) * 0.5 / math.sqrt(num_symbols)
+    moves[2::3] *= timed
+    return np.column_stack([moves, -np.log1p(-chances) * d / np.log(np.arange(2, iterations + 1))])
+
+
+class ChannelEstimate(NamedTuple):
     """The sensors in use, on the scale of the window's unit-power samples."""
 
     members: Array
+    """Their rows in the window. The first is the reference."""
     gains: Array
     """Complex, with the phase at the window's middle sample."""
     delays: Array
-    """At the middle symbol."""
+    """Symbols, at the middle symbol."""
     noise: Array
+    """Variance per sample."""
     cfos: Array
+    """Cycles per symbol."""
     clock: float = 0.0
     """The symbol period's relative error."""
+    leak: complex = 0j
+    """The emitter's own carrier, on the scale of the symbols."""
+
+    def strongest(self, count: int) -> ChannelEstimate:
+        """The first `count` members, who joined in order of strength."""
+        members, gains, delays, noise, cfos = (column[:count] for column in self[:5])
+        return ChannelEstimate(members, gains, delays, noise, cfos, self.clock)
 
 
 class Fit(NamedTuple):
@@ -57,7 +94,7 @@ class Fit(NamedTuple):
 
     scores: list[float]
     best: int
-    channel: Channel
+    channel: ChannelEstimate
     z: Array
     """The combined symbols, (2, padded N)."""
     snr: float
@@ -75,3 +112,5 @@ class Fit(NamedTuple):
     """The nats that finding and following the carrier have taken from `structure`."""
     midway_kurtosis: float | None
     """E|z|^4 / E^2|z|^2 halfway between symbols."""
+    parameters: dict[str, float]
+    """`delay_spread`, which is 0 for a flat fit, and any `interference_db`."""

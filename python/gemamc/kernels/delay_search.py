@@ -1,10 +1,8 @@
-"""The M-step for one sensor: delay (24), phase (25) and gain (23)."""
+"""A sensor's correlation with a reference as a spline in delay, and its peak: equation (24)."""
 
 from __future__ import annotations
 
 import math
-
-import numpy as np
 
 from .filtering import (
     KNOTS,
@@ -13,7 +11,7 @@ from .filtering import (
     spline_slopes,
     spline_weights,
 )
-from .jit import Array, inner, kernel
+from .jit import Array, inner
 from .lanes import WIDTH, load, splat, total
 
 
@@ -84,66 +82,3 @@ def knots_around(
     stop = zero + KNOTS * min(limit, max(-limit, high))
     first = int(start) - 1
     return first, int(stop) + 3 - first, zero - first, start - first, stop - first
-
-
-@inner
-def maximise_into(
-    bank: Array,
-    cover: Array,
-    soft: Array,
-    gains: Array,
-    delays: Array,
-    reach: float,
-    free_phase: bool,
-    free_gain: bool,
-    sums: Array,
-) -> None:
-    """Update `gains` and `delays`, each delay by at most `reach` symbols. `sums` is scratch."""
-    for sensor in range(gains.size):
-        delay, size = delays[sensor], abs(gains[sensor])
-        direction = gains[sensor] * (1 / size) if size > 0 else 1 + 0j
-        first, count, zero, low, high = knots_around(
-            bank, soft.shape[1], delay - reach, delay + reach
-        )
-        for index in range(count):
-            sums[index] = 0
-        correlate_into(bank, sensor, cover, soft, first, count, sums)
-        position = min(high, max(low, zero + KNOTS * delay))
-        if reach > 0:
-            position = line_search(sums, direction.conjugate(), position, low, high)
-            delays[sensor] = (position - zero) / KNOTS
-        correlation = spline_at(sums, position)[0]
-        if free_phase and correlation != 0:
-            direction = correlation * (1 / abs(correlation))
-        if free_gain:
-            energy = splat(0.0)
-            for n in range(0, soft.shape[1], WIDTH):
-                energy += load(soft, (2, n)) * load(cover, (sensor, n))
-            size = max(1e-9, (correlation * direction.conjugate()).real / (total(energy) + 1e-9))
-        gains[sensor] = direction * size
-
-
-@kernel
-def maximise(
-    bank: Array, cover: Array, soft: Array, gains: Array, delays: Array, reach: float
-) -> tuple[Array, Array]:
-    """One M-step with everything free: the new gains and delays."""
-    gains, delays = gains.copy(), delays.copy()
-    sums = np.empty(int(2 * KNOTS * reach) + 6, np.complex128)
-    free = reach >= 0  # true, but not a literal, for which numba would compile a second copy
-    maximise_into(bank, cover, soft, gains, delays, reach, free, free, sums)
-    return gains, delays
-
-
-@kernel
-def correlate(bank: Array, cover: Array, soft: Array, delays: Array) -> Array:
-    """sum_n conj(E[I_n]) y_l(n + delay) for every sensor and each of `delays`: (L, delays)."""
-    first, count, zero, low, high = knots_around(bank, soft.shape[1], delays.min(), delays.max())
-    result = np.empty((bank.shape[0], delays.size), np.complex128)
-    for sensor in range(bank.shape[0]):
-        sums = np.zeros(count, np.complex128)
-        correlate_into(bank, sensor, cover, soft, first, count, sums)
-        for index in range(delays.size):
-            position = min(high, max(low, zero + KNOTS * delays[index]))
-            result[sensor, index] = spline_at(sums, position)[0]
-    return result

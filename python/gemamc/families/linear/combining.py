@@ -1,0 +1,92 @@
+"""Flat channels: the sensors' maximal-ratio sum, and the M-step that improves their weights."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.filtering import coverage
+from ...kernels.jit import Array
+from ...kernels.sensors import combine_banks, fit_sensors, recombine
+from .align import Alignment
+from .carrier import Belief
+from .climbing import Combination
+from .grouping import FilterOutputs
+from .model import ChannelEstimate
+from .scoring import Scores
+
+HARMLESS = 0.002  # distortion, as a share of the power, that even 256QAM bears
+_DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
+_NOISE_DEPARTURE = 4.0  # standard errors before the residual replaces the measured floor
+
+
+class Refinement(NamedTuple):
+    channel: ChannelEstimate
+    dc: Array
+    """What is left of each member's DC offset, per sample."""
+    gained: float
+    """The nats by which `channel` fits the same soft symbols better."""
+    disagreement: float
+    """The combined symbols' noise, judged by how the sensors differ; 0 with only one."""
+    echo_evidence: float
+    """The nats that neighbouring symbols would gain by predicting the symbols or their errors."""
+
+
+class Combiner:
+    """The members of `channel`, from `outputs` that are tuned to its offsets, as one `stream`."""
+
+    def __init__(
+        self, aligned: Alignment, outputs: FilterOutputs, bank: Array, channel: ChannelEstimate
+    ) -> None:
+        self._model, self._floor, self._channel = aligned.model, aligned.floor, channel
+        self._bank, count = bank, outputs.count
+        snr = noise = spread = trusted = 0.0
+        columns = (column.tolist() for column in (channel.gains, channel.noise, *aligned.floor))
+        for gain, own, floor, variance, is_trusted in zip(*columns, strict=True):
+            share = abs(gain) ** 2 / own
+            snr, trusted = snr + share, trusted + share * is_trusted
+            noise += share * floor / own
+            spread += (share * floor / own) ** 2 * variance
+        bounds = self._model.filter.bounds(count, outputs.edge, snr if trusted else math.inf)
+        self._cover = coverage(channel.delays, channel.clock, *bounds, count)
+        combined, profile, power = combine_banks(
+            bank, self._cover, count, channel.gains, channel.delays, channel.clock, channel.noise,
+            channel.leak, bounds, 2 + round(abs(channel.clock) * count / 2),
+        )  # fmt: skip
+        max_cfo = self._model.settings.max_cfo
+        belief = Belief.of(aligned.carrier, float(channel.cfos[0]), max_cfo, count)
+        self.stream = Combination(
+            combined, profile, count, channel.clock, noise / (snr * snr * power),
+            spread / noise**2, trusted > snr / 2, belief, self._model.filter.oversampled,
+        )  # fmt: skip
+
+    def refine(self, scores: Scores) -> Refinement:
+        """Update each sensor's delay, phase, gain, carrier offset, DC and noise."""
+        model, channel, floor, count = self._model, self._channel, self._floor, self.stream.length
+        state, work = scores.fit.state, scores.fit.work
+        delays, rolloff = channel.delays + state.delay, model.settings.rolloff
+        # Minus the raised cosine's second derivative at its peak.
+        curvature = (math.pi**2 / 3 + rolloff**2 * (math.pi**2 - 8)) * model.filter.oversampled
+        most_spin = 1 / (math.tau * count) if model.free_carrier and len(delays) > 1 else 0.0
+        outputs, (gains, dc), (shifts, spins, residuals, symbols) = fit_sensors(
+            self._bank, self._cover, count, work, delays, state.clock, channel.cfos, curvature,
+            most_spin, _DC_EVIDENCE,
+        )  # fmt: skip
+        # The floor is measured more finely, and stands unless a sensor's residual contradicts it.
+        surprise = np.log(residuals / floor.power) ** 2 / (1 / symbols + floor.variance)
+        noise = np.where(floor.trusted & (surprise < _NOISE_DEPARTURE**2), floor.power, residuals)
+        gained, disagreement, leak, memory, echoes = recombine(
+            outputs, self._cover, work, gains, noise, _DC_EVIDENCE if model.free_carrier else 1e30
+        )
+        # Errors far below the points' spacing do no harm, unless the points are echoes themselves.
+        echoes = max(memory, echoes if state.noise > HARMLESS * state.gain**2 else 0.0)
+        delays += shifts
+        spins += state.cfo - model.alphabets[scores.best].turn
+        # From the phase at the middle symbol to that at the middle sample.
+        gains *= np.exp(1j * (state.phase - math.tau * spins * (delays - 0.5)))
+        better = ChannelEstimate(
+            channel.members, gains, delays, noise, channel.cfos + spins, state.clock, leak
+        )
+        return Refinement(better, dc / math.sqrt(model.settings.sps), gained, disagreement, echoes)

@@ -1,0 +1,217 @@
+"""GEM for channels that are not flat: it alternates the candidates' scores and the equaliser."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.filtering import KNOTS, coverage, sample
+from ...kernels.gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
+from ...kernels.jit import Array
+from ...kernels.lanes import padded
+from .align import Alignment
+from .carrier import Belief
+from .climbing import CandidateFit, Climber, Combination
+from .equaliser import Snapshots
+from .grouping import FilterOutputs
+from .matched_filter import symbol_bank
+from .model import ChannelEstimate
+from .responses import measure_responses
+from .scoring import Scores, score_candidates
+
+LEAST_SYMBOLS = 64
+MOST_SENSORS = 8  # the strongest; the cost grows with the cube of their number
+INTERFERED = 1.6  # times the noise floor, which is more than a real floor's ripple
+_SYMBOLS_PER_REACH = 40  # for one sensor; the filter's own noise is then about a tenth of the rest
+_MOST_REACH = 16  # symbols either way, for one sensor; several can do with less
+_MOST_ROUNDS = 4
+_EM_STEPS = 4
+_WORTH_A_ROUND = 0.01  # nats per symbol
+_MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
+_HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
+_DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
+_CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
+_MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
+
+
+class EchoFit(NamedTuple):
+    stream: Combination
+    scores: Scores
+    channel: ChannelEstimate
+    parameters: dict[str, float]
+
+
+def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> EchoFit | None:
+    """Equalise from the better of the `flat` fit and a blind start; None if that does not pay."""
+    count, first, alphabets = aligned.outputs.count, aligned.channel, aligned.model.alphabets
+    # The flat fit's offsets between the sensors hold even where its symbols do not.
+    shift = float(refined.cfos[0] - first.cfos[0])
+    clock = refined.clock if flat.values[flat.best] > _MARGIN else first.clock
+    channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
+    current = _Round(aligned, channel.strongest(MOST_SENSORS))
+    taps = len(current.snapshots.white)
+    if not 0 < 3 * taps < current.snapshots.mass:
+        return None
+    to_beat = max(0.0, flat.values[flat.best]) + _MARGIN + taps
+    blind = current.snapshots.blind_output(max(-current.belief.low, current.belief.high))
+    scores = score_candidates(aligned.model, current.stream(blind, 0.5))
+    if scores.values[scores.best] - taps < flat.values[flat.best]:
+        scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
+    best, highest = None, -math.inf
+    for _ in range(_MOST_ROUNDS):
+        leader, (weights, stream) = scores.best, current.equalised(scores)
+        scores = score_candidates(aligned.model, stream)
+        # Symbols at the ends are lost to the filter, which is no fault of the model.
+        value = scores.values[scores.best] * count / current.snapshots.mass
+        value -= count * _predictability(scores.fit)
+        channel, parameters, has_moved = current.refined(weights, scores)
+        gained, state = value - highest, scores.fit.state
+        if gained > 0:
+            best, highest = EchoFit(stream, scores, channel, parameters), value
+        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - _MARGIN:
+            break
+        if has_moved:
+            scores = _retuned(scores, float(channel.cfos[0] - current.channel.cfos[0]), count)
+            current = _Round(aligned, channel)
+            if not 0 < 3 * len(current.snapshots.white) < current.snapshots.mass:
+                break
+        elif leader == scores.best and alphabets[leader].spacing ** 2 > _CLEAR * state.noise:
+            break
+    return best if highest > to_beat else None
+
+
+def _complex(work: Array, real: int, imag: int) -> Array:
+    return np.asarray(work[real] + 1j * work[imag])
+
+
+def _predictability(fit: CandidateFit) -> float:
+    """Nats per symbol that Gaussian symbols with the output's own memory would gain too."""
+    z = _complex(fit.work, X, Y)
+    shares = [abs(np.vdot(z[:-lag], z[lag:]) / (np.vdot(z, z) + 1e-30)) ** 2 for lag in range(1, 9)]
+    return max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
+
+
+def _retuned(scores: Scores, offset: float, count: int) -> Scores:
+    """As they would be for sensors tuned `offset` cycles per symbol higher."""
+    fit, work = scores.fit, scores.fit.work.copy()
+    times = np.arange(work.shape[1]) - (count - 1) / 2
+    carrier = _complex(work, COS, SIN) * np.exp(-2j * np.pi * offset * times)
+    work[COS], work[SIN] = carrier.real, carrier.imag
+    state = fit.state._replace(cfo=fit.state.cfo - offset)
+    return scores._replace(fit=fit._replace(state=state, work=work))
+
+
+def _targets(fit: CandidateFit) -> Array:
+    """E[I] on its carrier, less its mean slope in z: that turns EM's slow step into Newton's."""
+    work, noise = fit.work, fit.state.noise / fit.state.gain**2
+    means = _complex(work, SOFT_X, SOFT_Y)
+    doubt = work[SOFT_ENERGY].sum() - (np.abs(means) ** 2 / (work[INLIER] + 1e-9)).sum()
+    slope = min(max(0.0, float(doubt)) / (noise * fit.sums.inliers + 1e-30), 0.9 / (1 + noise))
+    return np.asarray(
+        (means - slope * work[INLIER] * _complex(work, X, Y)) * _complex(work, COS, SIN)
+    )
+
+
+class _Round:
+    """The sensors as `channel` tunes and times them, each scaled to a noise power of 1."""
+
+    def __init__(self, aligned: Alignment, channel: ChannelEstimate) -> None:
+        model, members, count = aligned.model, channel.members, aligned.outputs.count
+        self.channel, self._model, self._count = channel, model, count
+        longest = min(_MOST_REACH / len(members) ** 0.2, count / _SYMBOLS_PER_REACH)
+        self._reach = reach = max(2, round(longest / len(members) ** 0.5))
+        window = aligned.window._replace(samples=aligned.window.samples[members])
+        outputs = FilterOutputs(
+            model, window, aligned.outputs.dc[members], channel.cfos, 3 * reach + 16
+        )
+        floor = aligned.floors.only(members)
+        self._trusted = bool(floor.trusted.all())
+        noise = np.where(floor.trusted, floor.power, _HIDDEN_FLOOR * outputs.power)
+        self._scale = np.sqrt(np.maximum(noise, 1e-5 * outputs.power))
+        length = padded(count)
+        total = length + 2 * reach
+        # `sample` centres what it reads in the bank, and its clock on that.
+        centring = (padded(total) - length + channel.clock * (length - count)) / 2
+        fine = np.empty((len(members), total, KNOTS), np.complex64)
+        for knot in range(KNOTS):
+            origins = channel.delays + (centring - reach + knot / KNOTS)
+            parts = sample(outputs.bank, total, origins, channel.clock)[:, :, :total]
+            fine.real[:, :, knot], fine.imag[:, :, knot] = parts[:, 0], parts[:, 1]
+        fine = fine.reshape(len(members), -1) * (1 / self._scale[:, None]).astype(np.float32)
+        self._outputs = fine[:, ::2].copy()
+        self._slopes = (fine[:, 1::2] - np.roll(fine[:, 1::2], 1, axis=1)) * (KNOTS / 2)
+        first, last = model.filter.bounds(count, outputs.edge)
+        held = coverage(channel.delays, channel.clock, first + reach / 2, last - reach / 2, count)
+        self.snapshots = Snapshots(self._outputs, reach, held.min(axis=0))
+        # Echoes and interferers move the spectrum's centre.
+        carrier = aligned.carrier._replace(error=max(aligned.carrier.error, model.settings.max_cfo))
+        self.belief = Belief.of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
+
+    def stream(self, output: Array, noise: float) -> Combination:
+        """An equaliser's `output` for the scorer. `noise` is only a guess."""
+        scale = math.sqrt(self.snapshots.mass / (np.vdot(output, output).real + 1e-30))
+        parts = np.array([[output.real, output.imag]]) * scale
+        bank, valid = symbol_bank(parts, np.array([2]), len(output) + 4), self.snapshots.valid
+        return Combination(bank, valid, self._count, 0.0, noise, 1.0, False, self.belief, False)
+
+    def equalised(self, scores: Scores) -> tuple[Array, Combination]:
+        """The filter and its output, after a few EM steps with the leader's points."""
+        alphabet, fit = self._model.alphabets[scores.best], scores.fit
+        for step in range(_EM_STEPS):
+            weights, output = self.snapshots.fitted(_targets(fit))
+            stream = self.stream(output, fit.state.noise)
+            if step < _EM_STEPS - 1:
+                climber = Climber(self._model, stream, scores.drift)
+                fit = climber.resume(alphabet, fit, 1, delay=0.0, clock=0.0)
+        return weights, stream
+
+    def refined(
+        self, weights: Array, scores: Scores
+    ) -> tuple[ChannelEstimate, dict[str, float], bool]:
+        """The sensors' channels; what they show; and whether they have moved enough to matter."""
+        channel, model, reach, fit = self.channel, self._model, self._reach, scores.fit
+        sent = _complex(fit.work, SOFT_X, SOFT_Y) * _complex(fit.work, COS, SIN)
+        found = measure_responses(
+            self._outputs[:, 2 * reach : -2 * reach], sent, float(fit.work[SOFT_ENERGY].sum()),
+            self.snapshots.valid, reach, model.settings.rolloff,
+        )  # fmt: skip
+        parameters = {"delay_spread": found.delay_spread}
+        signal, excess = np.mean(np.abs(found.gains) ** 2), found.residuals.mean()
+        if self._trusted and excess > INTERFERED + (_DISTORTION + fit.state.noise) * signal:
+            parameters["interference_db"] = 10 * math.log10((excess - 1) / signal)
+        spins, stretch, gained = self._newton_step(weights, fit)
+        offset = fit.state.cfo - model.alphabets[scores.best].turn
+        better = ChannelEstimate(
+            channel.members,
+            found.gains * self._scale,
+            channel.delays + found.centres,
+            found.residuals * self._scale**2,
+            channel.cfos + spins + offset,
+            channel.clock + stretch,
+        )
+        is_off_centre = abs(offset) > model.tuning_tolerance or max(abs(found.centres)) > reach / 3
+        return better, parameters, is_off_centre or gained > _WORTH_A_ROUND * self._count
+
+    def _newton_step(self, weights: Array, fit: CandidateFit) -> tuple[Array, float, float]:
+        """What is left of each sensor's offset and of the clock error, and the nats they cost."""
+        valid, count = self.snapshots.valid, self._count
+        if not self._model.free_carrier:
+            return np.zeros(len(weights)), 0.0, 0.0
+
+        def filtered(rows: Array) -> Array:
+            pairs = zip(rows, weights.conj(), strict=True)
+            return np.array([np.correlate(row, own)[::2] * valid for row, own in pairs])
+
+        parts, targets = filtered(self._outputs), _targets(fit)
+        output = parts.sum(axis=0)
+        errors = targets * (np.vdot(output, output) / (np.vdot(output, targets) + 1e-30)) - output
+        times = (np.arange(len(output)) - (count - 1) / 2) / count
+        effects = np.vstack([-2j * np.pi * parts, filtered(self._slopes).sum(axis=0)]) * times
+        noise = np.vdot(errors, errors).real / self.snapshots.mass + 1e-30
+        prior = noise / (2 * _MOST_SLIP**2) * np.eye(len(effects))
+        slopes = (effects.conj() @ errors).real
+        steps = np.linalg.solve((effects @ effects.conj().T).real + prior, slopes)
+        gained = float(steps @ slopes) / noise
+        return (steps[:-1] - steps[0]) / count, float(steps[-1]) / count, gained

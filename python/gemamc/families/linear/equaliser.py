@@ -1,0 +1,96 @@
+"""One filter over space and time, which undoes echoes and nulls an interferer.
+
+Stack all sensors' outputs around symbol n, at two per symbol, into x_n = h I_n + v_n. The vector
+h holds each sensor's channel filter, and v_n, of covariance C, the noise, the interferer and the
+other symbols. The E-step needs only z_n = h^H C^-1 x_n. The M-step is h = sum x_n E[I_n]* / N and
+C = R - h h^H, with R the covariance of x. So z_n is proportional to h^H R^-1 x_n: once x is
+whitened, the filter is h itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...dsp.ambiguity import cross_ambiguity
+from ...dsp.peaks import vertex
+from ...kernels.jit import Array
+
+_LEAST_EIGENVALUE = 1e-4  # of the mean, near the precision of float32
+_BLIND_STEPS = 20
+_DAMPING = 0.4  # keeps the steps away from peaks of kurtosis, which a few strong samples make
+_IMPROPER = 25.0  # nats; chance reaches about 12 in a search of all lags and offsets
+
+
+class Snapshots:
+    """The stacked outputs, whitened, without the directions that hold only noise."""
+
+    def __init__(self, outputs: Array, reach: int, valid: Array) -> None:
+        """`outputs` is complex (L, 2 (N + 2 `reach`)), each with noise of variance 1 or less.
+
+        `valid`, (N,), is 1 for the symbols whose neighbours the window holds, and else 0.
+        """
+        self.valid, self.mass = valid, float(valid.sum()) + 1e-9
+        self.taps = 4 * reach + 1
+        spans = sliding_window_view(outputs, self.taps, axis=1)[:, ::2].transpose(0, 2, 1)
+        stacked = np.multiply(spans, valid, order="C").reshape(-1, len(valid))
+        covariance = scipy.linalg.blas.cherk(1 / self.mass, stacked.T, trans=2).conj()
+        # Noise at two per symbol has eigenvalues up to 2, spread by the Marchenko-Pastur law.
+        noise = 2 * (1 + (len(stacked) / 2 / self.mass) ** 0.5) ** 2
+        typical = float(covariance.diagonal().real.mean())
+        least = min(max(noise, _LEAST_EIGENVALUE * typical), typical / 2)
+        values, self._vectors = scipy.linalg.eigh(
+            covariance, lower=False, check_finite=False, subset_by_value=(least, np.inf)
+        )
+        self._whitener = self._vectors / np.sqrt(values)
+        self.white = self._whitener.conj().T @ stacked
+        """(directions, N)."""
+        leverage = (self.white.real**2 + self.white.imag**2).sum(axis=0) / self.mass
+        self._leverage = np.minimum(leverage, 0.9)
+
+    def fitted(self, targets: Array) -> tuple[Array, Array]:
+        """The least-squares filter for `targets`, (L, `taps`), and its cross-validated output.
+
+        Each output is that of the filter fitted to all other symbols, so none is flattered.
+        """
+        targets = targets * self.valid
+        weights = self.white @ targets.conj() / self.mass
+        output = (weights.conj() @ self.white - self._leverage * targets) / (1 - self._leverage)
+        return (self._whitener @ weights).conj().reshape(-1, self.taps), output
+
+    def blind_output(self, most_offset: float) -> Array:
+        """The output with the lowest kurtosis, from starts at the sensors' middle taps."""
+        sensors = len(self._vectors) // self.taps
+        places = np.arange(-2, 4) if sensors == 1 else np.arange(2)
+        rows = (np.arange(sensors)[:, None] * self.taps + self.taps // 2 + places).ravel()
+        starts = self._vectors[rows]
+        output = _least_kurtosis(self.white, starts, self.mass, improper=False)
+        # BPSK's s[n] + j s[n - 1] is as steady as s[n]. Only E[z^2], once tuned, tells them apart.
+        lags = np.arange(self.taps // 2)[:, None] + np.arange(len(output))
+        products = output * np.concatenate([output, np.zeros(self.taps, output.dtype)])[lags]
+        heights, step = cross_ambiguity(products, 2 * most_offset)
+        row, column = divmod(int(heights.argmax()), heights.shape[1])
+        if heights[row, column] ** 2 < _IMPROPER * np.vdot(products[row], products[row]).real:
+            return output
+        offset = (column + vertex(heights[row], column) - heights.shape[1] // 2) * step / 2
+        carrier = np.exp(2j * np.pi * offset * np.arange(len(output))).astype(np.complex64)
+        return _least_kurtosis(self.white / carrier, starts, self.mass, improper=True) * carrier
+
+
+def _least_kurtosis(white: Array, filters: Array, mass: float, improper: bool) -> Array:
+    """Descend E|z|^4 - 2 - |E z^2|^2 for z = `filters` @ `white` at unit power; the best z.
+
+    The step is the fixed-point one of Shalvi and Weinstein, or FastICA, damped.
+    """
+    adjoint = np.ascontiguousarray(white.conj().T) / np.float32(mass)
+    for _ in range(_BLIND_STEPS):
+        filters = filters / (np.linalg.norm(filters, axis=1, keepdims=True) + np.float32(1e-20))
+        z = filters @ white
+        power = z.real**2 + z.imag**2
+        cubes = z * power
+        if improper:
+            cubes = cubes - z.conj() * ((z * z).sum(axis=1, keepdims=True) / np.float32(mass))
+        fourth = (power * power).sum(axis=1, keepdims=True) / np.float32(mass)
+        filters = (np.maximum(fourth, 2) + _DAMPING) * filters - cubes @ adjoint
+    return np.asarray(z[(cubes * z.conj()).real.sum(axis=1).argmin()])
