@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, gemamc, gr, pdu
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QApplication
+from PyQt5.QtWidgets import QApplication, QScrollArea, QVBoxLayout, QWidget
 
 from gemamc import Classifier, constellation
 
@@ -170,3 +170,20 @@ gemamc.decision_display()
     assert done.stdout == "[]\n"
     assert "set Generate Options to QT GUI" in done.stderr
     assert done.returncode == 1
+
+
+def test_it_gives_the_reason_for_a_refusal(running):
+    post(running, decision("unknown", reason="try more candidates"))
+    process_events_until(lambda: shown(running).endswith("try more candidates"))
+
+
+def test_a_window_that_opens_too_small_grows_to_show_all_of_it(running):
+    window, area = QWidget(), QScrollArea(widgetResizable=True)
+    QVBoxLayout(window).addWidget(area)
+    area.setWidget(running.qwidget())
+    window.resize(300, 200)
+    window.show()
+    process_events_until(
+        lambda: running.qwidget().visibleRegion().contains(running.qwidget().rect().bottomRight())
+    )
+    area.takeWidget()

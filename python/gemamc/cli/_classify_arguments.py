@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_recording_arguments(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
     add("--sample-rate", type=quantity, metavar="HZ", help="default: what the file says")
+    add("--frequency", type=quantity, metavar="HZ", help="tuned to (default: what the file says)")
     add("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
     add("--duration", type=seconds, metavar="S", help="seconds to read (default: to the end)")
     add("--format", help=f"{', '.join(FORMATS)} (default: by the extension)")

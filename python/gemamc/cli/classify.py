@@ -161,7 +161,9 @@ def _classifier(args: argparse.Namespace) -> Classifier:
 
 def _open(args: argparse.Namespace) -> Recording:
     names = ("sample_rate", "format", "num_channels", "real", "sensors", "allow_truncated")
-    return open_recording(args.files, **{name: getattr(args, name) for name in names})
+    return open_recording(
+        args.files, frequency=args.frequency, **{name: getattr(args, name) for name in names}
+    )
 
 
 def _span(recording: Recording, args: argparse.Namespace) -> Span:

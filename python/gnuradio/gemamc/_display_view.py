@@ -44,6 +44,7 @@ class View:
     history: deque[str]
     modulation: str | None = None
     best: str | None = None
+    reason: str = ""
     probabilities: dict[str, float] = field(default_factory=dict)
     snr_db: float = 0.0
     sensor_snrs: list[float | None] = field(default_factory=list)
@@ -69,6 +70,7 @@ class View:
             best and str(best),
             probabilities,
         )
+        self.reason = str(decision.get("reason") or "")
         self.snr_db, self.sensor_snrs = snr_db, snrs
 
     def take_symbols(self, pdu: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt, QThread, QTimer
 from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
-from PyQt5.QtWidgets import QApplication, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from gemamc.decision import NONE, UNKNOWN
 
@@ -84,7 +84,7 @@ class _Picture:
     def draw(self, area: QRectF, title: str) -> None:
         if title:
             area = self.caption(area, title)
-        banner = QRectF(area.left(), area.top(), area.width(), 3.6 * self.line)
+        banner = QRectF(area.left(), area.top(), area.width(), 4.4 * self.line)
         self.verdict(banner)
         top, height = banner.bottom() + _GAP, area.bottom() - banner.bottom() - 2 * _GAP
         lanes = len(set(self.view.history))
@@ -129,10 +129,11 @@ class _Picture:
         large.setBold(True)
         self.painter.setFont(large)
         self.painter.setPen(white)
-        upper = area.adjusted(0, 0, 0, -1.2 * self.line)
+        upper = area.adjusted(0, 0, 0, -2.2 * self.line)
         self.painter.drawText(upper, Qt.AlignCenter, view.modulation or "…")
         lower = QRectF(area.left(), upper.bottom(), area.width(), self.line)
         self.text(lower, _summary(view), Qt.AlignHCenter, white)
+        self.text(lower.translated(0, self.line), view.reason, Qt.AlignHCenter, white)
 
     def constellation(self, area: QRectF) -> None:
         painter, view, centre = self.painter, self.view, area.center()
@@ -207,14 +208,33 @@ class _Widget(QWidget):
         self.setAccessibleName(title or "Modulation")
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self.setMinimumSize(640, 440)
+        self._has_been_shown = False
 
     def sizeHint(self) -> QSize:
         return QSize(860, 560)
 
+    def showEvent(self, event: Any) -> None:
+        if not self._has_been_shown:
+            self._has_been_shown = True
+            QTimer.singleShot(0, self._enlarge_window)
+
+    def _enlarge_window(self) -> None:
+        """GRC puts its widgets in a scroll area, and opens the window too small to show them."""
+        window = self.window()
+        area = window.findChild(QScrollArea)
+        if area is None or area.widget() is None:
+            return
+        needed, shown = area.widget().minimumSizeHint(), area.maximumViewportSize()
+        if needed.expandedTo(shown) != shown:
+            wanted = window.size() + area.widget().sizeHint().expandedTo(shown) - shown
+            window.resize(wanted.boundedTo(QApplication.desktop().availableGeometry(self).size()))
+
     def show_view(self) -> None:
+        view = self._view
         self.setAccessibleDescription(
-            f"{self._view.modulation or ''} {_summary(self._view)}".strip()
+            f"{view.modulation or ''} {_summary(view)} {view.reason}".strip()
         )
+        self.setToolTip(view.reason)
         self.update()
 
     def paintEvent(self, event: Any) -> None:
