@@ -31,18 +31,24 @@ parameters:
   hide: ${ 'none' if start else 'part' }
 - id: duration
   label: Duration (s)
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: 'None'
+  options: ['None']
+  option_labels: [To the end]
   hide: ${ 'none' if duration else 'part' }
 - id: sample_rate
   label: Sample Rate
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: 'None'
+  options: ['None']
+  option_labels: [From the file]
   hide: ${ 'none' if sample_rate else 'part' }
 - id: file_format
   label: Format
   dtype: string
-  default: ''
+  default: auto
+  options: [auto, cf32, cs16, cs8, cu8]
+  option_labels: [From the file, cf32, cs16, cs8, cu8]
   hide: part
 - id: num_channels
   label: Raw Channels
@@ -66,8 +72,8 @@ asserts:
 - ${ 1 <= num_sensors <= 64 }
 - ${ num_channels >= 1 }
 - ${ start >= 0 }
-- ${ duration >= 0 }
-- ${ sample_rate >= 0 }
+- ${ (duration or 0) >= 0 }
+- ${ (sample_rate or 0) >= 0 }
 
 templates:
   imports: from gnuradio import gemamc
@@ -76,8 +82,8 @@ templates:
         [${path}, *${more_paths}], ${num_sensors},
         repeat=${repeat},
         start=${start},
-        duration=${duration} or None,
-        sample_rate=${sample_rate} or None,
+        duration=(${duration}) or None,
+        sample_rate=(${sample_rate}) or None,
         format=${file_format} or None,
         num_channels=${num_channels},
         real=${real})
@@ -96,9 +102,9 @@ documentation: |-
     More Files: a list of further files, such as ['b.cf32', 'c.cf32'], whose channels follow.
     Sensors: the number of outputs, which play the first channels.
     Repeat: start again at the end, instead of ending the flowgraph. Not for a pipe or a compressed file.
-    Start, Duration: the part to play, in seconds. A duration of 0 plays to the end.
-    Sample Rate: 0 takes the one in the file's header, sidecar or name. Start and Duration need one.
-    Format: empty goes by the header or the name; else cf32, cs16, cs8, cu8 and so on.
+    Start, Duration: the part to play, in seconds.
+    Sample Rate: in Hz, or from the file's header, sidecar or name. Start and Duration need one.
+    Format: how raw samples are stored; type any other that gemamc classify takes.
     Raw Channels: how many channels are interleaved in a raw file.
     Channel Pairs: how to take a stereo WAV file, or two columns of real numbers in a .npy file.
 

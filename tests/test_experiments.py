@@ -124,7 +124,7 @@ def test_ctrl_c_never_lands_while_a_future_is_locked():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            next(workers._completed(Interrupted(), ["first", "second"]))
+            next(workers._completed(Interrupted(), print, ["first", "second"]))
     finally:
         signal.signal(signal.SIGINT, previous)
     assert steps == ["submitted"]

@@ -18,8 +18,8 @@ from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN
 from ..dsp.tuner import MOST_SPS
 from ..recordings import Recording, open_recording
+from ..recordings.encoding import Samples
 from ..recordings.recording import blocks, span_of
-from ..recordings.source import Samples
 from ..report.annotations import Annotations
 from ..report.console import Console
 from ..report.plot import Plot

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio = parser.add_argument_group("radios").add_argument
     radio("--frequency", type=quantity, required=True, metavar="HZ", help="to tune to, as 433.8M")
     radio("--sample-rate", type=quantity, required=True, metavar="HZ", help="as 2.4M")
-    radio("--gain", type=float, metavar="DB", help="default: automatic, where a radio has that")
+    radio("--gain", type=float, metavar="DB", help="default: automatic, or else mid-range")
     radio("--ppm", type=float, default=0.0, help="frequency correction, for every radio")
 
     wanted = parser.add_argument_group("signal (rate, centre and roll-off are estimated if absent)")

@@ -39,7 +39,7 @@ def open_recording(
         paths: Files in any of `FORMATS`, which may be compressed; FIFOs; "-" for standard input.
         sample_rate: In Hz, or text such as "2.4M". It overrides what the files say.
         frequency: The tuning, likewise.
-        format: One of `FORMATS`, where neither a header nor the name tells.
+        format: One of `FORMATS`, where neither a header nor the name tells; "auto" is None.
         num_channels: The channels interleaved in each raw file.
         real: Take each channel of a WAV or .npy file as a real signal, not pairs as I and Q.
         sensors: Keep only these channels, counted from 0 across the files.
@@ -62,7 +62,7 @@ def open_recording(
         frequency = checks.real("frequency", frequency, -1e12, 1e12)
     if num_channels is not None:
         num_channels = checks.integer("num_channels", num_channels, 1, 1024)
-    kind = None if format is None else str(format).strip().lower()
+    kind = None if format in (None, "auto") else str(format).strip().lower()
     options = Options(sample_rate, encoding_named(kind or ""), num_channels, real, allow_truncated)
     if kind is not None and kind not in FORMATS and options.encoding is None:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
@@ -86,7 +86,7 @@ def open_recording(
         used = [source for source in sources if any(sensor.source is source for sensor in chosen)]
         _check_alike(used, options)
         recording = Recording(chosen, sample_rate or _common_rate(used), options.notes)
-        given = {"sample_rate": sample_rate, "frequency": frequency, "format": format}
+        given = {"sample_rate": sample_rate, "frequency": frequency, "format": kind}
         recording.origins |= {key: "given" for key, value in given.items() if value is not None}
         on_error.pop_all()
     for source in set(sources) - set(used):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Recording:
         self.num_sensors = len(sensors)
         lengths = [source.length for source in self._sources if source.length is not None]
         self.seekable = len(lengths) == len(self._sources)
-        self.num_samples: Any = min(lengths) if self.seekable else None
+        self.num_samples = min(lengths) if self.seekable else None
         self.sample_rate = sample_rate
         self.frequency = first.captures[0].frequency if first.captures else None
         self.is_complex = first.is_complex
@@ -74,13 +74,14 @@ class Recording:
 
     def read(self, start: int = 0, count: int | None = None) -> Samples:
         """Up to `count` samples from `start`, as complex64 of shape (sensors, samples)."""
-        if not self.seekable:
+        if self.num_samples is None:
             path = next(source.path for source in self._sources if source.length is None)
             raise ValueError(f"{path}: can be read only forwards, so use chunks(), not read()")
         start = checks.integer("start", start, 0, self.num_samples)
         left = self.num_samples - start
         count = left if count is None else min(left, checks.integer("count", count, 0, 2**63))
-        return padded(self, start, count)
+        pieces = {source: _piece(source, start, count) for source in self._sources}
+        return np.stack([pieces[source][channel] for source, channel in self._sensors])
 
     def chunks(self, start: int = 0, count: int | None = None) -> Iterator[Samples]:
         """The same samples as `read`, in pieces of about a megabyte."""
@@ -103,7 +104,7 @@ def sensors_of(recording: Recording) -> list[Sensor]:
     return recording._sensors
 
 
-def span_of(recording: Recording, start: float, duration: float | None) -> tuple[int, Any]:
+def span_of(recording: Recording, start: float, duration: float | None) -> tuple[int, int | None]:
     """The first sample and the end of a stretch given in seconds, cut to the shortest file.
 
     The end is None if neither `duration` nor the recording's length is known.
@@ -127,7 +128,7 @@ def span_of(recording: Recording, start: float, duration: float | None) -> tuple
 
 def blocks(recording: Recording, start: int = 0, stop: int | None = None) -> Iterator[Block]:
     """The samples from `start` to `stop`, or to the end of the longest file, with their tags."""
-    position, step = start, chunk_length(recording)
+    position, step = start, _chunk_length(recording)
     running = list(recording._sources)
     while running and (stop is None or position < stop):
         count = step if stop is None else min(step, stop - position)
@@ -162,7 +163,7 @@ def _while_all_last(pieces: Iterator[Block]) -> Iterator[Samples]:
         yield np.stack([row[:shortest] for row in rows])
 
 
-def chunk_length(recording: Recording) -> int:
+def _chunk_length(recording: Recording) -> int:
     length = CHUNK_SAMPLES // sum(source.channels for source in recording._sources)
     if recording.sample_rate and not all(source.path.is_file() for source in recording._sources):
         length = min(length, round(_PIPE_LATENCY * recording.sample_rate))
@@ -174,16 +175,3 @@ def chunk_length(recording: Recording) -> int:
     if len(pipes) > 1:  # One writer may feed them all, and waits when any is full.
         length = min(length, _PIPE_BYTES // 2 // max(pipe.frame_bytes for pipe in pipes))
     return max(256, length)
-
-
-def padded(recording: Recording, start: int, count: int) -> Samples:
-    """`count` samples from `start`, with zeros wherever that is outside a sensor's file."""
-    samples = np.zeros((recording.num_sensors, count), np.complex64)
-    for source in recording._sources:
-        first, stop = max(start, 0), min(start + count, source.length or 0)
-        if first < stop:
-            channels = source.read(first, stop - first)
-            for row, sensor in zip(samples, recording._sensors, strict=True):
-                if sensor.source is source:
-                    row[first - start : stop - start] = channels[sensor.channel]
-    return samples

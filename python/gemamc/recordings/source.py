@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .encoding import Encoding, Samples
 
@@ -60,7 +60,7 @@ class Options:
 class Source(ABC):
     """The channels of one file. `length` is None if it can be read only forwards."""
 
-    def __init__(self, path: Path, channels: int, length: Any, is_complex: bool) -> None:
+    def __init__(self, path: Path, channels: int, length: int | None, is_complex: bool) -> None:
         self.path, self.channels, self.length, self.is_complex = path, channels, length, is_complex
         self.distinct_channels = channels
         """The first so many channels are sensors; any others only repeat them."""
@@ -94,11 +94,6 @@ class Source(ABC):
     def frequency_at(self, index: int) -> float | None:
         passed = bisect.bisect_right(self.captures, index, key=lambda capture: capture.start)
         return self.captures[passed - 1].frequency if passed else None
-
-    def tunings(self, start: int, stop: int) -> list[tuple[int, float]]:
-        """The tuning in force at sample `start`, and those that follow before `stop`."""
-        later = [capture[:2] for capture in self.captures if start < capture.start < stop]
-        return [item for item in [(start, self.frequency_at(start)), *later] if item[1] is not None]  # type: ignore[misc]
 
     @abstractmethod
     def read(self, start: int, count: int) -> Samples:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ..blind.spectrum import power_spectra
 from ..decision import NONE, UNKNOWN
 from ..dsp.pulse import rrc
+from ..recordings.encoding import Samples
 from ..recordings.recording import sensors_of
-from ..recordings.source import Samples
 from ..settings import Settings
 from ..stream import Result
 from ..text import printable
