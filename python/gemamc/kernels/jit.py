@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,8 +20,19 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger("gemamc")
 # Not "nnan" or "ninf": the first kernel that a window meets has to see both.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+@functools.cache
+def _digest(source: Path) -> str:
+    """Of a file and those that it imports: numba notices a change only in a kernel's own."""
+    text = source.read_bytes()
+    digest = hashlib.sha256(text)
+    for dots, name in _RELATIVE_IMPORT.findall(text):
+        imported = source.parents[len(dots) - 1] / f"{name.decode().replace('.', '/')}.py"
+        if imported.is_file():
+            digest.update(_digest(imported).encode())
+    return digest.hexdigest()[:8]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -46,8 +59,7 @@ def kernel(function: _Function) -> _Function:
 
     numba caches beside the source or, where that is read-only, in the user's cache folder.
     """
-    # numba notices a change only in a kernel's own file, not in those that it calls into.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
