@@ -4,37 +4,17 @@ from __future__ import annotations
 
 import argparse
 
-from ..recordings.opening import FORMATS
 from ..units import quantity, seconds
+from ._recording import add_recording_arguments
 
 DEFAULT_SYMBOLS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Rates and frequencies may be typed as 2400000, 2.4e6, 2.4M or 31.25k."
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="a recording, or - for standard input; each file or channel is a sensor",
-    )
-    _add_recording_arguments(parser.add_argument_group("the recording"))
+    add_recording_arguments(parser)
     _add_signal_arguments(parser.add_argument_group("the signal"))
     _add_classifier_arguments(parser.add_argument_group("the classifier"))
     _add_output_arguments(parser.add_argument_group("output"))
-
-
-def _add_recording_arguments(group: argparse._ArgumentGroup) -> None:
-    add = group.add_argument
-    add("--sample-rate", type=quantity, metavar="HZ", help="default: what the file says")
-    add("--frequency", type=quantity, metavar="HZ", help="tuned to (default: what the file says)")
-    add("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
-    add("--duration", type=seconds, metavar="S", help="seconds to read (default: to the end)")
-    add("--format", help=f"{', '.join(FORMATS)} (default: by the extension)")
-    add("--num-channels", type=int, metavar="L", help="channels interleaved in a raw file")
-    add("--real", action="store_true", help="WAV or .npy channels are real signals, not I and Q")
-    add("--sensors", type=_indices, metavar="I,J", help="use only these channels, counted from 0")
-    add("--allow-truncated", action="store_true", help="read what is left of a damaged file")
 
 
 def _add_signal_arguments(group: argparse._ArgumentGroup) -> None:
@@ -99,13 +79,6 @@ def _add_output_arguments(group: argparse._ArgumentGroup) -> None:
         action=argparse.BooleanOptionalAction,
         help="show a progress bar even if standard error is not a terminal, or never",
     )
-
-
-def _indices(text: str) -> list[int]:
-    try:
-        return [int(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,2,3") from None
 
 
 def _numbers(text: str) -> list[float]:

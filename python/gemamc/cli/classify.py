@@ -17,9 +17,9 @@ from ..blind.survey import DEFAULT_ROLLOFF, Signal
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN
 from ..dsp.tuner import MOST_SPS
-from ..recordings import Recording, open_recording
+from ..recordings import Recording
 from ..recordings.encoding import Samples
-from ..recordings.recording import blocks, span_of
+from ..recordings.recording import blocks
 from ..report.annotations import Annotations
 from ..report.console import Console
 from ..report.plot import Plot
@@ -31,6 +31,7 @@ from ..stream.options import Options
 from ..stream.receiver import Receiver
 from ..units import format_quantity
 from ._classify_arguments import add_arguments
+from ._recording import chosen_span, opened
 
 __all__ = ["add_arguments", "run"]
 
@@ -41,7 +42,7 @@ _MOST_FAILURES = 1024  # stretches without a signal, held until one has been fou
 def run(args: argparse.Namespace) -> int:
     # All that can be refused is checked before a long file is read.
     classifier = _classifier(args)
-    with _open(args) as recording, contextlib.closing(Console(args.progress)) as console:
+    with opened(args) as recording, contextlib.closing(Console(args.progress)) as console:
         span = _span(recording, args)
         playback = _Playback(span, _options(span, classifier, args), args.duration is None, console)
         image = Path(args.plot or Path(args.files[0]).stem + ".png")
@@ -159,17 +160,9 @@ def _classifier(args: argparse.Namespace) -> Classifier:
     )
 
 
-def _open(args: argparse.Namespace) -> Recording:
-    names = ("sample_rate", "format", "num_channels", "real", "sensors", "allow_truncated")
-    return open_recording(
-        args.files, frequency=args.frequency, **{name: getattr(args, name) for name in names}
-    )
-
-
 def _span(recording: Recording, args: argparse.Namespace) -> Span:
-    rate, center = recording.sample_rate, args.center
-    if rate is None:
-        raise ValueError(f"{args.files[0]}: the file gives no sample rate; add --sample-rate")
+    span = chosen_span(recording, args)
+    rate, center = span.sample_rate, args.center
     if args.noise_power and len(args.noise_power) not in (1, recording.num_sensors):
         raise ValueError(f"--noise-power must be one value, or {recording.num_sensors}")
     if center is not None and abs(center) > rate / 2:
@@ -181,8 +174,7 @@ def _span(recording: Recording, args: argparse.Namespace) -> Span:
         )
     if center and not recording.is_complex:
         center = abs(center)
-    first, stop = span_of(recording, args.start, args.duration)
-    return Span(recording, rate, first, stop, args.symbol_rate, center, args.rolloff)
+    return span._replace(symbol_rate=args.symbol_rate, center=center, rolloff=args.rolloff)
 
 
 def _options(span: Span, classifier: Classifier, args: argparse.Namespace) -> Options:
