@@ -11,10 +11,10 @@ from gemamc import Classifier
 
 SIGNALS = [
     "BPSK", "QPSK", "8PSK", "16PSK", "8QAM", "16QAM", "32QAM", "64QAM", "16APSK", "32APSK",
-    "noise", "FM",
+    "OQPSK", "pi/4-DQPSK", "pi/2-BPSK", "MSK", "GMSK", "2FSK", "4FSK", "8FSK", "OOK", "CW", "AM",
+    "FM", "OFDM", "noise",
 ]  # fmt: skip
-RIGHT_REFUSALS = {"noise": ["none"], "FM": ["unknown", "none"]}
-SPS, SYMBOLS = 4, 256
+SPS, SYMBOLS = 8, 512
 
 
 def run(sensors: int, snr_db: float, seed: int) -> list[tuple[str, dict[str, Any]]]:
@@ -23,7 +23,7 @@ def run(sensors: int, snr_db: float, seed: int) -> list[tuple[str, dict[str, Any
     source = gemamc.multi_sensor_source(
         sensors, SIGNALS, SPS, snr_db, num_symbols=SYMBOLS, seed=seed, **impairments
     )
-    sink = gemamc.gem_amc_sink(sensors, SPS, num_symbols=SYMBOLS, max_offset=0)
+    sink = gemamc.gem_amc_sink(sensors, SPS, candidates="all", num_symbols=SYMBOLS, max_offset=0)
     tags, decisions = blocks.vector_sink_c(), blocks.message_debug()
 
     flowgraph = gr.top_block()
@@ -41,17 +41,19 @@ def run(sensors: int, snr_db: float, seed: int) -> list[tuple[str, dict[str, Any
 
 
 def report(results: list[tuple[str, dict[str, Any]]]) -> None:
-    print(f"{'truth':<8} {'decision':<9} {'probability':>11} {'Es/N0':>8}  sensors used")
+    print(f"{'truth':<10} {'decision':<10} {'probability':>11} {'Es/N0':>8}  sensors used")
     right = 0
     for truth, decision in results:
         verdict = decision["modulation"]
-        is_right = verdict in RIGHT_REFUSALS.get(truth, [truth])
+        is_right = verdict == ("none" if truth == "noise" else truth)
         right += is_right
         probability = decision["probabilities"].get(verdict)
         sure = "" if probability is None else f"{probability:.3f}"
         snr = "" if verdict == "none" else f"{decision['snr_db']:.1f} dB"
         used = sum(sensor["used"] for sensor in decision["sensors"])
-        print(f"{truth:<8} {verdict:<9} {sure:>11} {snr:>8}  {used}{'' if is_right else '  wrong'}")
+        print(
+            f"{truth:<10} {verdict:<10} {sure:>11} {snr:>8}  {used}{'' if is_right else '  wrong'}"
+        )
     print(f"\n{right} of {len(SIGNALS)} right")
 
 

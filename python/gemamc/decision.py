@@ -19,6 +19,18 @@ def decibels(ratio: float) -> float:
     return max(SNR_FLOOR_DB, 10 * math.log10(ratio)) if ratio > 0 else SNR_FLOOR_DB
 
 
+def in_physical_units(parameters: dict[str, float], symbol_rate: float) -> dict[str, float]:
+    """Those of a decision's `parameters` that count in symbols, again in Hz or seconds."""
+    units = {
+        "deviation": ("deviation_hz", symbol_rate),
+        "subcarrier_spacing": ("subcarrier_spacing_hz", symbol_rate),
+        "prefix_length": ("prefix_seconds", 1 / symbol_rate),
+    }
+    return {
+        key: parameters[name] * unit for name, (key, unit) in units.items() if name in parameters
+    }
+
+
 class SensorEstimate(NamedTuple):
     """One sensor's channel. A sensor that was left out has zeros and `SNR_FLOOR_DB`."""
 
@@ -52,9 +64,9 @@ class Decision:
     """Es/N0 of the combined sensors."""
     sensors: tuple[SensorEstimate, ...]
     symbols: NDArray[np.complex64] = field(repr=False)
-    """The MAP points of `best`, shape (N,); empty if no sensor was usable."""
+    """The MAP points of `best`, shape (N,); empty if it has none, or no sensor was usable."""
     combined: NDArray[np.complex64] = field(repr=False)
-    """The combined soft symbols, on the scale of `symbols`."""
+    """The combined soft symbols, on the scale of `symbols`; or else the message, (N,)."""
     reason: str | None = None
     """Why it is "none" or "unknown", in words that a user can act on; otherwise None."""
     parameters: dict[str, float] = field(default_factory=dict)

@@ -152,10 +152,10 @@ def test_demo_prints_truth_beside_decision(tmp_path):
     output = python(ROOT / "examples" / "demo.py", folder=tmp_path)
     assert re.search(r"^16QAM +16QAM ", output, re.M)
     assert re.search(r"^noise +none ", output, re.M)
-    assert "12 of 12 right" in output
+    assert "24 of 24 right" in output
 
 
 def test_demo_owns_up_to_wrong_decisions(tmp_path):
     output = python(ROOT / "examples" / "demo.py", "--snr", -5, "--sensors", 1, folder=tmp_path)
     assert output.count("wrong") >= 5
-    assert f"{12 - output.count('wrong')} of 12 right" in output
+    assert f"{24 - output.count('wrong')} of 24 right" in output

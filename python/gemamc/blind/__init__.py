@@ -1,5 +1,13 @@
 """Where a signal is, without knowing its modulation: band, clock, centre, roll-off and bursts."""
 
-from .estimate import EstimationError, SignalParameters, estimate_parameters
+from .estimate import SignalParameters
+from .parameters import FoundSignal, estimate_parameters, find_signal
+from .spectrum import EstimationError
 
-__all__ = ["EstimationError", "SignalParameters", "estimate_parameters"]
+__all__ = [
+    "EstimationError",
+    "FoundSignal",
+    "SignalParameters",
+    "estimate_parameters",
+    "find_signal",
+]

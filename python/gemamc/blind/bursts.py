@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from ..dsp.pulse import rrc
 from .spectrum import Floats, Samples
@@ -69,13 +70,14 @@ class Placement(NamedTuple):
     """The one that is there."""
 
 
-def symbol_powers(samples: Samples, sps: float, rolloff: float) -> Floats:
+def symbol_powers(samples: Samples, sps: float, rolloff: float, width: float = 1) -> Floats:
     """The matched filter's output power in each symbol, summed over the sensors.
 
     Each sensor counts in units of its own quietest level, so the sum follows the combined SNR.
+    A signal whose `width` is over two symbol rates gets a filter that wide instead.
     """
     reach = round(3 * sps) if sps > 1 else 0
-    taps = rrc(np.arange(-reach, reach + 1) / sps, rolloff)
+    taps = rrc(np.arange(-reach, reach + 1) / sps * (min(width, sps) if width > 2 else 1), rolloff)
     starts = (np.arange(int(samples.shape[1] / sps + 1e-6)) * sps).astype(int)
     total = np.zeros(len(starts))
     for row in np.where(np.isfinite(samples), samples, 0).astype(np.complex128):
@@ -91,6 +93,13 @@ def symbol_powers(samples: Samples, sps: float, rolloff: float) -> Floats:
 def look_ahead(length: int, plateau: Plateau) -> int:
     """The symbols that `place_window` needs to see, for windows of `length`."""
     return (2 if plateau.may_hold_one else 1) * length + _WIDTHS[-1] * _CELL
+
+
+def bridged(powers: Floats, gap: int) -> Floats:
+    """With every fall that lasts under `gap` symbols filled in."""
+    if not gap:
+        return powers
+    return np.asarray(ndimage.grey_closing(powers, gap | 1, mode="nearest"))
 
 
 def place_window(powers: Floats, length: int, span: int, plateau: Plateau) -> Placement:

@@ -1,4 +1,4 @@
-"""Blind estimation: find a bump, its clock line, then its slopes."""
+"""Blind estimation of PSK and QAM: find a bump, its clock line, then its slopes."""
 
 from __future__ import annotations
 
@@ -7,18 +7,22 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from .. import checks
-from ..dsp.dc import without_mean
 from ..dsp.peaks import vertex
 from . import slopes
 from .clock import find_clock
-from .spectrum import Floats, Samples, cut_band, find_bands, tapered, wrapped
+from .spectrum import (
+    EstimationError,
+    Floats,
+    Samples,
+    cut_band,
+    find_bands,
+    prepared,
+    tapered,
+    wrapped,
+)
 
-_LEAST_SAMPLES = 128
-_MOST_SENSORS = 8
 _ZOOM = 4
 _CONVINCING = 100.0  # evidence beyond which a closer look at the loudest part gains nothing
 _MOST_PIECES = 8
@@ -29,10 +33,6 @@ _ROLLOFF_PRIOR = -0.5 * (np.log(np.array(_ROLLOFFS) / 0.35) / 0.7) ** 2
 _SLOPES_ALONE = slopes.SIGNIFICANT + 2  # the search over roll-offs gives noise more chances
 _SLOPES_AFTER_CLOCK = slopes.SIGNIFICANT - 3
 _CLOSE_ENOUGH = 0.025  # symbol rates; a centre as near as this to the expected one is that one
-
-
-class EstimationError(ValueError):
-    """The samples do not show what was to be estimated."""
 
 
 class SignalParameters(NamedTuple):
@@ -55,106 +55,38 @@ class _Finding(NamedTuple):
     parameters: SignalParameters  # in cycles a sample
 
 
-def estimate_parameters(
-    samples: ArrayLike,
-    sample_rate: float = 1.0,
-    *,
-    symbol_rate: float | None = None,
-    center: float | None = None,
-    rolloff: float | None = None,
+def estimate_linear(
+    rows: Samples, rate: float | None, near: float | None, rolloff: float | None
 ) -> SignalParameters:
-    """Estimate the symbol rate, centre and roll-off of a PSK or QAM signal.
+    """The PSK or QAM signal in `prepared` rows, in cycles per sample.
 
-    It takes the signal at `center`; else one of the given symbol rate at 0 Hz; else the strongest
-    that has a symbol clock. The signal may come in bursts, and needs about 300 symbols; more for a
-    roll-off below 0.2 or a weak signal.
-
-    Args:
-        samples: Shape (sensors, samples) or (samples,), complex or real. The sensors need not
-            be aligned, and those that hear nothing do no harm.
-        sample_rate: In Hz, or 1 for results in cycles a sample.
-        symbol_rate: If known; it is returned as given.
-        center: The signal's offset, if known to half the symbol rate; it is refined.
-        rolloff: If known; it is returned as given.
-
-    Raises:
-        EstimationError: No such signal shows. The message says what is missing.
+    It is the one at `near`; else one of the given `rate` at 0 Hz; else the strongest that has a
+    symbol clock.
     """
-    sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
-    rate = near = None
-    if symbol_rate is not None:
-        rate = checks.real("symbol_rate", symbol_rate, 1e-9 * sample_rate, sample_rate / 2)
-        rate /= sample_rate
-    if center is not None:
-        near = checks.real("center", center, -sample_rate / 2, sample_rate / 2) / sample_rate
-    if rolloff is not None:
-        rolloff = checks.real("rolloff", rolloff, 0, 1)
-
     findings = []
-    for excerpt in _loudest_parts(_prepared(samples), rate):
+    for excerpt in _loudest_parts(rows, rate):
         findings += _examine(excerpt, rate, near, rolloff)
         if findings and findings[-1].evidence > _CONVINCING:
             break
     if not findings:
-        where = "" if center is None else " near the given centre"
+        where = "" if near is None else " near the given centre"
         clock = "a symbol clock" if rate is None else "the given symbol rate"
         raise EstimationError(f"no signal with {clock} stands out of the noise{where}")
     # A shorter excerpt gives a coarser rate, so it has to be clearly the better one.
     enough = 0.6 * max(finding.evidence for finding in findings)
     found = next(finding.parameters for finding in findings if finding.evidence >= enough)
     is_expected = abs(found.center - (near or 0)) < _CLOSE_ENOUGH * found.symbol_rate
-    return SignalParameters(
-        symbol_rate=float(symbol_rate or found.symbol_rate * sample_rate),
-        center=float(center or 0) if is_expected else found.center * sample_rate,
-        rolloff=found.rolloff,
-    )
+    return found._replace(center=near or 0.0) if is_expected else found
 
 
 def rough_offset(samples: Samples, sps: float, near: float | None) -> float | None:
     """Where a bump about a symbol rate wide lies, in cycles a sample: the best guess at the
     centre of a signal that is too weak for `estimate_parameters`, or is no PSK or QAM."""
     try:
-        bands = find_bands(_prepared(samples), 1 / sps, near)
+        bands = find_bands(prepared(samples)[0], 1 / sps, near)
     except EstimationError:
         return None
     return next((band.center for band in bands if 0.6 < band.width * sps < 1.8), None)
-
-
-def _prepared(samples: ArrayLike) -> Samples:
-    """Complex rows of unit power, without DC, clicks, dead sensors or a mirror image."""
-    given = np.atleast_2d(samples)
-    if given.ndim != 2 or given.dtype.kind not in "iufc" or len(given) > checks.MAX_SENSORS:
-        raise ValueError(
-            f"samples must be numbers of shape (sensors, samples), with at most "
-            f"{checks.MAX_SENSORS} sensors, not {given.dtype} of shape {given.shape}"
-        )
-    if given.shape[1] < _LEAST_SAMPLES:
-        raise EstimationError(f"{given.shape[1]} samples are too few to estimate from")
-    rows = [row for row in map(_cleaned, given) if row is not None]
-    if not rows:
-        raise EstimationError("the samples are all constant, NaN or infinite")
-    if len(rows) > _MOST_SENSORS:
-        rows = sorted(rows, key=_flatness)[:_MOST_SENSORS]
-    return np.array(rows)
-
-
-def _cleaned(given: NDArray[np.number]) -> Samples | None:
-    row = np.where(np.isfinite(given), given, 0).astype(np.complex128)
-    size = np.abs(row)
-    if not size.any():
-        return None
-    # A click lasts a few samples; the shortest burst that counts lasts many more.
-    outliers = min(32, len(row) // 100)
-    limit = 2 * np.partition(size, -1 - outliers)[-1 - outliers] or size.max()
-    row = without_mean(row / np.maximum(size, limit))
-    if not row.imag.any():
-        row = fft.ifft(fft.rfft(row.real), len(row))
-    power = np.mean(np.abs(row) ** 2)
-    return np.asarray(row / np.sqrt(power), np.complex64) if power > 1e-20 else None
-
-
-def _flatness(row: Samples) -> float:
-    return float(np.mean(np.log(np.abs(fft.fft(row)) ** 2 + 1e-3 * len(row))))
 
 
 def _loudest_parts(rows: Samples, rate: float | None) -> Iterator[Samples]:

@@ -7,8 +7,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
+
+from .. import checks
+from ..dsp.dc import without_mean
 
 Samples = NDArray[np.complex64]
 Floats = NDArray[np.float64]
@@ -19,6 +22,12 @@ _TONE_BINS = 7  # a median over this many bins removes a carrier or a DC spike
 _WIDTH_STEP = 1.2
 _LEAST_SIGMAS = 3.5
 _MOST_BANDS = 12
+_LEAST_SAMPLES = 128
+_MOST_SENSORS = 8
+
+
+class EstimationError(ValueError):
+    """The samples do not show what was to be estimated."""
 
 
 class Band(NamedTuple):
@@ -30,6 +39,47 @@ class Band(NamedTuple):
     extent: float
     """Half the span from the valley on one side to that on the other."""
     power: float
+
+
+def prepared(samples: ArrayLike) -> tuple[Samples, Samples]:
+    """Complex rows of unit power, without DC, clicks, dead sensors or a mirror image.
+
+    The clearest comes first. With them comes the DC that each has lost.
+    """
+    given = np.atleast_2d(samples)
+    if given.ndim != 2 or given.dtype.kind not in "iufc" or len(given) > checks.MAX_SENSORS:
+        raise ValueError(
+            f"samples must be numbers of shape (sensors, samples), with at most "
+            f"{checks.MAX_SENSORS} sensors, not {given.dtype} of shape {given.shape}"
+        )
+    if given.shape[1] < _LEAST_SAMPLES:
+        raise EstimationError(f"{given.shape[1]} samples are too few to estimate from")
+    rows = [row for row in map(_cleaned, given) if row is not None]
+    if not rows:
+        raise EstimationError("the samples are all constant, NaN or infinite")
+    if len(rows) > 1:
+        rows = sorted(rows, key=lambda row: _flatness(row[0]))[:_MOST_SENSORS]
+    return np.array([row for row, _ in rows]), np.array([mean for _, mean in rows], np.complex64)
+
+
+def _cleaned(given: NDArray[np.number]) -> tuple[Samples, complex] | None:
+    row = np.where(np.isfinite(given), given, 0).astype(np.complex128)
+    size = np.abs(row)
+    if not size.any():
+        return None
+    # A click lasts a few samples; the shortest burst that counts lasts many more.
+    outliers = min(32, len(row) // 100)
+    limit = 2 * np.partition(size, -1 - outliers)[-1 - outliers] or size.max()
+    row /= np.maximum(size, limit)
+    mean, row = complex(row[row != 0].mean()), without_mean(row)
+    if not row.imag.any():
+        row = fft.ifft(fft.rfft(row.real), len(row))
+    rms = math.sqrt(np.mean(np.abs(row) ** 2))
+    return (np.asarray(row / rms, np.complex64), mean / rms) if rms > 1e-10 else None
+
+
+def _flatness(row: Samples) -> float:
+    return float(np.mean(np.log(np.abs(fft.fft(row)) ** 2 + 1e-3 * len(row))))
 
 
 def power_spectra(samples: Samples, bins: int) -> Floats:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..dsp.dc import without_mean
-from .estimate import EstimationError, estimate_parameters, rough_offset
-from .spectrum import Floats, Samples, wrapped
+from .estimate import rough_offset
+from .locate import DEFAULT_ROLLOFF, locate
+from .spectrum import EstimationError, Floats, Samples, wrapped
 
-DEFAULT_ROLLOFF = 0.3
+__all__ = ["DEFAULT_ROLLOFF", "Signal", "Survey"]
 
 _LENGTHS = (1 << 16, 1 << 18, 1 << 20, 1 << 22)  # samples; a narrow or faint signal needs more
 _SYMBOLS = (4096, 8192)  # the same, where the symbol rate is known
@@ -22,6 +24,8 @@ _NEWS = 1.25  # times the highest level so far; with 64 frames, two deviations o
 _LONGEST_REST = 16  # longest stretches, after which a signal too narrow to be news gets its turn
 _TOO_ROUGH = 0.12  # symbol rates; a bump's middle is not known better
 _SAME_RATE = 0.003  # the classifier follows a clock error of 0.005
+_KEYED_GAP = 32  # symbols; random bits are off for as long once in 4 billion
+_UNNAMED = "a signal shows, but neither its symbol clock nor its family"
 _SAME_PLACE = 0.3  # symbol rates
 
 
@@ -34,13 +38,32 @@ class Signal(NamedTuple):
     rolloff: float
     doubt: str | None = None
     """Why what was not given could only be assumed."""
+    bandwidth: float | None = None
+    """Cycles per sample, where it does not follow from a roll-off."""
+    has_clock: bool = True
+    """Without one, `sps` only suits the bandwidth, and there is no symbol rate to report."""
+    least_symbols: int = 0
+    """That a window needs."""
+    modulation: str | None = None
+    """What the survey took it for, where that is not PSK or QAM."""
+
+    @property
+    def width(self) -> float:
+        """In symbol rates."""
+        return 1 + self.rolloff if self.bandwidth is None else self.bandwidth * self.sps
+
+    @property
+    def longest_gap(self) -> int:
+        """The symbols for which its power may fall within a burst."""
+        return _KEYED_GAP if self.modulation in ("OOK", "AM") else self.least_symbols // 4
 
     def symbol_rates_to(self, frequency: float) -> float:
         """From the centre to `frequency`, which is in cycles per sample."""
         return wrapped(frequency - self.center) * self.sps
 
     def is_same(self, other: Signal) -> bool:
-        same_rate = abs(self.sps / other.sps - 1) < _SAME_RATE
+        tolerance = _SAME_RATE if self.has_clock or other.has_clock else 0.5
+        same_rate = abs(self.sps / other.sps - 1) < tolerance
         return same_rate and abs(self.symbol_rates_to(other.center)) < _SAME_PLACE
 
 
@@ -95,13 +118,13 @@ class Survey:
             self.error = str(error)
         found, is_sure = self._found, current is not None and not current.doubt
         is_known = bool(found and current and is_sure and found.is_same(current))
-        is_settled = is_known or (found and count >= _ENOUGH_SYMBOLS * found.sps)
+        is_settled = is_known or (found and not found.doubt and count >= _enough(found) * found.sps)
         if not is_settled and count >= self.length and self.length < self._lengths[-1]:
             self._attempt += 1
             return None
         seen = self._seen
         self.forget()
-        if found and not is_known:
+        if found and not is_known and not (found.doubt and current):
             return found
         levels = _highest_levels(samples[:, : self.covered(count)])
         self._seen = levels if seen is None else np.maximum(levels, seen)
@@ -130,14 +153,25 @@ class Survey:
             raise EstimationError("a real signal at 0 Hz is its own mirror image")
         if sps and sps < 2:
             raise EstimationError("below 2 samples per symbol, the spectrum's slopes overlap")
-        found = estimate_parameters(
-            samples,
-            symbol_rate=1 / sps if sps else None,
-            center=abs(center) if is_real and center else center,
-            rolloff=self._rolloff,
-        )
-        place = abs(found.center) if is_real else found.center
-        return Signal(sps or 1 / found.symbol_rate, float(place), float(found.rolloff))
+        near = abs(center) if is_real and center else center
+        found = locate(samples, 1 / sps if sps else None, near, self._rolloff)
+        place = float(abs(found.center) if is_real else found.center)
+        signal = Signal(sps or 1 / found.rate, place, float(found.rolloff))
+        if found.has_slopes and not found.is_beyond_linear:
+            return signal
+        if found.modulation:
+            more = found.bandwidth, found.has_clock, found.least_symbols, found.modulation
+            return Signal(*signal[:4], *more)
+        if sps:
+            raise EstimationError("no signal with the given symbol rate stands out of the noise")
+        return signal._replace(doubt=_UNNAMED, bandwidth=found.bandwidth, has_clock=False)
+
+
+def _enough(signal: Signal) -> float:
+    """The symbols that settle a survey. A name is a check that an estimate alone lacks."""
+    if signal.modulation == "CW":
+        return math.inf  # often a spur, and all that there is until a burst comes
+    return 0 if signal.modulation else _ENOUGH_SYMBOLS
 
 
 def _rough_center(samples: Samples, sps: float, given: float | None) -> float:

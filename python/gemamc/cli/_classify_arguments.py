@@ -31,7 +31,12 @@ def _add_signal_arguments(group: argparse._ArgumentGroup) -> None:
 
 def _add_classifier_arguments(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
-    add("--candidates", metavar="A,B", help="such as QPSK,8PSK,16QAM (default: ten common ones)")
+    add(
+        "--candidates",
+        default="all",
+        metavar="A,B",
+        help="such as QPSK,MSK or linear or all,256QAM (default: all)",
+    )
     add(
         "--symbols",
         type=int,

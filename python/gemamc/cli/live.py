@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("--symbol-rate", type=quantity, metavar="HZ")
     option("--center", type=quantity, metavar="HZ", help="the signal's offset from --frequency")
     option("--rolloff", type=float, metavar="R")
-    option("--candidates", metavar="A,B", help="default: ten, from BPSK to 64QAM and 32APSK")
+    option("--candidates", default="all", metavar="A,B", help="names, linear or all (default: all)")
     option(
         "--symbols", type=int, default=256, metavar="N", help="per window (default: %(default)s)"
     )

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from ..checks import MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS, integer
-from ..constellations import resolve_candidates
+from ..constellations import FAMILY_POINTS, resolve_candidates
 from ..experiments.files import percent
 from ..experiments.results import Results
 from ..experiments.sweep import Grid, sweep
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--systems",
         type=words,
-        default="default,clairvoyant",
         metavar="A,B",
-        help="names from below, or all (default %(default)s)",
+        help="names from below, or all (default: default,clairvoyant; or default_unaided "
+        "for candidates beyond PSK and QAM)",
     )
     add(
         "--candidates",
@@ -56,10 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    names = SYSTEM_NAMES if args.systems == ["all"] else args.systems
     sets = [tuple(resolve_candidates(text)) for text in args.candidates or [PAPER_CANDIDATES]]
     grid = Grid(
-        systems=list(dict.fromkeys(canonical_system(name) for name in names)),
+        systems=_systems(args.systems, [name for names in sets for name in names]),
         candidates=list(dict.fromkeys(sets)),
         num_sensors=[integer("--sensors", count, 1, MAX_SENSORS) for count in args.sensors],
         snr_db=args.snr,
@@ -69,6 +68,19 @@ def run(args: argparse.Namespace) -> int:
     _print_table(grid, sweep(grid, run_from(args), draw=not args.no_plots))
     print(f"Results are in {args.output}")
     return 0
+
+
+def _systems(given: list[str] | None, candidates: list[str]) -> list[str]:
+    """The paper's systems and the bounds know only plain constellations."""
+    beyond = next((name for name in candidates if name in FAMILY_POINTS), None)
+    able = [name for name in SYSTEM_NAMES if not beyond or name.startswith("default")]
+    if given is None:
+        return ["default_unaided"] if beyond else ["default", "clairvoyant"]
+    systems = able if given == ["all"] else [canonical_system(name) for name in given]
+    for system in systems if beyond else ():
+        if system not in able:
+            raise ValueError(f"{system} cannot classify {beyond}; choose from {', '.join(able)}")
+    return list(dict.fromkeys(systems))
 
 
 def _numbers(text: str) -> list[float]:

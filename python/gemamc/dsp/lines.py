@@ -63,3 +63,8 @@ def moving_mean(values: NDArray[Any], length: int) -> NDArray[Any]:
     places = np.arange(count)
     first, stop = np.maximum(places - half, 0), np.minimum(places + half + 1, count)
     return np.asarray(((sums[stop] - sums[first]).T / (stop - first)).T)
+
+
+def local_mean(power: NDArray[Any], length: int) -> NDArray[np.float64]:
+    """A periodogram's mean over `length` bins without its lines, from the mean of its logarithm."""
+    return np.asarray(np.exp(moving_mean(np.log(power + 1e-30), length) + np.euler_gamma))

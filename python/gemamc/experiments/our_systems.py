@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ..classifier import Classifier
-from ..constellations import constellation
+from ..constellations import FAMILY_POINTS, constellation
 from ..decision import Decision
 from ..families.linear.alphabet import Alphabet
 from ..simulator.fading import wrapped
@@ -50,7 +50,7 @@ def _squared_errors(trial: Trial, decision: Decision) -> tuple[float, float, flo
     truth = trial.window
     gains, phases, delays, _, _, used = np.array(decision.sensors).T
     used = (used > 0) & (truth.gains > 0)
-    if decision.best != trial.modulation or not used.any():
+    if decision.best != trial.modulation or trial.modulation in FAMILY_POINTS or not used.any():
         return None
     turn = _sector(trial.modulation)
     phases, delays = (phases - truth.phases)[used], (delays - truth.delays)[used]

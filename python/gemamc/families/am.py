@@ -13,7 +13,7 @@ import numpy as np
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
 from .baseband import Baseband, Timing
-from .carrier import find_carrier, has_line
+from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
 from .message import is_digital, without_noise
@@ -30,9 +30,10 @@ _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol r
 
 class Am(Family):
     names = ("CW", "AM")
+    has_carrier = True
 
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
-        return has_line(signal, 0.3)
+        return line_share(signal) > _LEAST_CARRIER
 
     def explain(self, signal: Baseband) -> Explanation | None:
         cfo = find_carrier(signal)

@@ -15,6 +15,7 @@ from ..kernels.jit import Array
 from ..settings import Settings
 
 _OVERSAMPLING = 4  # at which a cubic interpolates a band's edge to within -40 dB
+_SURE_DC = 14.0  # times the median bin; chance reaches it once in 16,000 windows
 _NARROWEST = 0.45  # half the least band in which a steady envelope is sought
 
 
@@ -128,6 +129,16 @@ class Baseband:
         """`band.sampled`, without the FFT's padding."""
         values, rate = band.sampled(oversampling)
         return values[: int(self.duration * rate + 1e-6)], rate
+
+    @cached_property
+    def without_dc(self) -> Baseband:
+        """Less its mean, if that stands out and only disturbs the envelope; else itself."""
+        power = np.abs(self.spectrum[self.bins(0.3)]) ** 2
+        if power[len(power) // 2] < _SURE_DC * np.median(power):
+            return self
+        other = Baseband(self.samples - self.samples.mean(), self.settings)
+        is_steady = self.steadiness.kurtosis < min(other.steadiness.kurtosis, 1.5)
+        return self if is_steady else other
 
     @cached_property
     def steadiness(self) -> Steadiness:

@@ -14,10 +14,10 @@ _NEAR = 1.0  # the band whose power the line is held against
 _SIGNIFICANT = 9.0  # nats beyond the search
 
 
-def has_line(signal: Baseband, share: float) -> bool:
-    """Whether two neighbouring bins may hold `share` of the power about 0 Hz: a quick look."""
+def line_share(signal: Baseband) -> float:
+    """The most that four neighbouring bins hold of the power about 0 Hz."""
     power = np.abs(signal.spectrum[signal.bins(_NEAR)]) ** 2
-    return bool((power[1:] + power[:-1]).max() > 0.8 * share * power.sum())
+    return float(np.convolve(power, np.ones(4)).max() / (power.sum() + 1e-30))
 
 
 def find_carrier(signal: Baseband) -> float | None:

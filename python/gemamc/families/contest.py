@@ -94,15 +94,25 @@ class Contest:
     def _hold(self, window: Observation, linear: Assessment) -> Assessment:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
         signal = Baseband(fusion.samples, self._settings)
-        found = [one for family in self._families if (one := family.explain(signal))]
+        found, with_carrier = [], []
+        for family in self._families:
+            if one := family.explain(signal if family.has_carrier else signal.without_dc):
+                found.append(one)
+                with_carrier += [one] * family.has_carrier
         gain = self._linear_evidence(window, linear, fusion, signal) - linear.scores[linear.best]
         scores = {name: score + gain for name, score in linear.scores.items()}
         for one in found:
             scores |= {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
-        for one in found:
-            for twin in scores.keys() & one.replaces if not one.objection else ():
-                if one.evidence > max(_SIGNIFICANT, _REPLACING * scores[twin]):
-                    scores[twin] = min(scores[twin], one.evidence - _OUT_OF_THE_RACE)
+        for one in found[::-1]:
+            if one.objection or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
+                continue
+            # A constellation that ignores a carrier is only a way to describe OOK or AM.
+            twins = {*one.replaces, *(linear.scores if one in with_carrier else ())}
+            beaten = [
+                name for name in scores.keys() & twins if one.evidence > _REPLACING * scores[name]
+            ]
+            for name in scores.keys() & {*beaten, *one.rules_out}:
+                scores[name] = min(scores[name], one.evidence - _OUT_OF_THE_RACE)
         best = max(scores, key=scores.__getitem__)
         winner = next((one for one in found if one.scores.get(best) == scores[best]), None)
         is_linear = best == linear.best and linear.heard and not linear.objection

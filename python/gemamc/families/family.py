@@ -36,6 +36,8 @@ class Explanation:
     """Less specific names that are true as well, in order: MSK is also 2FSK."""
     replaces: tuple[str, ...] = ()
     """Less specific models of the same waveform, which must score far more to be preferred."""
+    rules_out: tuple[str, ...] = ()
+    """Names that the fit shows to be wrong, whatever they score."""
 
     @property
     def best(self) -> str:
@@ -51,6 +53,8 @@ class Family:
 
     names: tuple[str, ...] = ()
 
+    has_carrier = False
+    """Whether its carrier is a spectral line. At 0 Hz the others take one for a DC offset."""
     twins: tuple[str, ...] = ()
     """Two-point constellations that fit its signals perfectly, so that it must always be asked."""
 

@@ -8,16 +8,23 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import fft, ndimage
 
-from ..dsp.lines import moving_mean
+from ..dsp.lines import moving_mean, rotation
+from ..dsp.peaks import vertex
+from ..kernels.jit import Array
 from .baseband import Baseband
 from .evidence import PARAMETER_COST, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
+from .fsk import Fsk
 from .message import is_digital, without_noise
 
 _ORDER = 12
 _STEADY = 6.0  # `Steadiness.score`
 _THRESHOLD = 5.0  # SNR in the band, below which clicks hide what the message is
+_PURE = 0.85  # of the message, in one tone; a square wave has 0.81
+_ROOM = 1.2  # times the steadiest band, so that the outermost frequencies do not fold over
+_MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limiter or one-bit ADC
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
@@ -34,7 +41,7 @@ class Fm(Family):
         steadiness = signal.steadiness
         if steadiness.score < _STEADY or signal.sps == 1:
             return None
-        values, rate = signal.inside(signal.band(steadiness.half_width))
+        values, rate = signal.inside(signal.band(_ROOM * steadiness.half_width))
         values = values[2:-2].astype(np.complex128)
         size, floor = np.abs(values) + 1e-12, floor_of(values)
         power = float(size.mean()) ** 2
@@ -46,29 +53,61 @@ class Fm(Family):
             return None
         # The density of a sample is that of its size and phase, over its size.
         ripple = innovation(size - size.mean(), floor / 2, _ORDER)
-        jitter = innovation(turns, floor / 2 / power, _ORDER)
+        cycles, tone = _strongest_tone(turns)
+        jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
+        if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD:
+            return None
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
-        evidence = len(turns) * (evidence - float(np.log(size).mean())) - 4 * PARAMETER_COST
+        evidence = len(turns) * (evidence - float(np.log(size).mean())) - 7 * PARAMETER_COST
 
         # Noise adds as much to the phase as to the size, and differencing tilts it.
         tilt = 4 * np.sin(np.pi * np.fft.rfftfreq(len(turns), 1.0)) ** 2
         noise = power_of(size - moving_mean(size, 33)) / power
-        message = without_noise(turns, len(turns) * noise * tilt) * rate / math.tau
+        message = without_noise(_without_clicks(turns), len(turns) * noise * tilt) * rate / math.tau
         times = (np.arange(signal.num_symbols) - signal.start) * rate - 2.5
         objection = _RIPPLE if _ripples(signal, 2 * noise * power / rate, power) else None
-        if evidence < steadiness.score / 2 or steadiness.snr < _THRESHOLD:
+        is_tone = (
+            cycles * len(turns) > 2
+            and power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
+        )
+        if not is_tone and is_digital(message):
+            objection = objection or _KEYED
+        if steadiness.snr < _THRESHOLD:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
         return Explanation(
             scores={"FM": evidence},
             snr=rate / (2 * noise + 1e-9),
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
-            objection=objection or (_KEYED if is_digital(message) else None),
+            objection=objection,
+            # FSK can trace a tone, but sends one only at half its symbol rate, as a preamble.
+            rules_out=(*Fsk.names, "CW", "AM")
+            if is_tone and abs(cycles * rate - 0.5) > 0.02
+            else (),
             cfo=center * rate / math.tau,
         )
 
 
-def _swing(turns: np.ndarray) -> float:
+def _strongest_tone(turns: Array) -> tuple[float, Array]:
+    """In cycles per sample, and fitted. A short predictor would miss how steady it is."""
+    power = np.abs(fft.rfft(np.cumsum(turns) * np.hanning(len(turns)), 8 * len(turns)))
+    power *= np.arange(len(power)) ** 0.5  # between the phase's noise and its drift
+    peak = int(power.argmax())
+    cycles = (peak + vertex(power, peak)) / (8 * len(turns))
+    wave = rotation(cycles * np.arange(len(turns)))
+    # Tapered, as the noise of the turns cancels in a sum but for its ends.
+    taper = np.hanning(len(turns))
+    return cycles, 2 * (np.vdot(wave, turns * taper) / taper.sum() * wave).real
+
+
+def _without_clicks(turns: Array) -> Array:
+    """A running median stands in where the phase jumps. It keeps the steps of FSK."""
+    median = ndimage.median_filter(turns, 5, mode="nearest")
+    errors = np.abs(turns - median)
+    return np.where(errors > 4 * np.percentile(errors, 80), median, turns)
+
+
+def _swing(turns: Array) -> float:
     """The phase's RMS about a parabola, which Doppler would give a bare carrier."""
     phase, times = np.cumsum(turns), np.linspace(-1, 1, len(turns))
     return float(np.std(phase - np.polyval(np.polyfit(times, phase, 2), times)))

@@ -7,13 +7,15 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..dsp.lines import moving_mean
+from ..dsp.lines import local_mean, moving_mean
 from ..kernels.jit import Array
 
 _LEAST_KURTOSIS = 2.0  # levels and sweeps have 1 to 1.8, two tones 2.25, and noise or speech 3 up
+_STEPPED = 3.0  # times that, for the slope of a message that moves in steps
 _PURE = 0.9  # of the power in one tone; a square wave has 0.81, and a sawtooth 0.61
 _LEAST_CYCLES = 2.0  # of a tone; fewer could be a sweep
 _TONAL = 0.3  # of the power in lines, which beat into lines of their own when squared
+_NEIGHBOURS = 41  # bins
 _CLOCK = 14.0  # nats beyond the search; the margin covers the error of the background
 
 
@@ -27,9 +29,14 @@ def without_noise(values: Array, noise: Array) -> Array:
     return np.asarray(fft.irfft(lines * np.clip(2 * gain, 0, 1), len(values)))
 
 
+def _kurtosis(values: Array) -> float:
+    squares = values * values
+    return len(values) * float(squares @ squares) / (float(squares.sum()) ** 2 + 1e-60)
+
+
 def is_digital(message: Array) -> bool:
     """Whether a `message` of zero mean rests on levels, sweeps, or follows a symbol clock."""
-    count, power = len(message), float(message @ message) + 1e-30
+    count = len(message)
     spectrum = np.abs(fft.rfft(message * np.hanning(count))) ** 2 + 1e-30
     peak = int(spectrum.argmax())
     if (
@@ -37,16 +44,14 @@ def is_digital(message: Array) -> bool:
         and spectrum[max(1, peak - 2) : peak + 3].sum() > _PURE * spectrum.sum()
     ):
         return False
-    if count * float(np.sum(message**4)) / power**2 < _LEAST_KURTOSIS:
+    kurtosis = _kurtosis(message)
+    if kurtosis < _LEAST_KURTOSIS or _kurtosis(np.diff(message)) > _STEPPED * kurtosis:
         return True
-    if spectrum[spectrum > 6 * _background(spectrum)].sum() > _TONAL * spectrum.sum():
+    if spectrum[spectrum > 6 * local_mean(spectrum, _NEIGHBOURS)].sum() > _TONAL * spectrum.sum():
         return False
     squares = np.diff(message) ** 2
     lines = np.abs(fft.rfft(squares - squares.mean())) ** 2
-    heights = (lines / (_background(lines) + 1e-3 * lines.mean() + 1e-30))[count // 40 :]
+    heights = (lines / (local_mean(lines, _NEIGHBOURS) + 1e-3 * lines.mean() + 1e-30))[
+        count // 40 :
+    ]
     return bool(heights.max() > math.log(count) + _CLOCK)
-
-
-def _background(power: Array) -> Array:
-    """The local mean of a periodogram without its lines, from the mean of its logarithm."""
-    return np.asarray(np.exp(moving_mean(np.log(power + 1e-30), 41) + np.euler_gamma))

@@ -19,9 +19,13 @@ from .family import Assessment, Explanation, Family
 
 _LEAST_CARRIERS = 10
 _PREFIXES = (1 / 40, 0.4)  # of the FFT length; standards have 1/32 to 1/4
+_LEAST_PERIODS = 2.3
 _MOST_LAGS = 6  # pilots and preambles give taller peaks than the prefix, at other lags
 _HARMONICS = np.arange(1, 7)[:, None]
 _LEAST_KURTOSIS = 1.5  # clipped OFDM has 1.7, and PSK that repeats itself at most 1.4
+_LEVEL_SAMPLES = 48  # independent ones, over which the power of a burst is steady
+_MOST_REPEATED = 0.45  # correlation at any lag; a prefix gives at most 0.3, and a vowel far more
+_MOST_LINE = 0.1  # of the power, in one tone
 _SMOOTHING = 48  # parts of the band
 
 
@@ -61,16 +65,26 @@ class Ofdm(Family):
 
 def find_prefix(samples: Array) -> Prefix | None:
     """The likeliest cyclic prefix in one row of `samples`, if any lag shows one."""
+    tones = np.abs(fft.fft(samples - samples.mean(), fft.next_fast_len(len(samples)))) ** 2
+    if tones.max() > _MOST_LINE * tones.sum():
+        return None
     lines, share = _flattened(samples)
     lags = _lags(lines, share, margin=0.0)
     if not lags:
         return None
     values = fft.ifft(lines)[: len(samples)]
     power = np.abs(values) ** 2
-    if np.mean(power**2) < _LEAST_KURTOSIS * np.mean(power) ** 2:
+    level = moving_mean(power, round(_LEVEL_SAMPLES / share) | 1)
+    if power @ power < _LEAST_KURTOSIS * (level @ level):
         return None
+    # What repeats again after as long is a pattern in the data.
+    lags = [lag for lag in lags if _echo(values, 2 * lag) < 0.7 * _echo(values, lag)]
     found = [prefix for lag in lags if (prefix := _fold(values, power, lag, share))]
     return max(found, key=lambda prefix: prefix.evidence, default=None)
+
+
+def _echo(values: Array, lag: float) -> float:
+    return float(abs(np.vdot(values[: -round(lag)], values[round(lag) :])))
 
 
 def _flattened(samples: Array) -> tuple[Array, float]:
@@ -98,6 +112,8 @@ def _lags(lines: Array, share: float, margin: float) -> list[float]:
     if last <= first + 2:
         return []
     sizes = np.abs(fft.rfft(lines.real**2 + lines.imag**2)[: last + 1])
+    if sizes[first:].max() > _MOST_REPEATED * sizes[0]:
+        return []
     heights = (sizes / (sizes[0] + 1e-30)) ** 2 * share * count**2 / (count - np.arange(last + 1))
     inner = heights[first:last]
     is_peak = (inner >= heights[first - 1 : last - 1]) & (inner > heights[first + 1 :])
@@ -110,9 +126,12 @@ def _period(products: Array, lag: float) -> tuple[float, int] | None:
     """The period with the most power in its harmonics, and how many periods were told apart."""
     step = max(1, int(lag) // 32)
     sums = np.add.reduceat(products - products.mean(), np.arange(0, len(products), step))
-    power = np.abs(fft.fft(sums, fft.next_fast_len(16 * len(sums)))) ** 2
+    power = np.abs(fft.fft(sums, fft.next_fast_len(8 * len(sums)))) ** 2
     cycles = len(power) * step
-    shortest, longest = lag * (1 + _PREFIXES[0]), min(lag * (1 + _PREFIXES[1]), len(products) / 1.8)
+    shortest, longest = (
+        lag * (1 + _PREFIXES[0]),
+        min(lag * (1 + _PREFIXES[1]), len(products) / _LEAST_PERIODS),
+    )
     bins = np.arange(math.ceil(cycles / longest), math.floor(cycles / shortest) + 1)
     if not len(bins):
         return None

@@ -9,22 +9,24 @@ import numpy as np
 from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..kernels.jit import Array
 from .baseband import Baseband, Timing
-from .carrier import find_carrier, has_line
-from .evidence import PARAMETER_COST, bits_length, match
+from .carrier import find_carrier, line_share
+from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, Assessment, Explanation, Family
 
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
 _PHASE_LENGTH = 17  # symbols
+_LEAST_LINE = 0.25  # of the duty cycle, which is the share of the power that the line should hold
 _LEAST_EDGES = 8  # fewer are a carrier that starts or stops
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
 
 
 class Ook(Family):
     names = ("OOK",)
+    has_carrier = True
     twins = ("BPSK",)  # OOK less its mean
 
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
-        return has_line(signal, 0.15)
+        return line_share(signal) > _LEAST_LINE / 2
 
     def explain(self, signal: Baseband) -> Explanation | None:
         cfo = find_carrier(signal)
@@ -51,17 +53,26 @@ class Ook(Family):
         if not fits:
             return None
         evidence, found, on = max(fits)
+        duty = float(np.mean(soft > on / 2))
+        if line_share(signal) < _LEAST_LINE * duty or not _goes_dark(samples, soft, on):
+            return None
         return Explanation(
             scores={"OOK": evidence},
-            snr=found.snr,
+            snr=max(found.snr, duty * on**2 / (2 * power_of(soft - on * (soft > on / 2)) + 1e-30)),
             combined=math.sqrt(2) * soft / on,
             symbols=math.sqrt(2) * (soft > on / 2),
-            parameters={"duty_cycle": float(np.mean(soft > on / 2))},
+            parameters={"duty_cycle": duty},
             objection=MISFIT.format("OOK") if found.misfits else None,
             cfo=cfo,
             delay=timing.delay,
-            replaces=("BPSK", "AM"),
+            replaces=("AM",),
         )
+
+
+def _goes_dark(samples: Array, soft: Array, on: float) -> bool:
+    """Whether the power is gone while off. In FSK it only moves to another tone."""
+    lit, dark = samples[soft > 0.7 * on], samples[soft < 0.3 * on]
+    return bool(lit.size and dark.size) and power_of(lit) - power_of(dark) > 0.5 * on**2
 
 
 def _amplitudes(samples: Array) -> Array:

@@ -33,12 +33,11 @@ class Annotations:
 
 def _label(stretch: Stretch) -> Label:
     first, signal = stretch.first, stretch.first["signal"]
-    rate, center, rolloff = signal["symbol_rate"], signal["center"], signal["rolloff"]
-    half = rate * (1 + rolloff) / 2
-    sureness = "" if stretch.probability is None else f"probability {stretch.probability:.3f}, "
-    comment = (
-        f"{sureness}Es/N0 {stretch.snr_db:.1f} dB, {format_quantity(rate, 'Bd')}, "
-        f"roll-off {rolloff:g}, {plural(stretch.windows, 'window')}"
-    )
+    rate, center, half = signal["symbol_rate"], signal["center"], signal["bandwidth"] / 2
+    facts = [] if stretch.probability is None else [f"probability {stretch.probability:.3f}"]
+    facts.append(f"Es/N0 {stretch.snr_db:.1f} dB")
+    facts += [format_quantity(rate, "Bd")] if rate else []
+    facts += [] if "has_clock" in signal else [f"roll-off {signal['rolloff']:g}"]
+    comment = ", ".join([*facts, plural(stretch.windows, "window")])
     starts = [first["offset"] + shift for shift in first["shifts"]]
     return Label(starts, stretch.length, center - half, center + half, stretch.modulation, comment)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blind.spectrum import power_spectra
+from ..constellations import family_names
 from ..decision import NONE, UNKNOWN
 from ..dsp.pulse import rrc
 from ..recordings.encoding import Samples
@@ -19,6 +20,7 @@ from ..settings import Settings
 from ..stream import Result
 from ..text import printable
 from .span import Span
+from .views import Curve, curve_for, parameters_in_words
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -73,7 +75,11 @@ class Plot:
         """The spectrum is that of the first windows with a signal, or else of `loudest`."""
         clearest = self._clearest.get(verdict) or max(self._clearest.values(), key=_clarity)
         figure, sensors = self._figure, sensors_of(span.recording)
-        shown = min(len(sensors), _MOST_PANELS)
+        # A sensor's own symbols can be drawn only where a matched filter gives them.
+        is_linear = clearest.decision.best not in family_names(
+            clearest.baseband.settings.candidates
+        )
+        shown = min(len(sensors), _MOST_PANELS) if is_linear else 0
         lines = math.ceil((shown + 1) / _COLUMNS) if shown > 6 else 1
         columns = math.ceil((shown + 1) / lines)
         height = min(3.2, 11 / columns + 0.5)
@@ -84,7 +90,7 @@ class Plot:
         top.suptitle(_literal(f"{next(iter(files))}{more}: {verdict}"), fontweight="bold")
         excerpts = [part for part in self._excerpts if part.size] or [loudest[:_MOST_PANELS]]
         _draw_spectrum(top.subplots(), span, clearest.message["signal"], excerpts)
-        margin = max(0.04, 0.5 - 0.14 * columns)  # few panels stay together
+        margin = max(0.04, 0.5 - 0.14 * columns) if shown else 0.2  # few panels stay together
         _, centred, _ = middle.subfigures(1, 3, width_ratios=[margin, 1 - 2 * margin, margin])
         panels = centred.subplots(lines, columns, squeeze=False).ravel()
         for unused in panels[shown + 1 :]:
@@ -128,7 +134,8 @@ def _draw_spectrum(
 ) -> None:
     from matplotlib.ticker import EngFormatter
 
-    rate, symbol_rate, center = span.sample_rate, signal["symbol_rate"], signal["center"]
+    rate, center = span.sample_rate, signal["center"]
+    symbol_rate = signal["symbol_rate"] or signal["nominal_rate"]
     shortest = min(part.shape[1] for part in excerpts)
     total = sum(part.shape[1] for part in excerpts)
     bins = max(2, min(shortest, total // 8, max(1024, round(30 * rate / symbol_rate))))
@@ -142,7 +149,7 @@ def _draw_spectrum(
     inside = (frequencies >= low) & (frequencies <= high)
     for sensor, level in enumerate(levels):
         axes.plot(frequencies[inside], level[inside], linewidth=0.8, label=f"sensor {sensor}")
-    half = symbol_rate * (1 + signal["rolloff"]) / 2
+    half = signal["bandwidth"] / 2
     axes.axvspan(center - half, center + half, color="C0", alpha=0.1, label="classified")
     bottom, top = axes.get_ylim()
     axes.set(xlim=(low, high), ylim=(max(bottom, top - 110), top), ylabel="Spectrum (dB/Hz)")
@@ -160,11 +167,22 @@ def _draw_constellations(panels: Any, result: Result) -> None:
         points = sensor_symbols(result, index) if has_samples else np.zeros(0)
         _scatter(panel, points, f"C{index % 10}", title)
     combined = decision.combined[:_MOST_SYMBOLS]
+    points = result.baseband.settings.candidates.get(decision.best or "", np.zeros(0))
+    if curve := curve_for(decision.best, combined, points):
+        _draw_curve(panels[-1], curve, parameters_in_words(result.message["parameters"]))
+        return
     title = f"combined: {decision.snr_db:.1f} dB" if len(combined) else "combined: nothing"
     _scatter(panels[-1], combined, "black", title)
     if decision.is_named:
-        ideal = result.baseband.settings.candidates[decision.modulation]
-        panels[-1].plot(ideal.real, ideal.imag, "+", color="red", markersize=7)
+        panels[-1].plot(points.real, points.imag, "+", color="red", markersize=7)
+
+
+def _draw_curve(panel: Any, curve: Curve, parameters: str) -> None:
+    panel.plot(curve.x, curve.y, color="black", linewidth=1)
+    for mark in curve.marks:
+        panel.axvline(mark, color="red", linewidth=0.8)
+    panel.set(xlim=(0, 1), ylim=(0, 1), xticks=[], yticks=[], xlabel=parameters)
+    panel.set_title(curve.title, fontsize="medium")
 
 
 def _scatter(panel: Any, points: NDArray[Any], colour: str, title: str) -> None:

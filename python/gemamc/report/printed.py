@@ -14,6 +14,7 @@ from ..units import format_quantity
 from .console import Console
 from .span import Span, plural
 from .summary import Stretch, Summary
+from .views import parameters_in_words
 
 _COLUMNS = "{:>11}  {:>7}  {:<12}  {:>11}  {:>8}  {:>7}  {}"
 _MOST_LINES = 40  # windows, above which a line stands for a run of them
@@ -120,6 +121,9 @@ class TableReport(Report):
             self._list_sensors(summary)
         self._console.close()
         self._console.line()
+        clearest = summary.clearest.get(verdict.modulation, {})
+        if not verdict.reason and (measured := parameters_in_words(clearest.get("parameters"))):
+            self._console.line(f"Measured: {measured}")
         self._console.line(f"Verdict: {self._verdict(summary, verdict)}")
 
     def _introduce(self, result: Result, signal: str) -> None:
@@ -135,7 +139,8 @@ class TableReport(Report):
         say(f"Recording: {span.describe()}")
         say(f"Signal:    {signal}")
         say(
-            f"Windows:   up to {self._num_symbols:,} symbols each"
+            f"Windows:   up to {max(self._num_symbols, result.signal.least_symbols):,} symbols each"
+            + " at the nominal rate" * (not result.signal.has_clock)
             + ", inside any bursts" * self._find_bursts
         )
         say()

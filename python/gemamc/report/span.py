@@ -33,9 +33,12 @@ class Span(NamedTuple):
 
     def in_hertz(self, signal: Signal) -> dict[str, Any]:
         is_given = self.center is not None and signal.center == self.center / self.sample_rate
+        rate = self.symbol_rate or self.sample_rate / signal.sps
         return {
             "sps": signal.sps,
-            "symbol_rate": self.symbol_rate or self.sample_rate / signal.sps,
+            "symbol_rate": rate if signal.has_clock else None,
+            **({} if signal.has_clock else {"nominal_rate": rate}),
+            "bandwidth": signal.width * rate,
             "center": self.center if is_given else signal.center * self.sample_rate,
             "rolloff": signal.rolloff,
         }
@@ -59,22 +62,26 @@ class Span(NamedTuple):
         return ", ".join(parts)
 
     def describe_signal(self, signal: Signal) -> str:
-        if signal.sps == 1:
+        if signal.sps == 1 and signal.has_clock:
             return "one sample per symbol"
         found = self.in_hertz(signal)
 
         def origin(name: str) -> str:
             if (given := getattr(self, name)) == found[name]:
                 return "given"
-            if signal.doubt:
+            if signal.doubt and signal.has_clock:
                 return "could not be estimated; assumed"
             return "estimated" if given is None else "refined"
 
-        return (
-            f"symbol rate {format_quantity(found['symbol_rate'], 'Bd')} ({origin('symbol_rate')}), "
-            f"centre {format_quantity(found['center'], 'Hz', 5)} ({origin('center')}), "
-            f"roll-off {signal.rolloff:g} ({origin('rolloff')})"
-        )
+        parts = [f"centre {format_quantity(found['center'], 'Hz', 5)} ({origin('center')})"]
+        if signal.has_clock:
+            rate = format_quantity(found["symbol_rate"], "Bd")
+            parts.insert(0, f"symbol rate {rate} ({origin('symbol_rate')})")
+        if signal.bandwidth is None:
+            parts.append(f"roll-off {signal.rolloff:g} ({origin('rolloff')})")
+        elif signal.bandwidth:
+            parts.append(f"bandwidth {format_quantity(found['bandwidth'], 'Hz', 3)}")
+        return ", ".join(parts + ["no symbol clock"] * (not signal.has_clock))
 
 
 def plural(count: int, noun: str) -> str:

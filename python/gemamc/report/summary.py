@@ -92,7 +92,8 @@ class Summary:
             return
         self._snr_db[modulation] = self._snr_db.get(modulation, 0) + snr_db
         self.shifts = message["shifts"]
-        symbol_rate = message.get("signal", {}).get("symbol_rate") or 0.0
+        signal = message.get("signal", {})
+        symbol_rate = signal.get("symbol_rate") or signal.get("nominal_rate", 0.0)
         for index, sensor in enumerate(message["sensors"]):
             if sensor["used"]:
                 self.used[index] += 1

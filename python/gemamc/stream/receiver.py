@@ -13,8 +13,8 @@ import numpy as np
 
 from ..blind import bursts
 from ..blind.survey import Signal
-from ..checks import MIN_SYMBOLS
-from ..decision import Decision
+from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
+from ..decision import Decision, in_physical_units
 from . import keys
 from .buffer import Samples
 from .options import Options
@@ -82,7 +82,7 @@ class Receiver:
         if self._tuning and all(getattr(old, name) == getattr(options, name) for name in names):
             self._tuning.use(options.classifier)
             self._forget_evidence()
-            self._reshape(self._tuning, options.num_symbols)
+            self._reshape(self._tuning, self._window_symbols(self._tuning.signal))
         else:
             self._start_afresh()
 
@@ -184,8 +184,12 @@ class Receiver:
 
     def _tune_to(self, signal: Signal) -> Tuning:
         self._tuning = Tuning(signal, self.options)
-        self._reshape(self._tuning, self.options.num_symbols)
+        self._reshape(self._tuning, self._window_symbols(signal))
         return self._tuning
+
+    def _window_symbols(self, signal: Signal) -> int:
+        most = min(MAX_SYMBOLS, MAX_SAMPLES // (16 * self.options.num_sensors))
+        return max(self.options.num_symbols, min(signal.least_symbols, most))
 
     def _reshape(self, tuning: Tuning, num_symbols: int) -> None:
         options, sps, span = self.options, tuning.signal.sps, tuning.settings.span
@@ -243,6 +247,10 @@ class Receiver:
         self, decision: Decision, window: Window, baseband: Baseband, signal: Signal | None
     ) -> Result:
         result = Result.of(decision, window, baseband, signal)
+        if signal and decision.parameters and (rate := self.windower.lanes[0].reader.rate):
+            result.message["parameters"] |= in_physical_units(
+                decision.parameters, rate / signal.sps
+            )
         if not self.options.signal:
             result.message[keys.SIGNAL] = self._surveyor.description(signal)
         return result
@@ -274,7 +282,7 @@ class Receiver:
             self._move_on(resume, placement.plateau)  # or a caller who carries on meets it again
             raise
         result = self._result(decision, window, baseband, tuning.signal)
-        if decision.is_named:
+        if decision.is_named and decision.modulation != "CW":  # a spur must not hide a burst
             self._surveyor.postpone()
         self._cut = _Cut(result, resume, placement.plateau)
         if self._retries < _RETRIES:
@@ -293,7 +301,10 @@ class Receiver:
         with self._computing():
             baseband = tuning.baseband(np.nan_to_num(samples, posinf=0, neginf=0), tuning.margin)
             settings = baseband.settings
-            powers = bursts.symbol_powers(baseband.samples, settings.sps, settings.rolloff)
+            powers = bursts.symbol_powers(
+                baseband.samples, settings.sps, settings.rolloff, tuning.signal.width
+            )
+            powers = bursts.bridged(powers, tuning.signal.longest_gap)
             powers = powers[: int(count / sps + 1e-6)]
             placement = bursts.place_window(powers, self._symbols, settings.span, self._plateau)
         # The streams may only have paused, so what is too short at their end stays.

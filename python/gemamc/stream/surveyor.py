@@ -79,11 +79,16 @@ class Surveyor:
             return {"error": self.survey.error}
         center = self._options.in_given_unit(signal.center)
         found = {"sps": signal.sps, "center": center, "rolloff": signal.rolloff}
+        if signal.bandwidth is not None:
+            found["bandwidth"] = signal.bandwidth * (self._options.sample_rate or 1.0)
+            found["has_clock"] = signal.has_clock
         return {**found, "error": signal.doubt} if signal.doubt else found
 
     def _announce(self, signal: Signal) -> None:
         unit = "Hz" if self._options.sample_rate else "cycles per sample"
         layout = "{sps:.6g} samples per symbol, centre {center:+.6g} {unit}, roll-off {rolloff:.2f}"
+        if not signal.has_clock:
+            layout = "no symbol clock, centre {center:+.6g} {unit}, bandwidth {bandwidth:.3g}"
         values = layout.format(unit=unit, **self.description(signal))
         if signal.doubt:
             cause = f"could not estimate the signal's parameters: {signal.doubt}"

@@ -12,6 +12,7 @@ from ..blind.center import center_error
 from ..blind.spectrum import wrapped
 from ..blind.survey import Signal
 from ..classifier import Classifier
+from ..constellations import family_names
 from ..decision import NONE, Decision
 from ..dsp.dc import DcOffset
 from ..dsp.tuner import MOST_REACH, decimation_for, tuned
@@ -23,6 +24,7 @@ _TOLERATED = 0.025  # cycles per symbol; the classifier finds so small an offset
 _CROWDED = 0.6  # of max_cfo: a sensor's offset at which the centre follows
 _STEADY_DB = 3.0  # the fall in SNR that may mean that the signal has moved
 _CHECK_EVERY = 16  # windows; a slow drift can pass unseen from one alias of the carrier to the next
+_WIDEST = 2.0  # symbol rates, that a signal may fill without more room
 _DC_PART = 16  # symbols
 
 
@@ -54,8 +56,10 @@ class Tuning:
     def __init__(self, signal: Signal, options: Options) -> None:
         self.signal, self.center = signal, signal.center
         self._is_plain = options.is_plain
+        # The tuner keeps four symbol rates, which wide FSK outgrows.
+        self._per_band = signal.sps / max(1, signal.width / _WIDEST)
         self.margin = 0 if self._is_plain else round(MOST_REACH * signal.sps)
-        self.decimation = 1 if self._is_plain else decimation_for(signal.sps)
+        self.decimation = 1 if self._is_plain else decimation_for(self._per_band)
         self.dc = DcOffset(options.num_sensors, round(_DC_PART * signal.sps))
         self._retuned: float | None = None
         self._windows = 0
@@ -66,6 +70,7 @@ class Tuning:
         shape = {"sps": self.signal.sps / self.decimation, "rolloff": self.signal.rolloff}
         self._classifiers = {self.decimation: classifier.replace(**shape)}
         self.settings = self._classifiers[self.decimation].settings
+        self._others = family_names(self.settings.candidates)
         self._previous: Decision | None = None
         self._memory: Any = None
 
@@ -87,7 +92,7 @@ class Tuning:
         if is_real:  # its two sides are mirror images, and the upper one is taken
             center = abs(center)
             self.signal = self.signal._replace(center=abs(self.signal.center))
-            decimation = decimation_for(self.signal.sps, center, real=True)
+            decimation = decimation_for(self._per_band, center, real=True)
         if decimation not in self._classifiers:
             usual = self._classifiers[self.decimation]
             self._classifiers[decimation] = usual.replace(sps=self.signal.sps / decimation)
@@ -100,7 +105,7 @@ class Tuning:
             self.dc.observe(samples[:, self.margin : samples.shape[1] - self.margin])
         baseband = self.baseband(samples, self.margin)
         decision, memory = self._decide(baseband, self._memory)
-        if self.settings.max_cfo > 0 and self.signal.sps >= 2 and not self._is_steady(decision):
+        if self._may_move(decision) and not self._is_steady(decision):
             for other in self._elsewhere(samples, baseband, decision):
                 there, their_memory = self._decide(other, None)
                 if _is_better(there, decision):
@@ -118,6 +123,11 @@ class Tuning:
             sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
             decision = dataclasses.replace(decision, sensors=tuple(sensors))
         return decision, memory
+
+    def _may_move(self, decision: Decision) -> bool:
+        """Only PSK and QAM are sought by their slopes; one tone of FSK has slopes too."""
+        is_other = self.signal.bandwidth is not None or decision.modulation in self._others
+        return self.settings.max_cfo > 0 and self.signal.sps >= 2 and not is_other
 
     def _is_steady(self, decision: Decision) -> bool:
         """Whether it so resembles the one before that the signal cannot have moved."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
 from ..baseband import Baseband, Timing
-from ..evidence import PARAMETER_COST, bits_length, match
+from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, Assessment, Explanation, Family
 from ..stagger import find_stagger, shaped
 from .model import PULSE_TAPS, Fit, Keying, fit, fit_to, pulse_error, waveform
@@ -18,6 +18,7 @@ from .start import LEAST_SPACING, Start, starts, uses_all
 _STEADY = 6.0  # `Steadiness.score`
 _MSK_TOLERANCE = 0.025  # of the index: standards allow 5%
 _GAUSSIAN_BT = 0.75  # between the widest filter in use, 0.5, and what a receiver's own does to MSK
+_LEAST_BT = 0.25
 _MOST_BT = 2.0  # a wider filter cannot be told from none
 _SURE = 8.0  # nats by which the most specific name leads the others that are true
 _DECOY_ERROR = 0.06
@@ -56,11 +57,7 @@ class Fsk(Family):
             else fit_to(band, keying, numbers, width)
             for keying, numbers in guesses
         ]
-        found = [
-            (_explained(signal, one, width), one)
-            for one in fits
-            if one.keying.spacing > LEAST_SPACING
-        ]
+        found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
         if not found:
             return None
         # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
@@ -76,6 +73,16 @@ class Fsk(Family):
         rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
         best.scores = rest | best.scores
         return best
+
+
+def _is_keyed(fitted: Fit) -> bool:
+    """Close tones can trace any phase, and symbols that drift can trace a sweep or a tone."""
+    keying, levels = fitted.keying, fitted.numbers - fitted.numbers.mean()
+    is_drifting = power_of(moving_mean(levels, 17)) > 0.5 * power_of(levels)
+    is_drifting |= power_of(np.diff(levels)) < 0.5 * power_of(levels)
+    is_drifting |= keying.bt < _LEAST_BT
+    may_rest = keying.tones == 2 and (fitted.is_sliced or keying.is_locked)
+    return keying.spacing > LEAST_SPACING and (may_rest or not is_drifting)
 
 
 def _may_be_msk(start: Start) -> bool:

@@ -173,9 +173,17 @@ def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Fit
 
 
 def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> Fit:
-    """Fit the parameters to symbols that are known."""
+    """Fit the parameters to symbols that were read one by one."""
+    noise = 1.0
     for length in (1, 2, 3):
-        keying, _ = refit(keying, numbers, band, width, length)
+        keying, noise = refit(keying, numbers, band, width, length)
+    # The trellis mends what a click has spoilt, but errs itself where the pulse is long or odd.
+    samples = band.at(keying.timing.grid(len(numbers) - 2, width), keying.cfo)
+    detected, _ = decide(keying, samples, noise, 0.5)
+    if (detected != numbers)[1:-1].any():
+        other, other_noise = refit(keying, detected, band, width, 3)
+        if other_noise < noise:
+            keying, numbers = refit(other, detected, band, width, 3)[0], detected
     return Fit(keying, numbers, 0.0, is_sliced=True)
 
 

@@ -75,7 +75,7 @@ def misfit(symptoms: Symptoms) -> str | None:
 def _no_transitions(symptoms: Symptoms) -> bool:
     """PSK and QAM dip between symbols. A tone, FM and narrow FSK do not."""
     fit = symptoms.fit
-    if fit.midway_kurtosis is None:
+    if fit.midway_kurtosis is None or symptoms.alphabet.turn:
         return False
     least = 2 - (2 - _MIDWAY_KURTOSIS) / (1 + min(fit.noise, fit.most_noise)) ** 2
     # Clear points earn more room: unscrambled data has long runs of one symbol.
@@ -162,9 +162,9 @@ def _constant_envelope(symptoms: Symptoms) -> bool:
 
 _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
+    _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _no_transitions: "the envelope does not dip between symbols: a tone, FM or FSK",
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
-    _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {

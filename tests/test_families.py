@@ -1,0 +1,137 @@
+"""The families beyond PSK and QAM: their names, parameters, symbols and sensors."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gemamc import Classifier, simulate
+from gemamc.constellations import FAMILY_POINTS
+from outsiders import OUTSIDERS, outsider
+
+ALL = Classifier(sps=8, candidates="all")
+DIGITAL = [name for name, points in FAMILY_POINTS.items() if points.size]
+
+
+def window(name, snr_db=18, num_symbols=300, **more):
+    channel = {"fading": False, "cfo": 0.04, "seed": 1, **more}
+    return simulate(name, sps=8, snr_db=snr_db, num_symbols=num_symbols, **channel)
+
+
+@pytest.mark.parametrize("name", FAMILY_POINTS)
+def test_each_is_named_from_radios_that_are_not_aligned(name):
+    sent = window(name, 13, num_sensors=3, cfo=[0.05, -0.03, 0], delays=[0.3, 2.6, -1.2], index=0.8)
+    decision = ALL.classify(sent.samples)
+    assert decision.modulation == name
+    assert decision.probabilities[name] > 0.99
+    assert all(sensor.used for sensor in decision.sensors)
+    cfos = np.array([sensor.cfo for sensor in decision.sensors])
+    np.testing.assert_allclose(cfos - cfos[0], sent.cfos - sent.cfos[0], atol=2e-3)
+    if name != "OFDM":  # its SNR is that of the prefix's correlation, and reads low
+        assert decision.snr_db == pytest.approx(sent.snr_db, abs=2)
+
+
+@pytest.mark.parametrize("name", DIGITAL)
+def test_the_symbols_are_those_sent(name):
+    sent = window(name, delays=0.3, index=0.8)
+    decision = ALL.classify(sent.samples)
+    if name == "OQPSK":  # which axis leads, and the sign of each, cannot be known
+        ours, theirs = decision.symbols.real, sent.symbols.real
+    else:
+        ours, theirs = decision.symbols, sent.symbols
+    assert abs(np.vdot(ours, theirs)) > 0.99 * np.vdot(theirs, theirs).real
+    assert np.mean(np.abs(decision.combined - decision.symbols) ** 2) < 0.05
+    assert decision.sensors[0].delay == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "expected"),
+    [
+        ("2FSK", {"index": 2}, {"index": 2, "deviation": 1}),
+        ("4FSK", {"index": 0.27, "bt": 0.5}, {"index": 0.27, "deviation": 0.405, "bt": 0.5}),
+        ("8FSK", {"index": 1}, {"index": 1, "deviation": 3.5}),
+        ("GMSK", {"bt": 0.3}, {"index": 0.5, "deviation": 0.25, "bt": 0.3}),
+        ("AM", {"depth": 0.7}, {"depth": 0.7}),
+        ("OOK", {}, {"duty_cycle": 0.5}),
+        ("OFDM", {}, {"subcarrier_spacing": 1 / 64, "prefix_length": 16}),
+    ],
+)
+def test_parameters(name, sent, expected):
+    decision = ALL.classify(window(name, 25, 500, **sent).samples)
+    assert decision.parameters == pytest.approx(expected, rel=0.1)
+
+
+def test_fm_gives_its_deviation_and_message():
+    times = np.arange(ALL.window_length(300)) / 8
+    x = np.exp(1j * 0.4 / 0.05 * np.sin(2 * np.pi * 0.05 * times))
+    decision = ALL.classify(x + 0.1 * window("noise").samples[0])
+    assert decision.modulation == "FM"
+    assert decision.parameters["deviation"] == pytest.approx(0.4, rel=0.03)
+    message = 0.4 * np.cos(2 * np.pi * 0.05 * (np.arange(300) + 4))
+    assert np.corrcoef(decision.combined.real, message)[0, 1] > 0.98
+
+
+def test_pulse_width_keying_needs_no_symbol_rate():
+    widths = np.random.default_rng(0).choice([13, 37], 60)
+    keyed = np.concatenate([np.arange(50) < width for width in widths])[: ALL.window_length(300)]
+    x = 3 * keyed * np.exp(0.2j * np.arange(len(keyed))) + window("noise").samples[0]
+    assert ALL.classify(x).modulation == "OOK"
+
+
+@pytest.mark.parametrize("name", ["4FSK", "OQPSK"])
+def test_a_dc_offset_is_no_carrier(name):
+    assert ALL.classify(window(name, dc=0.5, index=0.4).samples).modulation == name
+
+
+@pytest.mark.parametrize("name", FAMILY_POINTS)
+def test_one_that_is_no_candidate_is_unknown_and_the_reason_names_it(name):
+    decision = Classifier(sps=8).classify(window(name, index=0.3, cfo=0.01).samples)
+    assert decision.modulation == "unknown"
+    assert name in decision.reason
+
+
+def test_msk_is_2fsk_where_it_has_no_better_name():
+    samples = window("MSK").samples
+    assert Classifier(8, "2FSK,4FSK").classify(samples).modulation == "2FSK"
+    assert "QPSK" in Classifier(8, "2FSK,4FSK").classify(window("QPSK").samples).reason
+
+
+@pytest.mark.parametrize("name", OUTSIDERS)
+def test_a_signal_outside_every_family_is_unknown(name):
+    decision = ALL.classify(outsider(name, ALL.window_length(256), 20, seed=0))
+    assert decision.modulation == "unknown"
+
+
+def test_noise_is_none_among_all():
+    said = [ALL.classify(window("noise", seed=seed).samples).modulation for seed in range(20)]
+    assert set(said) == {"none"}
+
+
+def test_a_sensor_that_hears_something_else_is_left_out():
+    samples = window("2FSK", num_sensors=3).samples.copy()
+    samples[1] = window("FM", 30, seed=7).samples[0]
+    decision = ALL.classify(samples)
+    assert decision.modulation == "2FSK"
+    assert [sensor.used for sensor in decision.sensors] == [True, False, True]
+
+
+@settings(max_examples=25, deadline=None)
+@given(
+    name=st.sampled_from([*FAMILY_POINTS, "tone"]),
+    sps=st.sampled_from([1, 2, 3.7, 16]),
+    count=st.integers(24, 70),
+    sensors=st.integers(1, 2),
+    noise_power=st.sampled_from([0, 1]),
+    max_cfo=st.sampled_from([0, 0.5]),
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_every_decision_is_plain_and_finite(name, sps, count, sensors, noise_power, max_cfo):
+    sent = {"num_symbols": count, "num_sensors": sensors, "noise_power": noise_power}
+    samples = simulate(name, sps=sps, snr_db=25, **sent).samples
+    decision = Classifier(sps, "all", max_cfo=max_cfo).classify(samples)
+    message = decision.to_dict()
+    assert json.loads(json.dumps(message, allow_nan=False)) == message
+    assert decision.probabilities[decision.best] == max(decision.probabilities.values())
+    assert len(decision.combined) == count and np.isfinite(decision.combined).all()
