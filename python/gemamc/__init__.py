@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .recordings import open_recording
     from .simulator import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Classifier",
     "Decision",
