@@ -2,7 +2,7 @@
 
 Each candidate is two hypotheses: the signal is that candidate, or is something else that resembles
 it. A window adds its log-likelihood to each, and Viterbi's algorithm finds the likeliest history,
-in which a change of hypothesis has a price. docs/method.md gives the reasons for the constants.
+in which a change of hypothesis has a price. docs/verdict.md gives the reasons for the constants.
 """
 
 from __future__ import annotations
@@ -29,7 +29,9 @@ _DECLINED = math.log(0.98 / 0.05)
 _SILENT = 2.5  # against a signal, from a window that says none: six of them end it
 
 _HALF_WEIGHT_SNR = 3.0  # Es/N0 at which naming or declining tells half as much
-_CORRELATION = 0.02  # between the errors of two windows, which share any fault of the model
+# Between the errors of two windows, which share any fault of the model. It is the square of a
+# score's bias over its scatter, and fits lean to the sparser constellation by up to 0.3 of that.
+_CORRELATION = 0.1
 
 
 class Part(NamedTuple):
