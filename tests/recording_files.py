@@ -34,7 +34,7 @@ def noisy(samples, seed=0):
 
 
 def shifted(samples, frequency, slope=0.0):
-    """`frequency` is in cycles a sample, and grows by `slope` each sample."""
+    """`frequency` is in cycles per sample, and grows by `slope` each sample."""
     n = np.arange(samples.shape[-1])
     return (samples * np.exp(2j * np.pi * (frequency + slope * n / 2) * n)).astype(np.complex64)
 

@@ -8,7 +8,7 @@ WINDOW = 432  # samples in the default window
 
 
 def emit(num_sensors, length, modulation="QPSK", **keywords):
-    """Steady streams of one emitter, at 4 samples a symbol unless told otherwise."""
+    """Steady streams of one emitter, at 4 samples per symbol unless told otherwise."""
     keywords = {"snr_db": 12, "fading": False, **keywords}
     return Source(modulation, num_sensors=num_sensors, **keywords).read(length)[0].copy()
 
