@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import deque
 
 from .buffer import SampleBuffer, Samples
@@ -16,6 +17,7 @@ class Lane:
         events: What the radio's tags have announced, and is still ahead.
         starts: The samples that carry a start tag.
         floor: Samples before this one were counted under another shift, or tuned elsewhere.
+        keep: Samples from this one on stay in the buffer, even if no window needs them.
         stamp: The latest time stamp that was obeyed, and its sample.
     """
 
@@ -25,6 +27,7 @@ class Lane:
         self.events: deque[Event] = deque()
         self.starts: deque[int] = deque()
         self.shift = self.floor = 0
+        self.keep = sys.maxsize
         self.stamp: tuple[int, Time] | None = None
         self.stalled = False
 

@@ -107,7 +107,7 @@ class Windower:
             self._take_tags(tags)
         oldest = self._oldest()
         for lane, chunk in zip(self.lanes, chunks, strict=True):
-            lane.buffer.append(chunk, oldest + lane.shift)
+            lane.buffer.append(chunk, min(oldest + lane.shift, lane.keep))
         self._update_reach()
 
     def ready(self) -> bool:
