@@ -49,7 +49,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, output: str) -> None:
     add("--no-plots", action="store_true", help="write text files only")
     add("--quiet", "-q", action="store_true", help="show no progress bar")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="COUNT", help="default: one a core")
+    where.add_argument("--workers", type=int, metavar="COUNT", help="default: one per core")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
