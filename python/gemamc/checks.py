@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 
 MAX_SENSORS = 64
@@ -25,7 +26,8 @@ def real(name: str, value: object, low: float, high: float) -> float:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if is_number and low <= value <= high:  # type: ignore[operator]
         return float(value)  # type: ignore[arg-type]
-    raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a number {limits}, not {value!r}")
 
 
 def flag(name: str, value: object) -> bool:

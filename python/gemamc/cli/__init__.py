@@ -55,7 +55,7 @@ class _ShowVersion(argparse.Action):
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gemamc",
-        description="Name the PSK or QAM modulation that one or several radios hear.",
+        description="Name the modulation that one or several radios hear.",
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

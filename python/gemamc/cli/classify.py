@@ -96,7 +96,8 @@ class _Playback:
                 yield from (failures.popleft() for _ in range(len(failures)))
         if failures:
             cause = failures[0].decision.reason
-            raise ValueError(f"could not estimate the symbol rate: {cause}; give --symbol-rate")
+            advice = ". ".join(["give --symbol-rate", *self._span.recording.notes[:2]])
+            raise ValueError(f"could not estimate the symbol rate: {cause}; {advice}")
         if not self._signal:
             raise ValueError("too short to classify: no window fits between its ends and retunes")
         self._tell_notes()

@@ -57,6 +57,8 @@ class Encoding(NamedTuple):
             values = np.add(values, shift, dtype=exact) / full_scale
         with np.errstate(over="ignore", invalid="ignore"):
             values = values.astype(np.float32, copy=False)
+            if self.kind == "f":
+                values = values * 1  # quiets signalling NaNs, at which NumPy would warn
         return values.view(np.complex64) if self.is_complex else values.astype(np.complex64)
 
 

@@ -9,6 +9,7 @@ from .encoding import RAW_FORMATS
 from .inputs import Input, sibling
 from .interleaved import samples_in
 from .names import read_name
+from .plausibility import HEAD_BYTES, likelier_format
 from .source import Capture, Options, Source
 
 _OTHER_FORMATS = re.compile(r"\.(mp3|ogg|flac|opus|m4a|w64|npz|mat|h5|hdf5|pkl|7z|rar|lz4)")
@@ -30,6 +31,10 @@ def open_raw(file: Input, options: Options) -> Source:
         paired = encoding._replace(is_complex=True).name
         options.note(
             file.path, f"read as real samples; if they are I and Q, give --format {paired}"
+        )
+    if likelier := likelier_format(encoding, file.peek(HEAD_BYTES)):
+        options.note(
+            file.path, f"read as {encoding.name}, but it looks like {likelier}; check --format"
         )
     source = samples_in(file, encoding, options.num_channels or 1, [file.size], options)
     source.describe("from the file name")

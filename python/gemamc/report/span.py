@@ -49,6 +49,8 @@ class Span(NamedTuple):
         kind = "samples" if recording.is_complex else "real samples"
         if self.stop is not None:
             kind = f"{(self.stop - self.first) / rate:.4g} s, {self.stop - self.first:,} {kind}"
+        else:
+            kind = f"a stream of {kind}"
         parts = [
             plural(recording.num_sensors, "sensor"),
             f"{kind} at {format_quantity(rate, 'S/s', 7)}{origins.get('sample_rate', '')}",
