@@ -40,6 +40,7 @@ class Options:
         classifier: Stands in for `Classifier`'s keywords in `given`.
         is_file: The streams can be read far ahead, at no cost in latency.
         max_input_offset: Stands in for `max_offset`, in samples before any decimation.
+        found: The signal of an earlier survey. It stands in for `sps`, `center` and `rolloff`.
 
     Attributes:
         center: In cycles per sample.
@@ -55,6 +56,7 @@ class Options:
         *,
         is_file: bool = False,
         max_input_offset: int | None = None,
+        found: Signal | None = None,
     ) -> None:
         for key in given.keys() - _DEFAULTS.keys() - (set() if classifier else _CLASSIFIER_KEYS):
             known = ", ".join(sorted([*_DEFAULTS, *(() if classifier else _CLASSIFIER_KEYS)]))
@@ -62,6 +64,7 @@ class Options:
         self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
         self.given = {**_DEFAULTS, **given}
         self.is_file, self._max_input_offset = is_file, max_input_offset
+        self._found = found
         self._check_signal()
         self._check_streams()
         self.classifier = self._likely_classifier(classifier)
@@ -76,7 +79,7 @@ class Options:
         """None where part of it has to be estimated."""
         if self.sps is None or self.center is None or self.rolloff is None:
             return None
-        return Signal(self.sps, self.center, self.rolloff)
+        return self._found or Signal(self.sps, self.center, self.rolloff)
 
     @property
     def is_plain(self) -> bool:
@@ -114,6 +117,8 @@ class Options:
         center = self._optional("center", -unit / 2, unit / 2)
         self.center = None if center is None else center / unit
         self.rolloff = self._optional("rolloff", 0, 1)
+        if self._found:
+            self.sps, self.center, self.rolloff = self._found[:3]
         if self.sps == 1 and self.signal is None:
             raise ValueError("center and rolloff cannot be estimated when sps is 1")
 

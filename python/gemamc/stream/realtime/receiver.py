@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from ...blind.bursts import look_ahead
 from ...decision import NONE
@@ -16,20 +14,15 @@ from ..receiver import Receiver, Report
 from ..result import Result
 from ..tags import Tag
 from .budget import MOST_WINDOWS, Budget
-from .stalls import StallHandler
+from .worker import Worker
 
 _LEAD = 1 << 21  # samples by which one stream may run ahead: a radio must never be refused
 _LEAD_OF_ALL = 1 << 25
 _QUIET_WINDOWS = 16  # passed over in a row, between bursts, when there is no time for them
 
 
-class RealTimeReceiver(Receiver):
-    """Any thread may call its methods. They never wait for the classifier.
-
-    Args:
-        publish: Is given the results, on the worker thread.
-        on_error: Is given what a step raises.
-    """
+class RealTimeReceiver(Worker, Receiver):
+    """Any thread may call its methods. They never wait for the classifier."""
 
     is_real_time = True
 
@@ -41,30 +34,12 @@ class RealTimeReceiver(Receiver):
         publish: Callable[[list[Result]], None],
         on_error: Callable[[Exception], None],
     ) -> None:
-        super().__init__(options, inform, warn)
-        self._deliver, self._on_error = publish, on_error
-        self._changed = threading.Condition(threading.Lock())
-        self._thread: threading.Thread | None = None
-        self._has_news = self._is_working = self._may_have_ended = False
+        Receiver.__init__(self, options, inform, warn)
+        Worker.__init__(self, publish, on_error)
         self._wanted = options
-        self._budget, self._stalls = Budget(), StallHandler(self.windower)
+        self._budget = Budget()
         self._lead = min(_LEAD, _LEAD_OF_ALL // options.num_sensors)
         self._quiet = (-1, 0)  # a plateau that held no signal, and the windows passed over since
-
-    def start(self) -> None:
-        with self._changed:
-            if self._thread is None:
-                self._thread = threading.Thread(target=self._run, name="gemamc", daemon=True)
-                self._thread.start()
-
-    def stop(self) -> None:
-        """Wait for the step in hand."""
-        with self._changed:
-            thread, self._thread = self._thread, None
-            self._changed.notify_all()
-        # `join` would enter GNU Radio's calling thread in `threading`'s list of threads for good.
-        while thread and thread.is_alive():
-            time.sleep(0.001)
 
     def reconfigure(self, options: Options) -> None:
         self._wanted = options
@@ -85,45 +60,10 @@ class RealTimeReceiver(Receiver):
                 spare = min(MOST_WINDOWS, self._lead / 4 / windower.shape.hop)
                 windower.skip(1 + round(needed + spare))
 
-    def leave_out(self, stalled: set[int], now: float, crowded: bool) -> None:
-        """Go on without these sensors, and take the others back."""
-        with self._changed:
-            alignment = self.windower.alignment
-            self._stalls.update(stalled, now, crowded, self.synchroniser)
-            if self.windower.alignment != alignment:
-                self._notice_arrival()
-
-    def expect_end(self) -> None:
-        """Decide what waits for later samples, which may never come."""
-        with self._changed:
-            if not self._may_have_ended:
-                self._may_have_ended = self._has_news = True
-                self._changed.notify_all()
-
-    def wait_until_idle(self, seconds: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(lambda: not (self._is_working or self._has_news), seconds)
-
     def _notice_arrival(self) -> None:
         if self.windower.reach >= self.windower.awaited:
             self._budget.arrived(time.monotonic())
-            self._has_news = True
-            self._changed.notify_all()
-
-    def _run(self) -> None:
-        with self._changed:
-            while self._thread is threading.current_thread():
-                self._has_news, self._is_working = False, True
-                try:
-                    self._is_working = self._take_step()
-                except Exception as error:
-                    self._on_error(error)
-                    with self._computing():  # a lasting fault must not hold the lock or the core
-                        time.sleep(0.001)
-                if not (self._is_working or self._has_news):
-                    self._changed.notify_all()
-                    self._changed.wait()
-            self._is_working = False
+        super()._notice_arrival()
 
     def _take_step(self) -> bool:
         if self._wanted is not self.options:
@@ -137,9 +77,7 @@ class RealTimeReceiver(Receiver):
         has_worked = self.step(self._may_have_ended)
         if self._cut and self._cut.result.window.index == index:
             self._budget.spent(time.perf_counter() - began)
-        if results := self.take_results():
-            with self._computing():
-                self._deliver(results)
+        self._hand_over(self.take_results())
         return has_worked
 
     def _windows_ahead(self) -> int:
@@ -147,14 +85,6 @@ class RealTimeReceiver(Receiver):
         seen = look_ahead(self._symbols, self._plateau) if self.options.find_bursts else 0
         shape = self.windower.shape
         return math.ceil(seen / self._symbols + shape.margin / shape.hop)
-
-    @contextlib.contextmanager
-    def _computing(self) -> Iterator[None]:
-        self._changed.release()
-        try:
-            yield
-        finally:
-            self._changed.acquire()
 
     def _is_worth_classifying(self) -> bool:
         """When windows are waiting, those between bursts give way."""
