@@ -1,4 +1,4 @@
-"""The decision log: one JSON object per line, each with `version`, `time` and a message's fields."""
+"""The decision log: one JSON object per line, with `version`, `time` and a message's fields."""
 
 from __future__ import annotations
 
