@@ -9,7 +9,7 @@ import weakref
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, channels, digital, gemamc, gr
+from gnuradio import blocks, gemamc, gr
 from gnuradio.gemamc import _messages
 from hypothesis import given
 from hypothesis import strategies as st
@@ -373,30 +373,6 @@ def test_a_blind_sink_says_when_it_finds_nothing_and_follows_a_new_signal(capfd)
     assert "could not estimate" in "".join(capfd.readouterr())
     assert share(messages[1:50], "16QAM") > 0.9 and share(messages[-50:], "QPSK") > 0.9
     assert [message["window"] for message in messages] == list(range(len(messages)))
-
-
-@pytest.mark.parametrize(
-    ("name", "make"),
-    [
-        ("BPSK", digital.constellation_bpsk),
-        ("QPSK", digital.constellation_qpsk),
-        ("8PSK", digital.constellation_8psk),
-        ("16QAM", digital.constellation_16qam),
-    ],
-)
-def test_gnu_radios_own_modulator_and_channel_model(name, make):
-    data = blocks.vector_source_b(np.random.default_rng(0).integers(256, size=1500).tolist())
-    modulator = digital.generic_mod(make().base(), False, 4, excess_bw=0.35)
-    sink, debug = gemamc.gem_amc_sink(3, 4, 200, rolloff=0.35), blocks.message_debug()
-    top = gr.top_block()
-    top.connect(data, modulator)
-    for port, (offset, delay) in enumerate([(0.004, 0), (-0.01, 9), (0.0, 1500)]):
-        channel = channels.channel_model(0.4, offset, 1.0001, [np.exp(2j * port)], port + 1)
-        top.connect(modulator, blocks.delay(gr.sizeof_gr_complex, delay), channel, (sink, port))
-    top.msg_connect(sink, "decision", debug, "store")
-    top.run()
-    messages = stored(debug)
-    assert len(messages) >= 10 and share(messages, name) > 0.9 and all(used(messages[-1]))
 
 
 @pytest.mark.parametrize("site", ["bes", "fm", "hospital", "ustar"])

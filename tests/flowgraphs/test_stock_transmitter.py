@@ -34,19 +34,17 @@ def test_gnu_radios_modulator_and_channel_model_classify_correctly(name, make):
     data = blocks.vector_source_b(np.random.default_rng(0).integers(256, size=2000).tolist())
     modulator = digital.generic_mod(make().base(), False, 4, excess_bw=0.35)
     top.connect(data, modulator)
-    paths = [
-        channels.channel_model(0.2, offset, 1.0, taps, noise_seed)
-        for offset, taps, noise_seed in [
-            (0.002, [0.9j], 1),
-            (-0.004, [0, 0, 0, 0.5 - 0.5j], 2),
-            (0.0, [0, 0, 0, 0, 0, 0, -0.6], 3),
-        ]
-    ]
-    settled = [blocks.skiphead(gr.sizeof_gr_complex, 200) for _ in paths]
-    for path, end in zip(paths, settled, strict=True):
-        top.connect(modulator, path, end)
-    sink = gemamc.gem_amc_sink(3, 4, rolloff=0.35)
-    assert [d["modulation"] for d in decisions(top, settled, sink, 10 * 432)] == [name] * 10
+    streams = []
+    for seed, (offset, delay, gain) in enumerate(
+        [(0.004, 0, 0.9j), (-0.01, 9, 0.7), (0, 1500, -1)]
+    ):
+        channel = channels.channel_model(0.3, offset, 1.0001, [gain], seed + 1)
+        streams.append(blocks.skiphead(gr.sizeof_gr_complex, 1700))
+        top.connect(modulator, blocks.delay(gr.sizeof_gr_complex, delay), channel, streams[-1])
+    found = decisions(top, streams, gemamc.gem_amc_sink(3, 4, rolloff=0.35), 1500 + 10 * 432)
+    assert len(found) >= 9
+    assert {decision["modulation"] for decision in found} == {name}
+    assert all(sensor["used"] for sensor in found[-1]["sensors"])
 
 
 @pytest.mark.parametrize("sps", [4, 3.7])

@@ -64,7 +64,7 @@ print(os.pathsep.join(Config(**wanted).block_paths))
 """
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     status: str
     subject: str
     text: str
@@ -86,9 +86,9 @@ def run(args: argparse.Namespace) -> int:
     return 1 if problems else 0
 
 
-def _examine() -> Iterator[Finding]:
+def _examine() -> Iterator[Diagnosis]:
     env = dict(os.environ)
-    yield Finding(OK, "Python", f"{platform.python_version()} at {sys.executable}")
+    yield Diagnosis(OK, "Python", f"{platform.python_version()} at {sys.executable}")
     yield (library := _library())
     if library.status == PROBLEM:  # Judge the rest as it will be once that is mended.
         env = installation.with_path(env, "PYTHONPATH", PACKAGES)
@@ -137,44 +137,44 @@ def _export(variable: str, folder: Path) -> str:
     return f"export {variable}={shlex.quote(str(folder))}${{{variable}:+:${variable}}}"
 
 
-def _library() -> Finding:
+def _library() -> Diagnosis:
     found = probe("import gemamc, os; print(os.path.realpath(gemamc.__path__[0]))")
     if found == (True, str(PACKAGES / "gemamc")):
-        return Finding(OK, "gemamc", f"{__version__} in {found.text}")
+        return Diagnosis(OK, "gemamc", f"{__version__} in {found.text}")
     what = f"another copy, {found.text}" if found.ok else f"nothing ({found.text})"
     advice = ("Add to your shell's profile:", _export("PYTHONPATH", PACKAGES))
-    return Finding(PROBLEM, "gemamc", f"is in {PACKAGES}, but a script imports {what}", advice)
+    return Diagnosis(PROBLEM, "gemamc", f"is in {PACKAGES}, but a script imports {what}", advice)
 
 
-def _required(module: str, name: str, env: Environment) -> Finding:
+def _required(module: str, name: str, env: Environment) -> Diagnosis:
     found = _version(module, env)
     if found.ok:
-        return Finding(OK, name, found.text)
+        return Diagnosis(OK, name, found.text)
     if f"No module named '{module}'" in found.text:
-        return Finding(PROBLEM, name, found.text, (_install(module, module),))
+        return Diagnosis(PROBLEM, name, found.text, (_install(module, module),))
     advice = ("It is broken, or does not suit this NumPy. Try:", _install(module, module))
-    return Finding(PROBLEM, name, found.text, advice)
+    return Diagnosis(PROBLEM, name, found.text, advice)
 
 
-def _gnuradio(env: Environment) -> Finding:
+def _gnuradio(env: Environment) -> Diagnosis:
     found = probe(_GNURADIO, env=env)
     if not found.ok and ("No module named" in found.text or "cannot import name" in found.text):
         return _no_gnuradio()
     if found.ok and not found.text.lstrip("v").startswith(("3.10", "3.11")):
-        return Finding(PROBLEM, "GNU Radio", found.text, ("The blocks need GNU Radio 3.10.",))
+        return Diagnosis(PROBLEM, "GNU Radio", found.text, ("The blocks need GNU Radio 3.10.",))
     working = probe(_ARRAYS_CROSS, env=env) if found.ok else found
     if working.ok:
-        return Finding(OK, "GNU Radio", found.text)
+        return Diagnosis(OK, "GNU Radio", found.text)
     python = _command(sys.executable)
     advice = (
         "The usual cause is a NumPy from pip over the one that GNU Radio was built against.",
         "If NumPy above is not your distribution's, remove it and what was built for it:",
         f"{python} -m pip uninstall numpy scipy numba llvmlite",
     )
-    return Finding(PROBLEM, "GNU Radio", f"{_FAILS}: {working.text}", advice)
+    return Diagnosis(PROBLEM, "GNU Radio", f"{_FAILS}: {working.text}", advice)
 
 
-def _no_gnuradio() -> Finding:
+def _no_gnuradio() -> Diagnosis:
     advice = ["The library and gemamc classify work without it; the blocks and gemamc live do not."]
     if python := installation.python_with_gnuradio():
         advice += [
@@ -183,37 +183,37 @@ def _no_gnuradio() -> Finding:
         ]
     else:
         advice.append(f"{_apt('gnuradio')}. Elsewhere: radioconda.")
-    return Finding(PROBLEM, "GNU Radio", "does not import in this Python", tuple(advice))
+    return Diagnosis(PROBLEM, "GNU Radio", "does not import in this Python", tuple(advice))
 
 
-def _blocks(env: Environment) -> Finding:
+def _blocks(env: Environment) -> Diagnosis:
     found = probe(_BLOCKS, env=env)
     if not found.ok:
         advice = "Mend any problem above; if there is none, install gr-gemamc again."
-        return Finding(PROBLEM, "blocks", f"from gnuradio import gemamc: {found.text}", (advice,))
+        return Diagnosis(PROBLEM, "blocks", f"from gnuradio import gemamc: {found.text}", (advice,))
     if Path(found.text).resolve() != PACKAGES / "gnuradio" / "gemamc":
         advice = "Remove it: sudo make uninstall in its build folder, or pip uninstall gr-gemamc."
-        return Finding(PROBLEM, "blocks", f"come from another copy, {found.text}", (advice,))
-    return Finding(OK, "blocks", found.text)
+        return Diagnosis(PROBLEM, "blocks", f"come from another copy, {found.text}", (advice,))
+    return Diagnosis(OK, "blocks", found.text)
 
 
-def _companion(env: Environment) -> Iterator[Finding]:
+def _companion(env: Environment) -> Iterator[Diagnosis]:
     """GRC needs two things: the block definitions, and a Python that imports the blocks."""
     script, ours = installation.companion(), installation.blocks_folder()
     if script is None:
-        yield Finding(NOTE, "GRC", "there is no gnuradio-companion on PATH")
+        yield Diagnosis(NOTE, "GRC", "there is no gnuradio-companion on PATH")
     elif ours is None:
         advice = ("Install gr-gemamc again.",)
-        yield Finding(PROBLEM, "GRC", f"{SINK_DEFINITION} is not installed", advice)
+        yield Diagnosis(PROBLEM, "GRC", f"{SINK_DEFINITION} is not installed", advice)
     else:
         yield _definitions(ours, env)
         yield _companion_python(script)
 
 
-def _definitions(ours: Path, env: Environment) -> Finding:
+def _definitions(ours: Path, env: Environment) -> Diagnosis:
     searched = probe(_GRC_FOLDERS, env=env)
     if not searched.ok:
-        return Finding(PROBLEM, "GRC", f"does not start: {searched.text}", ("Reinstall it.",))
+        return Diagnosis(PROBLEM, "GRC", f"does not start: {searched.text}", ("Reinstall it.",))
     folders = filter(None, searched.text.split(os.pathsep))
     found = [
         file.parent.resolve() for name in folders for file in Path(name).rglob(SINK_DEFINITION)
@@ -223,22 +223,22 @@ def _definitions(ours: Path, env: Environment) -> Finding:
             "Start it with: gemamc grc",
             f"or, for grcc too: {_export('GRC_BLOCKS_PATH', ours)}",
         )
-        return Finding(NOTE, "GRC", "does not find the blocks by itself", advice)
+        return Diagnosis(NOTE, "GRC", "does not find the blocks by itself", advice)
     if found[-1] != ours.resolve():  # Of two definitions GRC keeps the later.
         removal = (f"Remove {found[-1]}/gemamc_*.block.yml, or uninstall that copy.",)
-        return Finding(PROBLEM, "GRC", f"takes the blocks of another copy, {found[-1]}", removal)
-    return Finding(OK, "GRC", f"finds the blocks in {ours}")
+        return Diagnosis(PROBLEM, "GRC", f"takes the blocks of another copy, {found[-1]}", removal)
+    return Diagnosis(OK, "GRC", f"finds the blocks in {ours}")
 
 
-def _companion_python(script: str) -> Finding:
+def _companion_python(script: str) -> Diagnosis:
     python = installation.interpreter_of(script) or sys.executable
     if probe(_BLOCKS, python).ok:
-        return Finding(OK, "GRC", f"runs flowgraphs with {python}, which imports the blocks")
+        return Diagnosis(OK, "GRC", f"runs flowgraphs with {python}, which imports the blocks")
     text = f"by itself runs flowgraphs with {python}, which does not import the blocks"
-    return Finding(NOTE, "GRC", text, ("Start it with: gemamc grc",))
+    return Diagnosis(NOTE, "GRC", text, ("Start it with: gemamc grc",))
 
 
-def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Finding]:
+def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Diagnosis]:
     wanted = {module: (use, _install(module, name)) for module, (use, name) in _EXTRAS.items()}
     if with_gnuradio:
         for module, (use, package) in _SYSTEM_EXTRAS.items():
@@ -249,6 +249,6 @@ def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Finding]:
             module.removesuffix(".QtWidgets").rpartition(".")[2],
         )
         if found.ok:
-            yield Finding(OK, name, f"for {use}")
+            yield Diagnosis(OK, name, f"for {use}")
         else:
-            yield Finding(NOTE, name, f"is needed only for {use}: {found.text}", (command,))
+            yield Diagnosis(NOTE, name, f"is needed only for {use}: {found.text}", (command,))

@@ -16,7 +16,7 @@ from .metadata import Fields, read_metadata
 from .recording import Recording, sensors_of
 from .sigmf_captures import first_index
 from .sigmf_files import DATA, META, stream_file
-from .source import Source
+from .source import SampleFile
 
 _GENERATOR = "gemamc"
 _SIGMF_VERSION = "1.2.0"
@@ -40,7 +40,7 @@ class Annotator:
 
     def __init__(self, recording: Recording) -> None:
         self._sample_rate = recording.sample_rate
-        self._rows: dict[Source, int] = {}
+        self._rows: dict[SampleFile, int] = {}
         for row, sensor in enumerate(sensors_of(recording)):
             self._rows.setdefault(sensor.source, row)
         self._targets = {source: source.metadata or _sidecar(source) for source in self._rows}
@@ -62,10 +62,10 @@ class Annotator:
         replace_files(contents)
         return list(self._targets.values())
 
-    def _new_metadata(self, source: Source) -> Fields:
+    def _new_metadata(self, source: SampleFile) -> Fields:
         """Metadata that points at a raw or WAV file where it lies."""
         assert isinstance(source, Interleaved)
-        run = source.runs[0]
+        run = source.extents[0]
         overall = {
             "core:version": _SIGMF_VERSION,
             "core:datatype": source.encoding.datatype,
@@ -83,7 +83,7 @@ class Annotator:
         return Fields(source.path, {"global": overall, "captures": [capture], "annotations": []})
 
 
-def _sidecar(source: Source) -> Path:
+def _sidecar(source: SampleFile) -> Path:
     """Where the metadata goes of a file that has none."""
     path = source.path
     if source.member or path.name.lower().endswith(DATA):
@@ -101,11 +101,11 @@ def _sidecar(source: Source) -> Path:
     return target
 
 
-def _sigmf_can_describe(source: Source) -> bool:
+def _sigmf_can_describe(source: SampleFile) -> bool:
     """It has no 24-bit samples, and a dataset is one run of them."""
     if not isinstance(source, Interleaved):
         return False
-    return source.encoding.size != 3 and source.runs[0].frames == source.length
+    return source.encoding.size != 3 and source.extents[0].frames == source.length
 
 
 def _check_writable(path: Path) -> None:
@@ -116,7 +116,7 @@ def _check_writable(path: Path) -> None:
             raise ValueError(f"cannot --annotate: {place} is read-only")
 
 
-def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> None:
+def _add(fields: Fields, source: SampleFile, row: int, labels: Sequence[Label]) -> None:
     first = first_index(fields)
     present = fields.sections("annotations")
     ours = [item.values for item in present if item.get("core:generator") == _GENERATOR]
@@ -129,7 +129,7 @@ def _add(fields: Fields, source: Source, row: int, labels: Sequence[Label]) -> N
     fields.values[fields.key("annotations")] = [item.values for item in present]
 
 
-def _annotation(source: Source, row: int, label: Label, first: int) -> dict[str, Any]:
+def _annotation(source: SampleFile, row: int, label: Label, first: int) -> dict[str, Any]:
     start, end = max(0, label.starts[row]), label.starts[row] + label.length
     frequency = source.frequency_at(start) or 0.0
     return {

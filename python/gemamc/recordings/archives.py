@@ -15,7 +15,7 @@ from typing import IO, NamedTuple
 
 from .compression import check_expansion, guarded
 from .inputs import Input
-from .source import Options
+from .source import ReadOptions
 
 MAX_MEMBERS = 10_000
 
@@ -39,7 +39,7 @@ def _is_zip(head: bytes) -> bool:
 class Archive:
     """A plain tar is read in place. Anything else is unpacked into nameless temporary files."""
 
-    def __init__(self, file: Input, options: Options) -> None:
+    def __init__(self, file: Input, options: ReadOptions) -> None:
         self.path, self._file, self._options = file.path, file, options
         self._archive: tarfile.TarFile | zipfile.ZipFile
         is_zip = _is_zip(file.peek(8))

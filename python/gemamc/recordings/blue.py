@@ -13,7 +13,7 @@ from fractions import Fraction
 from .encoding import Encoding
 from .inputs import Input, open_input, sibling
 from .interleaved import samples_in
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 _BLOCK = 512
 _ORDERS = {b"EEEI": "<", b"IEEE": ">"}
@@ -31,7 +31,7 @@ def is_blue(head: bytes) -> bool:
     return head[:4] == b"BLUE" and head[4:8] in (*_ORDERS, b"VAX ", b"CRAY")
 
 
-def open_blue(file: Input, options: Options) -> Source:
+def open_blue(file: Input, options: ReadOptions) -> SampleFile:
     file.size_for("a BLUE file")
     head = file.read(_BLOCK)
     if len(head) < _BLOCK or head[:4] != b"BLUE":
@@ -92,7 +92,7 @@ def _encoding(file: Input, code: str, order: str) -> Encoding:
 
 
 def _axes(
-    file: Input, kind: int, head: bytes, order: str, options: Options
+    file: Input, kind: int, head: bytes, order: str, options: ReadOptions
 ) -> tuple[int, float, float]:
     """The channels, and the first sample's time and the sample period, in seconds."""
     x_start, x_step, x_unit, frame, y_start, y_step = struct.unpack_from(

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from .inputs import Input
-from .source import Options
+from .source import ReadOptions
 
 # A radio's noise leaves samples about half compressible, and at best 30 times: one noisy bit in a
 # float32. Only a file of little but zeros goes further, and such a file may be this large.
@@ -43,7 +43,7 @@ def codec_of(file: Input) -> str | None:
     return None if may_be_raw else codec
 
 
-def unpacked(file: Input, codec: str, options: Options) -> Input:
+def unpacked(file: Input, codec: str, options: ReadOptions) -> Input:
     """The rest of `file`, which this then owns.
 
     The first megabytes are unpacked once in advance, to refuse a bad file before any work.
@@ -62,7 +62,7 @@ def unpacked(file: Input, codec: str, options: Options) -> Input:
     )
 
 
-def guarded(file: Input, member: IO[bytes], options: Options) -> IO[bytes]:
+def guarded(file: Input, member: IO[bytes], options: ReadOptions) -> IO[bytes]:
     """A member of the zip `file`, whose faults become one-line errors. This then owns `file`."""
     return io.BufferedReader(_Unpacker(file, member, options, file.close, is_checked=True))
 
@@ -94,7 +94,7 @@ class _Unpacker(io.RawIOBase):
         self,
         file: Input,
         stream: Any,
-        options: Options,
+        options: ReadOptions,
         close: Callable[[], None],
         is_checked: bool = False,
     ) -> None:

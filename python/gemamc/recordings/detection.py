@@ -16,13 +16,13 @@ from .names import read_name
 from .raw import open_raw
 from .sigmf_captures import describe, stated_layout
 from .sigmf_files import COLLECTION, DATA, META
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 
 class Format(NamedTuple):
     """A format with a header."""
 
-    open: Callable[[Input, Options], Source]
+    open: Callable[[Input, ReadOptions], SampleFile]
     """The source then owns the input."""
     matches: Callable[[bytes], bool]
     """Whether a file's first bytes are this format's."""
@@ -41,7 +41,7 @@ HEADED_FORMATS = {
 _HEAD_BYTES = 512
 
 
-def open_sources(file: Input, format: str | None, options: Options) -> Iterator[Source]:
+def open_sources(file: Input, format: str | None, options: ReadOptions) -> Iterator[SampleFile]:
     """The sources in `file`, which they then own. `format` is a headed one's name, or "sigmf"."""
     for source in _open(file, format, options):
         named = read_name(PurePath(source.member).name or _plain_name(source.path))
@@ -54,7 +54,7 @@ def _plain_name(path: Path) -> str:
     return path.stem if path.suffix.lower() in compression.SUFFIXES else path.name
 
 
-def _open(file: Input, format: str | None, options: Options) -> Iterator[Source]:
+def _open(file: Input, format: str | None, options: ReadOptions) -> Iterator[SampleFile]:
     name = file.name.lower()
     if name.endswith((META, COLLECTION)):
         file.size_for("SigMF metadata")
@@ -72,7 +72,9 @@ def _open(file: Input, format: str | None, options: Options) -> Iterator[Source]
         yield _open_one(file, format, options)
 
 
-def _open_archive(archive: Archive, format: str | None, options: Options) -> Iterator[Source]:
+def _open_archive(
+    archive: Archive, format: str | None, options: ReadOptions
+) -> Iterator[SampleFile]:
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(archive.close)
         if archive.ending(META):
@@ -88,7 +90,7 @@ def _open_archive(archive: Archive, format: str | None, options: Options) -> Ite
     yield source
 
 
-def _open_one(file: Input, format: str | None, options: Options) -> Source:
+def _open_one(file: Input, format: str | None, options: ReadOptions) -> SampleFile:
     headed = HEADED_FORMATS.get(format or "") or _headed_format(file, options)
     meta = _sigmf_sidecar(file, options)
     is_overridden = options.encoding or (options.num_channels or 1) > 1
@@ -111,7 +113,7 @@ def _open_one(file: Input, format: str | None, options: Options) -> Source:
     return source
 
 
-def _headed_format(file: Input, options: Options) -> Format | None:
+def _headed_format(file: Input, options: ReadOptions) -> Format | None:
     head, suffix = file.peek(_HEAD_BYTES), PurePath(file.name).suffix.lower()
     for format in HEADED_FORMATS.values():
         if format.matches(head):
@@ -123,7 +125,7 @@ def _headed_format(file: Input, options: Options) -> Format | None:
     return next((format for format in HEADED_FORMATS.values() if suffix in format.suffixes), None)
 
 
-def _sigmf_sidecar(file: Input, options: Options) -> Path | None:
+def _sigmf_sidecar(file: Input, options: ReadOptions) -> Path | None:
     if not file.path.is_file():
         return None
     for name in dict.fromkeys([PurePath(file.name).stem + META, file.name + META]):
@@ -148,7 +150,7 @@ def _describes(meta: Path, file: Input) -> bool:
     return is_unnamed and (named is None or (named.kind, named.size) == (stated.kind, stated.size))
 
 
-def _is_contradicted(meta: Path, options: Options) -> bool:
+def _is_contradicted(meta: Path, options: ReadOptions) -> bool:
     encoding, channels = stated_layout(read_metadata(meta))
     datatype = (options.encoding or encoding).datatype
     return datatype != encoding.datatype or (options.num_channels or 1) not in (1, channels)

@@ -17,7 +17,7 @@ from .encoding import Encoding
 from .inputs import Input, open_input, sibling
 from .interleaved import samples_in
 from .pmt_dictionary import read_dictionary
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 DETACHED = ".hdr"
 HEADER_BYTES = 149  # without the dictionary of extras that follows
@@ -52,7 +52,7 @@ def has_detached_header(file: Input) -> bool:
         return is_file_meta(stream.read(HEADER_BYTES))
 
 
-def open_file_meta(file: Input, options: Options) -> Source:
+def open_file_meta(file: Input, options: ReadOptions) -> SampleFile:
     """`file` is the samples, or their detached header."""
     with contextlib.ExitStack() as on_error:
         headers = data = file
@@ -70,7 +70,7 @@ def open_file_meta(file: Input, options: Options) -> Source:
     return source
 
 
-def _source(headers: Input, data: Input, options: Options) -> Source:
+def _source(headers: Input, data: Input, options: ReadOptions) -> SampleFile:
     segments = list(_segments(headers, headers is data, options))
     if not segments:
         raise ValueError(f"{headers.path}: truncated, or not from a File Meta Sink: bad header")
@@ -107,7 +107,7 @@ def _source(headers: Input, data: Input, options: Options) -> Source:
     return source
 
 
-def _segments(headers: Input, is_attached: bool, options: Options) -> Iterator[_Segment]:
+def _segments(headers: Input, is_attached: bool, options: ReadOptions) -> Iterator[_Segment]:
     while head := headers.peek(HEADER_BYTES):
         try:
             segment = _segment(headers, read_dictionary(head))

@@ -12,13 +12,13 @@ import numpy as np
 
 from .encoding import Encoding, Samples
 from .inputs import Input
-from .source import Options, Source
+from .source import ReadOptions, SampleFile
 
 _PIECE_BYTES = 1 << 24
 _PROBES, _PROBE_FRAMES = 8, 256
 
 
-class Run(NamedTuple):
+class Extent(NamedTuple):
     """Stretches of samples in a file: `repeats` of `frames` each, `stride` bytes apart."""
 
     offset: int
@@ -27,16 +27,24 @@ class Run(NamedTuple):
     stride: int = 0
 
 
-class Interleaved(Source):
-    """The frames in `runs` of `stream`, which this then owns."""
+class Interleaved(SampleFile):
+    """The frames in `extents` of `stream`, which this then owns."""
 
     length: int
 
     def __init__(
-        self, path: Path, stream: IO[bytes], encoding: Encoding, channels: int, runs: Sequence[Run]
+        self,
+        path: Path,
+        stream: IO[bytes],
+        encoding: Encoding,
+        channels: int,
+        extents: Sequence[Extent],
     ) -> None:
-        self.encoding, self.runs, self._stream = encoding, runs, stream
-        self._starts = [0, *itertools.accumulate(run.frames * run.repeats for run in runs)]
+        self.encoding, self.extents, self._stream = encoding, extents, stream
+        self._starts = [
+            0,
+            *itertools.accumulate(extent.frames * extent.repeats for extent in extents),
+        ]
         self.frame_bytes = encoding.sample_bytes * channels
         super().__init__(path, channels, self._starts[-1], encoding.is_complex)
 
@@ -52,15 +60,15 @@ class Interleaved(Source):
     def _stretches(self, start: int, stop: int) -> Iterator[bytes]:
         while start < stop:
             index = bisect.bisect_right(self._starts, start) - 1
-            run = self.runs[index]
-            repeat, within = divmod(start - self._starts[index], run.frames)
-            frames = min(stop - start, run.frames - within, 1 + _PIECE_BYTES // self.frame_bytes)
-            self._stream.seek(run.offset + repeat * run.stride + within * self.frame_bytes)
+            extent = self.extents[index]
+            repeat, within = divmod(start - self._starts[index], extent.frames)
+            frames = min(stop - start, extent.frames - within, 1 + _PIECE_BYTES // self.frame_bytes)
+            self._stream.seek(extent.offset + repeat * extent.stride + within * self.frame_bytes)
             yield self._stream.read(frames * self.frame_bytes)
             start += frames
 
 
-class Streamed(Source):
+class Streamed(SampleFile):
     """The frames of a pipe or a compressed file. See `samples_in` for the arguments."""
 
     def __init__(
@@ -69,7 +77,7 @@ class Streamed(Source):
         encoding: Encoding,
         channels: int,
         sizes: Iterable[int | None],
-        options: Options,
+        options: ReadOptions,
     ) -> None:
         super().__init__(file.path, channels, None, encoding.is_complex)
         self.encoding, self.frame_bytes = encoding, encoding.sample_bytes * channels
@@ -116,7 +124,11 @@ class Streamed(Source):
 
 
 def samples_in(
-    file: Input, encoding: Encoding, channels: int, sizes: Iterable[int | None], options: Options
+    file: Input,
+    encoding: Encoding,
+    channels: int,
+    sizes: Iterable[int | None],
+    options: ReadOptions,
 ) -> Interleaved | Streamed:
     """The samples of `file`, which the result then owns.
 
@@ -131,18 +143,18 @@ def samples_in(
         encoding, channels = given, options.num_channels or 1
     if file.size is None:
         return Streamed(file, encoding, channels, sizes, options)
-    runs: list[Run] = []
+    extents: list[Extent] = []
     frame_bytes = encoding.sample_bytes * channels
-    for offset, size, is_stated in _joined(_extents(file, sizes, options)):
+    for offset, size, is_stated in _joined(_stretches_in(file, sizes, options)):
         frames = (
             options.whole_frames(file.path, size, frame_bytes) if is_stated else size // frame_bytes
         )
-        _extend(runs, offset, frames)
-    return Interleaved(file.path, file.stream, encoding, channels, runs)
+        _extend(extents, offset, frames)
+    return Interleaved(file.path, file.stream, encoding, channels, extents)
 
 
-def _extents(
-    file: Input, sizes: Iterable[int | None], options: Options
+def _stretches_in(
+    file: Input, sizes: Iterable[int | None], options: ReadOptions
 ) -> Iterator[tuple[int, int, bool]]:
     """Each stretch's offset and size, and whether a header stated that size."""
     assert file.size is not None
@@ -157,9 +169,9 @@ def _extents(
         yield offset, file.position - offset, size is not None
 
 
-def _joined(extents: Iterator[tuple[int, int, bool]]) -> Iterator[tuple[int, int, bool]]:
-    held = next(extents, (0, 0, True))
-    for offset, size, is_stated in extents:
+def _joined(stretches: Iterator[tuple[int, int, bool]]) -> Iterator[tuple[int, int, bool]]:
+    held = next(stretches, (0, 0, True))
+    for offset, size, is_stated in stretches:
         if offset == held[0] + held[1]:
             held = held[0], held[1] + size, is_stated
         else:
@@ -168,19 +180,19 @@ def _joined(extents: Iterator[tuple[int, int, bool]]) -> Iterator[tuple[int, int
     yield held
 
 
-def _extend(runs: list[Run], offset: int, frames: int) -> None:
-    """Add a stretch. Evenly spaced ones share a run, so that a long file takes no memory."""
-    if runs and runs[-1].frames == frames:
-        last = runs[-1]
+def _extend(extents: list[Extent], offset: int, frames: int) -> None:
+    """Add a stretch. Evenly spaced ones share an extent, so that a long file takes no memory."""
+    if extents and extents[-1].frames == frames:
+        last = extents[-1]
         stride = last.stride or offset - last.offset
         if offset == last.offset + last.repeats * stride:
-            runs[-1] = last._replace(repeats=last.repeats + 1, stride=stride)
+            extents[-1] = last._replace(repeats=last.repeats + 1, stride=stride)
             return
     if frames:
-        runs.append(Run(offset, frames))
+        extents.append(Extent(offset, frames))
 
 
-def unpair_mono(source: Interleaved | Streamed, options: Options) -> None:
+def unpair_mono(source: Interleaved | Streamed, options: ReadOptions) -> None:
     """Sound recorders save mono as two equal channels. As I and Q, it would be mirrored."""
     if options.encoding or not source.is_complex or source.channels > 1:
         return

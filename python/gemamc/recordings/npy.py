@@ -12,19 +12,19 @@ from numpy.lib import format as npy_format
 
 from .encoding import Samples
 from .inputs import Input
-from .source import Options, Source
+from .source import ReadOptions, SampleFile
 
 
 def is_npy(head: bytes) -> bool:
     return head.startswith(b"\x93NUMPY")
 
 
-class NpyFile(Source):
+class NpyFile(SampleFile):
     """The longer axis is time. Real numbers with a last or a shorter axis of 2 are I and Q."""
 
     length: int
 
-    def __init__(self, file: Input, options: Options) -> None:
+    def __init__(self, file: Input, options: ReadOptions) -> None:
         path, size = file.path, file.size_for("a .npy file")
         file.close()
         self._shape, fortran, self._dtype, self._offset = _header(path)

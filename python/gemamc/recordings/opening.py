@@ -13,9 +13,9 @@ from ..units import format_quantity, parse_quantity
 from .detection import HEADED_FORMATS, open_sources
 from .encoding import RAW_FORMATS, encoding_named
 from .inputs import STANDARD_INPUT, await_samples, open_input, sibling
-from .recording import Recording, Sensor
+from .recording import FileChannel, Recording
 from .sigmf_files import META
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 FORMATS = (*RAW_FORMATS, *HEADED_FORMATS, "sigmf")
 
@@ -63,7 +63,9 @@ def open_recording(
     if num_channels is not None:
         num_channels = checks.integer("num_channels", num_channels, 1, 1024)
     kind = None if format in (None, "auto") else str(format).strip().lower()
-    options = Options(sample_rate, encoding_named(kind or ""), num_channels, real, allow_truncated)
+    options = ReadOptions(
+        sample_rate, encoding_named(kind or ""), num_channels, real, allow_truncated
+    )
     if kind is not None and kind not in FORMATS and options.encoding is None:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     with contextlib.ExitStack() as on_error:
@@ -101,9 +103,9 @@ def _path(name: PathName) -> Path:
     return sibling(path, path.name + META) or path  # SigMF is often named without an extension
 
 
-def _without_repeats(sources: list[Source], options: Options) -> list[Source]:
+def _without_repeats(sources: list[SampleFile], options: ReadOptions) -> list[SampleFile]:
     """`capture.*` names the samples and their sidecar, which are one sensor and not two."""
-    kept: dict[object, Source] = {}
+    kept: dict[object, SampleFile] = {}
     for source in sources:
         if kept.setdefault((source.path.resolve(), source.member), source) is not source:
             options.note(source.path, "named more than once, and read once")
@@ -111,7 +113,7 @@ def _without_repeats(sources: list[Source], options: Options) -> list[Source]:
     return list(kept.values())
 
 
-def _retune(source: Source, frequency: float) -> None:
+def _retune(source: SampleFile, frequency: float) -> None:
     """Begin at `frequency`. Any retunes keep their steps."""
     first = source.frequency_at(0)
     source.captures = [
@@ -122,7 +124,7 @@ def _retune(source: Source, frequency: float) -> None:
     ]
 
 
-def _check_channels(sources: list[Source], num_channels: int | None) -> None:
+def _check_channels(sources: list[SampleFile], num_channels: int | None) -> None:
     """Only a raw file takes the number from the user; any other would silently ignore it."""
     if (num_channels or 1) > 1 and all(source.channels != num_channels for source in sources):
         raise ValueError(
@@ -131,7 +133,7 @@ def _check_channels(sources: list[Source], num_channels: int | None) -> None:
         )
 
 
-def _chosen(sources: list[Source], wanted: Sequence[int] | None) -> list[Sensor]:
+def _chosen(sources: list[SampleFile], wanted: Sequence[int] | None) -> list[FileChannel]:
     for source in sources:
         if source.length == 0:
             raise ValueError(f"{source.path}: holds no samples")
@@ -141,7 +143,9 @@ def _chosen(sources: list[Source], wanted: Sequence[int] | None) -> list[Sensor]
             f"{total} channels are more than the {checks.MAX_SENSORS} sensors allowed; "
             "choose some with --sensors"
         )
-    sensors = [Sensor(source, k) for source in sources for k in range(source.distinct_channels)]
+    sensors = [
+        FileChannel(source, k) for source in sources for k in range(source.distinct_channels)
+    ]
     if wanted is None:
         return sensors
     if len(wanted) == 0 or len(set(wanted)) < len(wanted):
@@ -149,7 +153,7 @@ def _chosen(sources: list[Source], wanted: Sequence[int] | None) -> list[Sensor]
     return [sensors[checks.integer("each of sensors", index, 0, total - 1)] for index in wanted]
 
 
-def _common_rate(sources: list[Source]) -> float | None:
+def _common_rate(sources: list[SampleFile]) -> float | None:
     rates = [(source.sample_rate, source.path) for source in sources if source.sample_rate]
     for rate, path in rates[1:]:
         if not math.isclose(rate, rates[0][0], rel_tol=1e-7):
@@ -160,7 +164,7 @@ def _common_rate(sources: list[Source]) -> float | None:
     return rates[0][0] if rates else None
 
 
-def _check_alike(sources: list[Source], options: Options) -> None:
+def _check_alike(sources: list[SampleFile], options: ReadOptions) -> None:
     for source in sources[1:]:
         if source.is_complex != sources[0].is_complex:
             raise ValueError(

@@ -10,12 +10,12 @@ from .inputs import Input, sibling
 from .interleaved import samples_in
 from .names import read_name
 from .plausibility import HEAD_BYTES, likelier_format
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 _OTHER_FORMATS = re.compile(r"\.(mp3|ogg|flac|opus|m4a|w64|npz|mat|h5|hdf5|pkl|7z|rar|lz4)")
 
 
-def open_raw(file: Input, options: Options) -> Source:
+def open_raw(file: Input, options: ReadOptions) -> SampleFile:
     encoding = options.encoding or read_name(file.name, options.real).encoding
     if encoding is None:
         suffix = PurePath(file.name).suffix.lower()
@@ -42,7 +42,7 @@ def open_raw(file: Input, options: Options) -> Source:
     return source
 
 
-def _read_portapack_sidecar(source: Source, name: PurePath) -> None:
+def _read_portapack_sidecar(source: SampleFile, name: PurePath) -> None:
     """A PortaPack saves NAME.TXT beside NAME.C16 or NAME.C8."""
     if name.suffix.lower() in (".c16", ".c8") and (
         path := sibling(source.path, name.stem + ".txt")

@@ -11,7 +11,7 @@ from .. import checks
 from ..stream.tags import Tag
 from .encoding import Samples
 from .interleaved import Streamed
-from .source import Source
+from .source import SampleFile
 from .timeline import timelines
 
 CHUNK_SAMPLES = 1 << 17  # of all sensors together
@@ -19,8 +19,8 @@ _PIPE_BYTES = 1 << 16  # that Linux lets wait in a pipe
 _PIPE_LATENCY = 0.1  # seconds of a live pipe that are gathered before they are passed on
 
 
-class Sensor(NamedTuple):
-    source: Source
+class FileChannel(NamedTuple):
+    source: SampleFile
     channel: int
 
     @property
@@ -29,7 +29,7 @@ class Sensor(NamedTuple):
         return name if self.source.distinct_channels == 1 else f"{name}:{self.channel}"
 
 
-class Block(NamedTuple):
+class Piece(NamedTuple):
     """A piece of a recording."""
 
     rows: list[Samples]
@@ -53,7 +53,7 @@ class Recording:
     """
 
     def __init__(
-        self, sensors: Sequence[Sensor], sample_rate: float | None, notes: list[str]
+        self, sensors: Sequence[FileChannel], sample_rate: float | None, notes: list[str]
     ) -> None:
         self._sensors = list(sensors)
         self._sources = list(dict.fromkeys(sensor.source for sensor in sensors))
@@ -100,7 +100,7 @@ class Recording:
         self.close()
 
 
-def sensors_of(recording: Recording) -> list[Sensor]:
+def sensors_of(recording: Recording) -> list[FileChannel]:
     return recording._sensors
 
 
@@ -126,7 +126,7 @@ def span_of(recording: Recording, start: float, duration: float | None) -> tuple
     return first, stop
 
 
-def blocks(recording: Recording, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+def blocks(recording: Recording, start: int = 0, stop: int | None = None) -> Iterator[Piece]:
     """The samples from `start` to `stop`, or to the end of the longest file, with their tags."""
     position, step = start, _chunk_length(recording)
     running = list(recording._sources)
@@ -143,19 +143,19 @@ def blocks(recording: Recording, start: int = 0, stop: int | None = None) -> Ite
             events += timeline.changes(max(position, start + 1), position + len(row))
             tags += [Tag(sensor, index - start, key, value) for index, key, value in events]
         if any(map(len, rows)):
-            yield Block(rows, sorted(tags, key=lambda tag: tag.offset))
+            yield Piece(rows, sorted(tags, key=lambda tag: tag.offset))
         elif position == start and not recording.seekable:
             raise ValueError(f"{recording._sources[0].path}: it ended before sample {start:,}")
         position += count
 
 
-def _piece(source: Source, start: int, count: int) -> Samples:
+def _piece(source: SampleFile, start: int, count: int) -> Samples:
     if source.length is not None:
         count = min(count, source.length - start)
     return source.read(start, count) if count > 0 else np.empty((source.channels, 0), np.complex64)
 
 
-def _while_all_last(pieces: Iterator[Block]) -> Iterator[Samples]:
+def _while_all_last(pieces: Iterator[Piece]) -> Iterator[Samples]:
     for rows, _ in pieces:
         shortest = min(map(len, rows))
         if shortest == 0:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from .encoding import Encoding
 from .inputs import Input
 from .interleaved import samples_in
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 
 _HEADER = struct.Struct("<IQQI4xI")  # rate, frequency, start, bits per component, CRC-32
 _ENCODINGS = {16: Encoding("i", 2, True), 24: Encoding("i", 4, True, spare_bits=8)}
@@ -22,7 +22,7 @@ def is_sdriq(head: bytes) -> bool:
     return _HEADER.unpack_from(head)[-1] == zlib.crc32(head[: _HEADER.size - 4])
 
 
-def open_sdriq(file: Input, options: Options) -> Source:
+def open_sdriq(file: Input, options: ReadOptions) -> SampleFile:
     head = file.read(_HEADER.size)
     if len(head) < _HEADER.size:
         raise ValueError(f"{file.path}: truncated: the .sdriq header is incomplete")

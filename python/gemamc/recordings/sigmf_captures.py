@@ -7,7 +7,7 @@ from typing import Any
 
 from .encoding import Encoding
 from .metadata import LEGACY_ENCODING, Fields
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 from .times import parse_datetime
 
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_le|_be)?")
@@ -58,7 +58,7 @@ def stated_layout(fields: Fields) -> tuple[Encoding, int]:
     return Encoding(kind, component.itemsize, info["is_complex"], order), channels
 
 
-def layout(fields: Fields, options: Options) -> tuple[Encoding, int]:
+def layout(fields: Fields, options: ReadOptions) -> tuple[Encoding, int]:
     """The encoding and the number of sensors, with real channels paired where they are I and Q."""
     encoding, channels = stated_layout(fields)
     paired, given = encoding._replace(is_complex=True), options.encoding
@@ -83,7 +83,7 @@ def layout(fields: Fields, options: Options) -> tuple[Encoding, int]:
     return encoding, channels
 
 
-def describe(source: Source, fields: Fields, origin: str, options: Options) -> None:
+def describe(source: SampleFile, fields: Fields, origin: str, options: ReadOptions) -> None:
     """A field holds for its own segment only, so none is carried over to the next."""
     rate = fields.section("global").number("core:sample_rate")
     if rate is not None and rate <= 0:

@@ -15,11 +15,11 @@ from pathlib import Path, PurePosixPath
 from . import compression, metadata
 from .archives import Archive, Bytes
 from .inputs import open_input, sibling
-from .interleaved import Interleaved, Run, Streamed, samples_in, unpair_mono
+from .interleaved import Extent, Interleaved, Streamed, samples_in, unpair_mono
 from .metadata import LEGACY_ENCODING, Fields, read_metadata
 from .names import read_name
 from .sigmf_captures import describe, first_index, is_from_wav, layout, package, segments_of
-from .source import Options, Source
+from .source import ReadOptions, SampleFile
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 
@@ -39,7 +39,7 @@ def data_file(meta: Path, fields: Fields) -> Path | None:
     return next(filter(None, (sibling(meta, name) for name in names)), None)
 
 
-def open_pair(meta: Path, options: Options, data: Path | None = None) -> Source:
+def open_pair(meta: Path, options: ReadOptions, data: Path | None = None) -> SampleFile:
     fields = read_metadata(meta)
     data = data or data_file(meta, fields)
     if data is None:
@@ -72,7 +72,7 @@ def _missing(owner: object, fields: Fields, what: str) -> ValueError:
     return ValueError(f"{owner}: its {what} is missing")
 
 
-def open_collection(path: Path, options: Options) -> Iterator[Source]:
+def open_collection(path: Path, options: ReadOptions) -> Iterator[SampleFile]:
     fields = read_metadata(path)
     for name in _stream_names(fields):
         meta = sibling(path, name)
@@ -104,7 +104,7 @@ def _stream_names(fields: Fields) -> list[str]:
     return [stream_file(name) for name in collection.get_stream_names()]
 
 
-def open_archived(archive: Archive, options: Options) -> Iterator[Source]:
+def open_archived(archive: Archive, options: ReadOptions) -> Iterator[SampleFile]:
     """The recordings, in the order of the archive's collection if it has one."""
     members = archive.ending(META)
     for collection in archive.ending(COLLECTION)[:1]:
@@ -132,12 +132,12 @@ def _archived_metadata(archive: Archive, member: str) -> Fields:
     return metadata.parse(f"{archive.path} ({member})", archive.read(member, metadata.MAX_BYTES))
 
 
-def _source(path: Path, fields: Fields, data: Bytes, options: Options) -> Interleaved:
+def _source(path: Path, fields: Fields, data: Bytes, options: ReadOptions) -> Interleaved:
     with contextlib.ExitStack() as on_error:
         on_error.enter_context(data.stream)
         encoding, channels = layout(fields, options)
-        runs = _runs(path, fields, data, encoding.sample_bytes * channels, options)
-        source = Interleaved(path, data.stream, encoding, channels, runs)
+        extents = _extents(path, fields, data, encoding.sample_bytes * channels, options)
+        source = Interleaved(path, data.stream, encoding, channels, extents)
         if is_from_wav(fields):
             unpair_mono(source, options)
         describe(source, fields, _ORIGIN, options)
@@ -146,9 +146,11 @@ def _source(path: Path, fields: Fields, data: Bytes, options: Options) -> Interl
     return source
 
 
-def _runs(path: Path, fields: Fields, data: Bytes, frame: int, options: Options) -> list[Run]:
+def _extents(
+    path: Path, fields: Fields, data: Bytes, frame: int, options: ReadOptions
+) -> list[Extent]:
     """The samples' places, around the header that each capture may have."""
-    runs, position, index = [], 0, first_index(fields)
+    extents, position, index = [], 0, first_index(fields)
     end = data.size - fields.section("global").count("core:trailing_bytes")
     for capture in segments_of(fields):
         if header := capture.count("core:header_bytes"):
@@ -156,13 +158,15 @@ def _runs(path: Path, fields: Fields, data: Bytes, frame: int, options: Options)
             if position + frames * frame + header > end:
                 options.damaged(path, "truncated: it ends before its last capture begins")
                 break
-            runs.append(Run(data.offset + position, frames))
+            extents.append(Extent(data.offset + position, frames))
             position, index = position + frames * frame + header, index + frames
     frames = options.whole_frames(path, max(0, end - position), frame)
-    return [run for run in [*runs, Run(data.offset + position, frames)] if run.frames]
+    return [
+        extent for extent in [*extents, Extent(data.offset + position, frames)] if extent.frames
+    ]
 
 
-def _check_complete(source: Interleaved, fields: Fields, data: Bytes, options: Options) -> None:
+def _check_complete(source: Interleaved, fields: Fields, data: Bytes, options: ReadOptions) -> None:
     expected = fields.section("global").text("core:sha512")
     if expected and data.size <= _MOST_HASHED:
         digest = hashlib.sha512()

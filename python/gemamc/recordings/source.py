@@ -26,7 +26,7 @@ class Capture(NamedTuple):
 
 
 @dataclass
-class Options:
+class ReadOptions:
     """What the user said about the files, and what the readers have to say back."""
 
     sample_rate: float | None = None
@@ -57,7 +57,7 @@ class Options:
         return frames
 
 
-class Source(ABC):
+class SampleFile(ABC):
     """The channels of one file. `length` is None if it can be read only forwards."""
 
     def __init__(self, path: Path, channels: int, length: int | None, is_complex: bool) -> None:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..stream.keys import RX_FREQ, RX_TIME
-from .source import Source
+from .source import SampleFile
 
 
 class Stamp(NamedTuple):
@@ -22,7 +22,9 @@ class Stamp(NamedTuple):
 class Timeline:
     """One file's retunes and jumps in time."""
 
-    def __init__(self, source: Source, stamps: Sequence[Stamp], sample_rate: float | None) -> None:
+    def __init__(
+        self, source: SampleFile, stamps: Sequence[Stamp], sample_rate: float | None
+    ) -> None:
         self._stamps, self._rate = stamps, sample_rate
         self._tunings: list[tuple[int, float]] = []
         previous = None
@@ -50,8 +52,8 @@ class Timeline:
 
 
 def timelines(
-    sources: Sequence[Source], sample_rate: float | None, notes: list[str]
-) -> dict[Source, Timeline]:
+    sources: Sequence[SampleFile], sample_rate: float | None, notes: list[str]
+) -> dict[SampleFile, Timeline]:
     """Put the files on one clock. Those that have none are taken to begin with the first that has.
 
     If the files' clocks say that they have no moment in common, the clocks are not the same one
@@ -86,7 +88,7 @@ def timelines(
     }
 
 
-def _own_clock(source: Source, rate: Fraction) -> tuple[list[Stamp], Fraction | None]:
+def _own_clock(source: SampleFile, rate: Fraction) -> tuple[list[Stamp], Fraction | None]:
     """The time since the first sample at each discontinuity, and that sample's time if known.
 
     A count of lost samples is exact, so it comes before a time stamp. A stamp marks a gap only if

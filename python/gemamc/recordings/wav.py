@@ -16,7 +16,7 @@ from fractions import Fraction
 from .encoding import Encoding
 from .inputs import Input
 from .interleaved import samples_in, unpair_mono
-from .source import Capture, Options, Source
+from .source import Capture, ReadOptions, SampleFile
 from .times import unix_time
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -32,7 +32,7 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def open_wav(file: Input, options: Options) -> Source:
+def open_wav(file: Input, options: ReadOptions) -> SampleFile:
     if not is_wav(file.peek(12)):
         raise ValueError(f"{file.path}: not a WAV file, or truncated: it has no RIFF/WAVE header")
     riff = _Riff(file, options)
@@ -51,7 +51,7 @@ def open_wav(file: Input, options: Options) -> Source:
 class _Riff:
     """Walks the chunks, keeping those that describe the samples."""
 
-    def __init__(self, file: Input, options: Options) -> None:
+    def __init__(self, file: Input, options: ReadOptions) -> None:
         self._file, self._options = file, options
         self.order = ">" if file.peek(4) == b"RIFX" else "<"
         self._declared = struct.unpack(self.order + "4xI4x", file.read(12))[0]
@@ -132,7 +132,9 @@ class _Riff:
         self._file.skip(size + size % 2)
 
 
-def _format(file: Input, body: bytes, order: str, options: Options) -> tuple[Encoding, int, float]:
+def _format(
+    file: Input, body: bytes, order: str, options: ReadOptions
+) -> tuple[Encoding, int, float]:
     """The encoding, the number of sensors and the sample rate."""
     if len(body) < 16:
         raise ValueError(f"{file.path}: truncated: the WAV format chunk is incomplete")

@@ -16,7 +16,7 @@ _LONGEST = 1 << 18  # samples per sensor
 _LONGEST_READ_AHEAD = 1 << 22  # samples of all sensors together
 
 
-class Outcome(NamedTuple):
+class Surveyed(NamedTuple):
     signal: Signal | None = None
     """One to tune to."""
     passed: int = 0
@@ -58,20 +58,20 @@ class Surveyor:
         """A window has been named, so the signal in hand is worth keeping."""
         self._due = max(self._due, self._windower.position + _PATIENCE * self._windower.shape.hop)
 
-    def examine(self, samples: Samples, position: int, current: Signal | None) -> Outcome:
+    def examine(self, samples: Samples, position: int, current: Signal | None) -> Surveyed:
         """Take the `survey.length` samples from `position`, or all that there are."""
         survey, count = self.survey, samples.shape[1]
         signal = survey.examine(samples, current)
         may_stay = self._may_read_ahead or current or self._options.sps or not survey.error
         if survey.wants_more and may_stay:
-            return Outcome()
+            return Surveyed()
         if not (signal or current):
             self._say(self._warn, f"could not estimate the signal's parameters: {survey.error}")
-            return Outcome(passed=survey.covered(count) if may_stay else count)
+            return Surveyed(passed=survey.covered(count) if may_stay else count)
         self._due = position + survey.covered(count)
         if signal:
             self._announce(signal)
-        return Outcome(signal)
+        return Surveyed(signal)
 
     def description(self, signal: Signal | None) -> dict[str, Any]:
         """For the message, in the units in which the options are given."""

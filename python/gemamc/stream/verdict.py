@@ -34,7 +34,7 @@ _HALF_WEIGHT_SNR = 3.0  # Es/N0 at which naming or declining tells half as much
 _CORRELATION = 0.1
 
 
-class Part(NamedTuple):
+class Spell(NamedTuple):
     """Windows in a row under one hypothesis."""
 
     modulation: str
@@ -50,18 +50,18 @@ class Verdict(NamedTuple):
     probabilities: dict[str, float]
     """By candidate, taking for granted that the signal is one of them."""
     reason: str | None
-    parts: list[Part]
+    parts: list[Spell]
     """More than one where the modulation changes partway."""
 
 
-class _Start(NamedTuple):
+class _Onset(NamedTuple):
     """Where a history took up its latest hypothesis, and the sums over the windows until then."""
 
     offset: int
     windows: int
     weight: float
     sums: Floats
-    before: tuple[int, _Start] | None
+    before: tuple[int, _Onset] | None
 
 
 class Evidence:
@@ -104,7 +104,7 @@ class Evidence:
         if not (self._was_heard or self._presence > 0):
             sure = 1 / (1 + math.exp(self._presence))
             return Verdict(NONE, sure, self._by_candidate(0 * self._scores), self._reason(NONE), [])
-        parts: list[Part] = []
+        parts: list[Spell] = []
         totals: dict[str, Any] = {}
         for state, start, end in self._history():
             label, windows = self._label(state), end.windows - start.windows
@@ -113,7 +113,7 @@ class Evidence:
             if parts and parts[-1].modulation == label:
                 parts[-1] = parts[-1]._replace(windows=parts[-1].windows + windows)
             else:
-                parts.append(Part(label, start.offset, windows))
+                parts.append(Spell(label, start.offset, windows))
         winner = max(totals, key=lambda label: totals[label][0])
         # n windows whose errors are correlated are worth n / (1 + rho (n - 1)) independent ones.
         scores = totals[winner][2:] / (1 + _CORRELATION * (totals[winner][1] - 1))
@@ -128,8 +128,8 @@ class Evidence:
     def _begin(self, names: list[str]) -> None:
         self._names = names
         self._scores: Floats = np.zeros(2 * len(names))
-        self._now = _Start(0, 0, 0.0, self._scores.copy(), None)
-        self._starts: list[_Start] = []
+        self._now = _Onset(0, 0, 0.0, self._scores.copy(), None)
+        self._starts: list[_Onset] = []
 
     def _likelihoods(self, message: Mapping[str, Any], weight: float) -> Floats:
         """Of the window under each hypothesis: the candidates, then the outsiders."""
@@ -147,16 +147,16 @@ class Evidence:
             self._starts = self._starts or [start] * len(self._scores)
             for state in np.flatnonzero(self._scores < -_CHANGE).tolist():
                 self._starts[state] = start
-            self._now = _Start(
+            self._now = _Onset(
                 0, now.windows + 1, now.weight + weight, now.sums + likelihoods, None
             )
         scores = np.maximum(self._scores, -_CHANGE) + likelihoods
         self._scores = scores - scores.max()
 
-    def _history(self) -> list[tuple[int, _Start, _Start]]:
+    def _history(self) -> list[tuple[int, _Onset, _Onset]]:
         """The likeliest hypotheses in order, each with its start and its end."""
         leader, end, history = int(self._scores.argmax()), self._now, []
-        link: tuple[int, _Start] | None = leader, self._starts[leader]
+        link: tuple[int, _Onset] | None = leader, self._starts[leader]
         while link:
             state, start = link
             history.append((state, start, end))
