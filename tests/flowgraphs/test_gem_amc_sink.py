@@ -231,9 +231,7 @@ def test_config_messages_change_settings():
 
 
 def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
-    monkeypatch.setattr(
-        sys.modules[gemamc.gem_amc_sink.__module__], "_TURN", 0
-    )  # as if each window took long
+    monkeypatch.setattr("gnuradio.gemamc._receiving._TURN", 0)  # as if each window took long
     real = Classifier._classify_next
 
     def posting(self, window, memory):
