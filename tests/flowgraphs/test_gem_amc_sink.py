@@ -248,7 +248,7 @@ def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
 
 
 def test_turns_of_one_window_change_no_decision(monkeypatch):
-    monkeypatch.setattr(sys.modules[gemamc.gem_amc_sink.__module__], "_TURN", 0)
+    monkeypatch.setattr("gnuradio.gemamc._receiving._TURN", 0)
     streams = started_at(emit(3, 12_000), [0, 2500, 40])
     assert classify(streams) == in_library(streams)
 
