@@ -15,7 +15,7 @@ SIGNAL = noisy(clean("16QAM", 500))[0].view(np.float32)
 
 def stored(name, level):
     """With the peak at this share of full scale."""
-    encoding, values = encoding_named(name), level * SIGNAL / abs(SIGNAL).max()
+    encoding, values = encoding_named(name), level * SIGNAL.astype(float) / abs(SIGNAL).max()
     if encoding.kind != "f":
         half = 2 ** (8 * encoding.size - 1)
         values = np.round(values * (half - 1)) + half * (encoding.kind == "u")

@@ -157,5 +157,5 @@ def test_demo_prints_truth_beside_decision(tmp_path):
 
 def test_demo_owns_up_to_wrong_decisions(tmp_path):
     output = python(ROOT / "examples" / "demo.py", "--snr", -5, "--sensors", 1, folder=tmp_path)
-    assert output.count("wrong") >= 5
-    assert f"{24 - output.count('wrong')} of 24 right" in output
+    assert output.count("  wrong") >= 5
+    assert f"{24 - output.count('  wrong')} of 24 right" in output

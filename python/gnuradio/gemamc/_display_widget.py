@@ -224,7 +224,7 @@ class _Widget(QWidget):
         area = window.findChild(QScrollArea)
         if area is None or area.widget() is None:
             return
-        needed, shown = area.widget().minimumSizeHint(), area.maximumViewportSize()
+        needed, shown = area.widget().size(), area.maximumViewportSize()
         if needed.expandedTo(shown) != shown:
             wanted = window.size() + area.widget().sizeHint().expandedTo(shown) - shown
             window.resize(wanted.boundedTo(QApplication.desktop().availableGeometry(self).size()))
