@@ -87,7 +87,7 @@ def test_a_dc_offset_is_no_carrier(name):
 
 @pytest.mark.parametrize("name", FAMILY_POINTS)
 def test_one_that_is_no_candidate_is_unknown_and_the_reason_names_it(name):
-    decision = Classifier(sps=8).classify(window(name, index=0.3, cfo=0.01).samples)
+    decision = Classifier(sps=8).classify(window(name, index=0.3).samples)
     assert decision.modulation == "unknown"
     assert name in decision.reason
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..settings import Settings
 from .am import Am
 from .baseband import Baseband, Timing
 from .evidence import innovation, match, power_of
-from .family import Assessment, Explanation, Family
+from .family import NOT_A_CANDIDATE, TWIN_SHARE, Assessment, Explanation, Family
 from .fm import Fm
 from .fsk import Fsk
 from .fusion import Fusion, fuse
@@ -25,16 +26,18 @@ from .ofdm import Ofdm
 from .ook import Ook
 from .oqpsk import Oqpsk
 from .stagger import shaped
+from .turned import TurnedTwin
 
 FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm()]
 
 _SIGNIFICANT = 15.0  # nats; each model has paid for its search, so chance is below e^-15
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
 _CONVINCING = 0.7  # nats per symbol; QPSK reaches 0.45 on OQPSK, and no constellation more
-_REPLACING = 0.4  # of a twin's evidence, that the more specific model must have
+_THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on OQPSK
+_MILD_SPREAD = 0.25  # symbols; a radio's own filters give less
+_FAR_CLEARER_DB = 6.0
 _WIDTH = 4  # samples per symbol
 _LEAST_SYMBOLS = 24  # fewer cannot pay for any family's unknowns
-_NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
 
 
 def register(family: Family, points: ArrayLike = ()) -> None:
@@ -56,10 +59,12 @@ class Contest:
             settings, candidates=points or resolve_candidates(None)
         )
         self._linear = LinearFamily(self._linear_settings)
+        self._turned = TurnedTwin(settings)
 
     def assess(self, window: Observation, memory: Any) -> Assessment:
         """The winner, with a score for every candidate."""
         answer = self._linear.assess(window, memory)
+        answer = self._turned.checked(window, answer)
         if self._is_in_doubt(window, answer):
             answer = self._hold(window, answer)
         elif self._others:
@@ -68,72 +73,66 @@ class Contest:
             return answer
         return answer._replace(
             best=max(answer.scores, key=answer.scores.__getitem__),
-            objection=answer.objection or _NOT_A_CANDIDATE.format(answer.best),
+            objection=answer.objection or NOT_A_CANDIDATE.format(answer.best),
         )
 
     def _is_in_doubt(self, window: Observation, linear: Assessment) -> bool:
         if window.num_symbols < _LEAST_SYMBOLS:
             return False
+        if linear.is_steady:
+            return True
         if not linear.heard or linear.objection:
             return linear.heard or bool(self._others)
         is_binary = len(self._linear_settings.candidates[linear.best]) == 2
-        is_sure = linear.scores[linear.best] > _CONVINCING * window.num_symbols
+        lead = linear.scores[linear.best] / window.num_symbols
+        is_thin = lead < _THIN and self._settings.max_cfo > 0
+        # An equaliser can make a convincing constellation out of FSK or offset PSK.
+        is_equalised = linear.parameters.get("delay_spread", 0.0) > _MILD_SPREAD
         suspects = [
             family
             for family in self._families
-            if (is_binary and linear.best in family.twins)
-            or not (is_sure or self._others.isdisjoint(family.names))
+            if is_equalised
+            or (is_binary and linear.best in family.twins)
+            or (is_thin and family.passes_for_qam)
+            or (lead < _CONVINCING and not self._others.isdisjoint(family.names))
         ]
         if not suspects or self._settings.sps == 1 and not self._others:
             return False
         clearest = max(linear.sensors, key=lambda sensor: linear.sensors[sensor].snr_db)
         row = window.only([window.sensors.tolist().index(clearest)]).as_complex()[0]
         signal = Baseband(row, self._settings)
-        return any(family.is_suspected(signal, linear) for family in suspects)
+        return any(family.is_suspected(_for(family, signal), linear) for family in suspects)
 
     def _hold(self, window: Observation, linear: Assessment) -> Assessment:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
         signal = Baseband(fusion.samples, self._settings)
-        found, with_carrier = [], []
-        for family in self._families:
-            if one := family.explain(signal if family.has_carrier else signal.without_dc):
-                found.append(one)
-                with_carrier += [one] * family.has_carrier
-        gain = self._linear_evidence(window, linear, fusion, signal) - linear.scores[linear.best]
-        scores = {name: score + gain for name, score in linear.scores.items()}
-        for one in found:
-            scores |= {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
-        for one in found[::-1]:
-            if one.objection or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
-                continue
-            # A constellation that ignores a carrier is only a way to describe OOK or AM.
-            twins = {*one.replaces, *(linear.scores if one in with_carrier else ())}
-            beaten = [
-                name for name in scores.keys() & twins if one.evidence > _REPLACING * scores[name]
-            ]
-            for name in scores.keys() & {*beaten, *one.rules_out}:
-                scores[name] = min(scores[name], one.evidence - _OUT_OF_THE_RACE)
+        found = list(self._explanations(signal, linear))
+        own = linear.scores[linear.best]
+        evidence = self._linear_evidence(window, linear, fusion, signal)
+        scores = _rivals_scores(found, {linear.best: evidence})
+        # The constellations rise and fall together with the best of them.
+        for name, score in linear.scores.items():
+            scores.setdefault(name, score + scores[linear.best] - own)
         best = max(scores, key=scores.__getitem__)
         winner = next((one for one in found if one.scores.get(best) == scores[best]), None)
         is_linear = best == linear.best and linear.heard and not linear.objection
         if winner is None or winner.evidence < _SIGNIFICANT or is_linear:
             # A rival that is ahead by chance, or only with a twin's help, gets no share.
-            lead = scores[linear.best] = max(scores.values())
-            scores = {
-                name: lead + linear.scores[name] - linear.scores[linear.best]
-                if name in linear.scores
-                else min(score, lead - _OUT_OF_THE_RACE)
-                for name, score in scores.items()
-            }
+            lead = max(scores.values())
+            scores = {name: min(score, lead - _OUT_OF_THE_RACE) for name, score in scores.items()}
+            scores |= {name: score + lead - own for name, score in linear.scores.items()}
             return linear._replace(scores=self._of_candidates(scores))
+        heard = winner.snr > 0
         name = next((n for n in (best, *winner.also) if n in self._settings.candidates), best)
         if name not in self._settings.candidates:
-            reason = winner.objection or _NOT_A_CANDIDATE.format(name)
-            return linear._replace(scores=self._of_candidates(scores), heard=True, objection=reason)
+            reason = winner.objection or NOT_A_CANDIDATE.format(name)
+            return linear._replace(
+                scores=self._of_candidates(scores), heard=heard, objection=reason
+            )
         return Assessment(
             scores=self._of_candidates(scores),
             best=name,
-            heard=True,
+            heard=heard,
             objection=winner.objection,
             snr_db=decibels(winner.snr),
             sensors=_sensor_estimates(window, fusion, winner, self._settings.sps),
@@ -142,6 +141,15 @@ class Contest:
             parameters={key: float(value) for key, value in winner.parameters.items()},
             memory=linear.memory,
         )
+
+    def _explanations(self, signal: Baseband, linear: Assessment) -> Iterator[Explanation]:
+        for family in self._families:
+            one = family.explain(_for(family, signal))
+            if one and family.has_carrier:
+                # A constellation that ignores a carrier is only a way to describe OOK or AM.
+                one.replaces[linear.best] = TWIN_SHARE
+            if one and (family.has_carrier or not _is_imitation(one, linear)):
+                yield one
 
     def _of_candidates(self, scores: dict[str, float]) -> dict[str, float]:
         behind = min(0.0, max(scores.values()) - _OUT_OF_THE_RACE)
@@ -174,6 +182,30 @@ class Contest:
         return max(
             evidence, best - count * math.log(len(self._linear_settings.candidates[linear.best]))
         )
+
+
+def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[str, float]:
+    """`scores` and each name's best in `found`, with those that are replaced put behind."""
+    for one in found:
+        scores = scores | {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
+    for one in found[::-1]:
+        if one.objection or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
+            continue
+        for name in scores.keys() & one.replaces.keys():
+            if one.evidence > one.replaces[name] * scores[name]:
+                scores[name] = min(scores[name], one.evidence - _OUT_OF_THE_RACE)
+    return scores
+
+
+def _is_imitation(rival: Explanation, linear: Assessment) -> bool:
+    """Through its filter, FSK can trace the distortion of real PSK, which fits far better bare."""
+    is_plain = not linear.objection and linear.parameters.get("delay_spread", 0.0) < _MILD_SPREAD
+    is_clearer = linear.snr_db > decibels(rival.snr) + _FAR_CLEARER_DB
+    return is_plain and is_clearer and len(rival.symbols) > 0
+
+
+def _for(family: Family, signal: Baseband) -> Baseband:
+    return signal if family.has_carrier else signal.without_dc
 
 
 def _sensor_estimates(

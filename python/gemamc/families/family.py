@@ -11,6 +11,8 @@ from ..decision import SensorEstimate
 from ..kernels.jit import Array
 from .baseband import Baseband
 
+TWIN_SHARE = 0.4  # for `Explanation.replaces`, where the fit itself shows which is meant
+NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
 MISFIT = "{} fits best, but poorly: another signal or strong echoes may lie on top of it"
 
 
@@ -22,7 +24,7 @@ class Explanation:
     """By name, the log-likelihood ratio in nats against Gaussian noise of the same spectrum, less
     the cost of the model's symbols and unknowns. `evidence` has the means to measure it."""
     snr: float
-    """Es/N0, as a ratio."""
+    """Es/N0, as a ratio. 0 says that the window holds only noise."""
     combined: Array
     """One value per symbol: the soft symbols, or else the demodulated message."""
     symbols: Array = field(default_factory=lambda: np.zeros(0))
@@ -34,10 +36,9 @@ class Explanation:
     delay: float = 0.0
     also: tuple[str, ...] = ()
     """Less specific names that are true as well, in order: MSK is also 2FSK."""
-    replaces: tuple[str, ...] = ()
-    """Less specific models of the same waveform, which must score far more to be preferred."""
-    rules_out: tuple[str, ...] = ()
-    """Names that the fit shows to be wrong, whatever they score."""
+    replaces: dict[str, float] = field(default_factory=dict)
+    """Less specific models of the same waveform, each with the share of its score that is enough
+    to beat it. They have more freedom, and so soak up a transmitter's faults."""
 
     @property
     def best(self) -> str:
@@ -57,6 +58,8 @@ class Family:
     """Whether its carrier is a spectral line. At 0 Hz the others take one for a DC offset."""
     twins: tuple[str, ...] = ()
     """Two-point constellations that fit its signals perfectly, so that it must always be asked."""
+    passes_for_qam = False
+    """Whether noisy QAM fits it with no sign of a misfit. It is then asked even as no candidate."""
 
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
         """A quick look at a signal that `linear` has already named: might it be this family?"""
@@ -89,3 +92,5 @@ class Assessment(NamedTuple):
     parameters: dict[str, float]
     memory: Any = None
     """Handed back with a later window of the same stream. Never changed once returned."""
+    is_steady: bool = False
+    """Whether the envelope is steadier than `best` would make it."""

@@ -25,9 +25,12 @@ _THRESHOLD = 5.0  # SNR in the band, below which clicks hide what the message is
 _PURE = 0.85  # of the message, in one tone; a square wave has 0.81
 _ROOM = 1.2  # times the steadiest band, so that the outermost frequencies do not fold over
 _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limiter or one-bit ADC
+_LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
+_LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
+_NOISE = "noise through a limiter, or within the ADC's last bit: raise the gain"
 _RIPPLE = "the envelope ripples more than the noise explains: check the symbol rate"
 
 
@@ -49,14 +52,20 @@ class Fm(Family):
         center = float(np.angle(steps.sum()))
         turns = np.angle(steps * np.exp(-1j * center))
         center, turns = center + float(turns.mean()), turns - turns.mean()
-        if _swing(turns) < _LEAST_SWING:
+        is_sweep = _swing(turns) < _LEAST_SWING
+        if (
+            is_sweep
+            and math.sqrt(12) * np.std(moving_mean(turns, len(turns) // 8 | 1)) * rate / math.tau
+            < _LEAST_SWEEP
+        ):
             return None
         # The density of a sample is that of its size and phase, over its size.
         ripple = innovation(size - size.mean(), floor / 2, _ORDER)
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
         if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD:
-            return None
+            limited = {"FM": _LIMITED * signal.num_symbols}
+            return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
         evidence = len(turns) * (evidence - float(np.log(size).mean())) - 7 * PARAMETER_COST
 
@@ -70,7 +79,7 @@ class Fm(Family):
             cycles * len(turns) > 2
             and power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
         )
-        if not is_tone and is_digital(message):
+        if is_sweep or (not is_tone and is_digital(message)):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
@@ -81,9 +90,9 @@ class Fm(Family):
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
             # FSK can trace a tone, but sends one only at half its symbol rate, as a preamble.
-            rules_out=(*Fsk.names, "CW", "AM")
-            if is_tone and abs(cycles * rate - 0.5) > 0.02
-            else (),
+            replaces=dict.fromkeys(
+                (*Fsk.names, "CW", "AM") if is_tone and abs(cycles * rate - 0.5) > 0.02 else (), 0.0
+            ),
             cfo=center * rate / math.tau,
         )
 

@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from .baseband import Baseband, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, bits_length, match, power_of
-from .family import MISFIT, Assessment, Explanation, Family
+from .family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
 _PHASE_LENGTH = 17  # symbols
@@ -65,7 +65,7 @@ class Ook(Family):
             objection=MISFIT.format("OOK") if found.misfits else None,
             cfo=cfo,
             delay=timing.delay,
-            replaces=("AM",),
+            replaces={"AM": TWIN_SHARE},
         )
 
 

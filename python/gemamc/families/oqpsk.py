@@ -21,6 +21,7 @@ _IDLE = "I or Q repeats itself: an idle pattern, or 2FSK whose tones lie one sym
 
 class Oqpsk(Family):
     names = ("OQPSK",)
+    passes_for_qam = True
 
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
         stagger = find_stagger(signal, 2)
@@ -50,8 +51,8 @@ class Oqpsk(Family):
         found = match(samples, shaped(bits * axes, _WIDTH // 2, _WIDTH, rolloff))
         # The other sequences of bits add their likelihood to that of the best one.
         cost = 2 * count * math.log(2) + 3 * PARAMETER_COST
-        others = float(np.log1p(np.exp(-2 * level * np.abs(soft[rolloff]) / noise)).sum())
-        objection = MISFIT.format("OQPSK") if found.misfits else None
+        others = _others(soft[rolloff], level, noise)
+        objection = MISFIT.format("OQPSK") if found.misfits or level**2 < noise else None
         if min(bits_length((bits[rail::2] > 0).astype(int)) for rail in (0, 1)) < cost / 4:
             objection = _IDLE
         return Explanation(
@@ -71,6 +72,13 @@ def _level_and_noise(values: Array) -> tuple[float, float]:
     for _ in range(4):
         level = float(np.mean(values * np.tanh(level * values / (1.0001 * power - level**2))))
     return level + 1e-20, 1.0001 * power - level**2
+
+
+def _others(values: Array, level: float, noise: float) -> float:
+    """Nats by which the sum over all bits exceeds the best ones, each at its own best level."""
+    sizes = np.abs(values)
+    summed = np.log1p(np.exp(-2 * level * sizes / noise)) - (sizes - level) ** 2 / (2 * noise)
+    return float(summed.sum()) + len(values) / 2 * (1 + math.log((sizes.var() + 1e-30) / noise))
 
 
 def _follow_phase(readings: Array, samples: Array, axes: Array) -> Array:

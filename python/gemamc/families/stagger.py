@@ -18,7 +18,7 @@ from ..kernels.jit import Array
 from .baseband import Baseband, Timing
 
 CLOCK_TOLERANCE = 0.006
-_LEAST_HEIGHT = 7.0  # of both lines; chance lifts two that high at one place in a million
+_LEAST_HEIGHT = 5.0  # of both lines; chance lifts two that high at one place in 20,000
 _CARRIER_SLACK = 0.03  # cycles per symbol beyond `max_cfo`
 _PULSE_SPAN = 6  # symbols to each side
 

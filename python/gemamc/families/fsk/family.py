@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
 from ..baseband import Baseband, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
-from ..family import MISFIT, Assessment, Explanation, Family
-from ..stagger import find_stagger, shaped
+from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
+from ..stagger import find_stagger
 from .model import PULSE_TAPS, Fit, Keying, fit, fit_to, pulse_error, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
 
@@ -25,6 +26,8 @@ _DECOY_ERROR = 0.06
 _CLOCKED = 0.15  # nats per symbol, that the true rate must gain over a wrong one
 _WIDE = 0.75
 _WORTH_A_PULSE = 0.01  # of the signal, left unexplained
+_BLURRED_SHARE = 0.8  # of FM's score, where the tones do not stand clear
+_PULSE_REACH = 3  # symbols
 _IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
 
 
@@ -102,8 +105,9 @@ def _explained(signal: Baseband, fitted: Fit, width: int) -> Explanation:
     cost = count * math.log(keying.tones)
     soft_cost = cost - fitted.others
     cost = bits_length(numbers) if keying.tones == 2 else cost
+    if fitted.is_sliced and _is_msk(keying):
+        found = found._replace(unexplained=0.0)  # its linear twin is told by the pulse instead
     evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
-    flat = found.flat
     if found.unexplained > _WORTH_A_PULSE and not keying.is_locked:
         mended = model * pulse_error(levels, samples * model.conj())
         better = match(samples, mended)
@@ -129,10 +133,10 @@ def _explained(signal: Baseband, fitted: Fit, width: int) -> Explanation:
         cfo=keying.cfo,
         delay=keying.timing.delay,
         also=names[1:],
-        replaces=("FM",),
+        replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.is_locked else _BLURRED_SHARE},
     )
     if _is_msk(keying):
-        _against_linear_twin(explanation, signal, fitted, samples, flat)
+        _against_linear_twin(explanation, fitted, samples)
     return explanation
 
 
@@ -151,22 +155,30 @@ def _level_errors(rest: Array, keying: Keying) -> Array:
     return np.asarray((turns - moving_mean(turns, 33)) / (np.pi * keying.spacing))
 
 
-def _against_linear_twin(
-    explanation: Explanation, signal: Baseband, fitted: Fit, samples: Array, flat: float
-) -> None:
-    """MSK through a filter is pi/2-BPSK, so the one that needs no filter is the name."""
+def _overlap(waveform: Array, points: Array) -> float:
+    """The correlation between one symbol's pulse and the next one's, by least squares."""
+    terms = sliding_window_view(
+        np.pad(points, (_PULSE_REACH - 1, _PULSE_REACH - 1)), 2 * _PULSE_REACH
+    )
+    normal = terms.conj().T @ terms + 0.01 * len(terms) * np.eye(2 * _PULSE_REACH)
+    pulse = np.linalg.solve(normal, terms.conj().T @ waveform)
+    return float(np.vdot(pulse[1:], pulse[:-1]).real / (np.vdot(pulse, pulse).real + 1e-30))
+
+
+def _against_linear_twin(explanation: Explanation, fitted: Fit, samples: Array) -> None:
+    """MSK is pi/2-BPSK whose pulses overlap, by 0.32 or more. PSK's pulses are orthogonal."""
     width = samples.shape[1]
     levels = fitted.keying.levels(fitted.numbers)
     points = np.exp(0.5j * np.pi * np.cumsum(levels))[:-1]  # the phases between the symbols
-    rolloffs = {None, 0.35, 0.6, 1.0, signal.settings.rolloff}
-    twins = (shaped(points, width, width, r).ravel()[width // 2 : -width // 2] for r in rolloffs)
-    lead = max(match(samples, twin.reshape(-1, width)).flat for twin in twins)
-    lead -= flat
-    if lead < 0:
-        explanation.replaces += ("pi/2-BPSK", "QPSK")
+    model = waveform(
+        fitted.keying._replace(spacing=0.5, blur=0.0, ringing=0.0), fitted.numbers, width
+    )
+    carrier = moving_mean((samples * model.conj()).sum(axis=1), 17)
+    if _overlap(samples * carrier.conj()[:, None], points) > _overlap(model, points) / 2:
+        explanation.replaces |= dict.fromkeys(("pi/2-BPSK", "QPSK", "8PSK", "16PSK"), TWIN_SHARE)
         return
     evidence = explanation.evidence
-    explanation.scores = {name: score - lead for name, score in explanation.scores.items()}
+    explanation.scores = {name: score - 2 * _SURE for name, score in explanation.scores.items()}
     explanation.scores["pi/2-BPSK"] = evidence
     sums = samples[:-1, width // 2 :].sum(axis=1) + samples[1:, : width // 2].sum(axis=1)
     rest = np.append(sums, sums[-1] * points[-1] / points[-2]) * points[1:].conj()
