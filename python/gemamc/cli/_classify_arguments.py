@@ -11,10 +11,15 @@ DEFAULT_SYMBOLS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_receiver_arguments(parser)
+    _add_output_arguments(parser.add_argument_group("output"))
+
+
+def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those that `gemamc demodulate` takes as well."""
     add_recording_arguments(parser)
     _add_signal_arguments(parser.add_argument_group("the signal"))
     _add_classifier_arguments(parser.add_argument_group("the classifier"))
-    _add_output_arguments(parser.add_argument_group("output"))
 
 
 def _add_signal_arguments(group: argparse._ArgumentGroup) -> None:

@@ -4,20 +4,15 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import math
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .. import checks
 from ..blind import EstimationError, estimate_parameters
-from ..blind.survey import DEFAULT_ROLLOFF, Signal
-from ..classifier import Classifier
+from ..blind.survey import Signal
 from ..decision import NONE, UNKNOWN
-from ..dsp.tuner import MOST_SPS
-from ..recordings import Recording
 from ..recordings.encoding import Samples
 from ..recordings.recording import blocks
 from ..report.annotations import Annotations
@@ -29,22 +24,22 @@ from ..report.summary import Summary
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.receiver import Receiver
-from ..units import format_quantity
 from ._classify_arguments import add_arguments
-from ._recording import chosen_span, opened
+from ._receiver import chosen_classifier, described_span, receiver_options
+from ._recording import opened
 
 __all__ = ["add_arguments", "run"]
 
-_MOST_INPUT = 1 << 26  # samples in a window before decimation, all sensors together
 _MOST_FAILURES = 1024  # stretches without a signal, held until one has been found
 
 
 def run(args: argparse.Namespace) -> int:
     # All that can be refused is checked before a long file is read.
-    classifier = _classifier(args)
+    classifier = chosen_classifier(args)
     with opened(args) as recording, contextlib.closing(Console(args.progress)) as console:
-        span = _span(recording, args)
-        playback = _Playback(span, _options(span, classifier, args), args.duration is None, console)
+        span = described_span(recording, args)
+        options = receiver_options(span, classifier, args)
+        playback = _Playback(span, options, args.duration is None, console)
         image = Path(args.plot or Path(args.files[0]).stem + ".png")
         plot = None if args.plot is None else Plot(image)
         annotations = Annotations(recording) if args.annotate else None
@@ -148,71 +143,6 @@ class _Playback:
         for note in notes[self._notes_told :]:
             self._console.note(note)
         self._notes_told = len(notes)
-
-
-def _classifier(args: argparse.Namespace) -> Classifier:
-    """With every setting but those that depend on the signal."""
-    checks.integer("--symbols", args.symbols, checks.MIN_SYMBOLS, checks.MAX_SYMBOLS)
-    if args.max_offset is not None:
-        checks.real("--max-offset", args.max_offset, 0, 1e9)
-    names = ("candidates", "rolloff", "max_cfo", "max_lag", "span", "noise_power", "init", "seed")
-    return Classifier(
-        **{name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    )
-
-
-def _span(recording: Recording, args: argparse.Namespace) -> Span:
-    span = chosen_span(recording, args)
-    rate, center = span.sample_rate, args.center
-    if args.noise_power and len(args.noise_power) not in (1, recording.num_sensors):
-        raise ValueError(f"--noise-power must be one value, or {recording.num_sensors}")
-    if center is not None and abs(center) > rate / 2:
-        tuned = recording.frequency
-        hint = f": try {center - tuned:g}" if tuned and abs(center - tuned) < rate else ""
-        raise ValueError(
-            f"--center {center:g} lies outside the recording at {format_quantity(rate, 'S/s')}; "
-            f"it is an offset from the tuned frequency{hint}"
-        )
-    if center and not recording.is_complex:
-        center = abs(center)
-    return span._replace(symbol_rate=args.symbol_rate, center=center, rolloff=args.rolloff)
-
-
-def _options(span: Span, classifier: Classifier, args: argparse.Namespace) -> Options:
-    rate, sps, center, rolloff = span.sample_rate, None, span.center, span.rolloff
-    if span.symbol_rate is not None:
-        sps = _checked_sps(span, classifier, args.symbols)
-    if sps == 1:  # synchronised symbols have no pulse, and no spectrum to place them by
-        center, rolloff = center or 0.0, DEFAULT_ROLLOFF
-    given = {"sps": sps, "center": center, "rolloff": rolloff, "sample_rate": rate}
-    given.update(num_symbols=args.symbols, find_bursts=not args.every_window)
-    offset = None if args.max_offset is None else math.ceil(args.max_offset * rate)
-    return Options(
-        span.recording.num_sensors, given, classifier, is_file=True, max_input_offset=offset
-    )
-
-
-def _checked_sps(span: Span, classifier: Classifier, num_symbols: int) -> float:
-    rate = span.sample_rate
-    symbol_rate = checks.real("--symbol-rate", span.symbol_rate, rate / MOST_SPS, math.inf)
-    sps, tails = rate / symbol_rate, classifier.settings.span * (symbol_rate != rate)
-    if sps < 1:
-        raise ValueError(
-            f"--symbol-rate {symbol_rate:g} at {format_quantity(rate, 'S/s')} is {sps:.3g} samples "
-            "per symbol; it needs at least 1"
-        )
-    length = math.inf if span.stop is None else span.stop - span.first
-    if length / sps + 1e-6 < checks.MIN_SYMBOLS + tails:
-        raise ValueError(
-            f"too short to classify: {length:,} samples are {length / sps:.3g} symbols at "
-            f"--symbol-rate {symbol_rate:g}, and {checks.MIN_SYMBOLS + tails} are needed"
-        )
-    if min(length, (num_symbols + tails) * sps) * span.recording.num_sensors > _MOST_INPUT:
-        raise ValueError(
-            f"--symbols {num_symbols} at --symbol-rate {symbol_rate:g} makes a window of over "
-            f"{_MOST_INPUT:,} samples; lower --symbols, or decimate the recording"
-        )
-    return sps
 
 
 def _report(console: Console, span: Span, args: argparse.Namespace) -> Report:

@@ -39,9 +39,9 @@ class ReceivingBlock(Block):
         options: The receiver's, with at least `num_sensors`, `tag_keys` and `stall_timeout`.
     """
 
-    def __init__(self, name: str, options: Any, realtime: bool) -> None:
+    def __init__(self, name: str, options: Any, realtime: bool, out_sig: Any = None) -> None:
         self._is_real_time, self._options = flag("realtime", realtime), options
-        super().__init__(name=name, in_sig=[np.complex64] * options.num_sensors, out_sig=None)
+        super().__init__(name=name, in_sig=[np.complex64] * options.num_sensors, out_sig=out_sig)
         self._awaited: int | None = None
         self._quiet_since = time.monotonic()
         self._liveliest = 0
@@ -83,7 +83,9 @@ class ReceivingBlock(Block):
         """
         needed = [0] * ninputs
         if self._awaited is not None:
-            needed[self._awaited], self._awaited = 2, None
+            needed[self._awaited] = 2
+            if noutput_items == 1:  # the scheduler halves it, and asks again, before it sleeps
+                self._awaited = None
         return needed
 
     def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
