@@ -8,6 +8,7 @@ from typing import Any
 __all__ = [
     "decision_logger",
     "gem_amc_sink",
+    "gem_demodulator",
     "multi_sensor_source",
     "recording_source",
     "rrc_asynchronous_channel",

@@ -11,20 +11,33 @@ WORK_DONE = -1
 _unowned: set[Any] = set()
 
 
-class Block(gr.basic_block):
-    """A Python block that lives as long as the flowgraph that it is connected in.
+class Kept:
+    """Makes a Python block live as long as the flowgraph that it is connected in.
 
     GNU Radio holds no reference to a Python block, and crashes once one is collected. `connect`
     asks each block for `to_basic_block`, which is the only sign that a block gets of it.
     """
 
-    def to_basic_block(self) -> Any:
+    def _note_owner(self) -> None:
         owner = _connecting_flowgraph()
         if isinstance(owner, gr.top_block):
             vars(owner).setdefault("_gemamc_blocks", set()).add(self)
             self._is_owned = True
+        elif isinstance(owner, HierBlock):
+            self._is_owned = True  # it holds its own parts
         elif owner is not None or "_is_owned" not in vars(self):
             _unowned.add(self)  # a hierarchical block's own Python object may be collected too
+
+
+class HierBlock(Kept, gr.hier_block2):
+    def to_basic_block(self) -> Any:
+        self._note_owner()
+        return self._impl.to_basic_block()
+
+
+class Block(Kept, gr.basic_block):
+    def to_basic_block(self) -> Any:
+        self._note_owner()
         return super().to_basic_block()
 
     def log(self, level: str, text: str) -> None:

@@ -1,0 +1,275 @@
+"""The one receiver with a track behind it. While that holds, it classifies only now and then."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..constellations import family_names, resolve_candidates
+from ..decision import NONE, UNKNOWN, decibels
+from ..stream import Result
+from ..stream.options import Options
+from ..stream.receiver import Receiver, Report
+from ..stream.verdict import CLEAR_DB
+from .fsk import FSK_NAMES, FskTracker
+from .linear import LinearTracker
+from .output import Output
+from .seeds import MOST_WINDOWS, Seeds, has_symbols, starts
+from .streams import Streams
+from .tracker import MARGIN, Passage, Tracker
+from .word import Word
+
+MOST_SPS = 16_384  # a block and the history behind it then take 1.3 GB per sensor
+_HISTORY = 6144  # symbols by which a signal's start may precede the window that shows it
+_LEAST_HISTORY = 1 << 17  # samples, until the symbol rate is known
+_FIRST_CHECK, _LAST_CHECK = 2048, 65_536  # symbols between the windows that check a track
+_APART = 2.0  # symbols by which the sensors' clocks may drift before the streams are moved
+_OFF_CENTRE = 0.025  # cycles per symbol, at which the classifier is retuned
+_PROOF = 10.0  # nats, for a track whose window is in doubt
+_LEAST_SYMBOLS = 16
+NO_SYMBOLS = "{} is not a single-carrier digital modulation, so it has no symbols to give"
+
+
+def with_modulation(keywords: Mapping[str, Any], modulation: Any) -> dict[str, Any]:
+    """`Classifier`'s keywords for a demodulator: all families, or only the given `modulation`."""
+    if modulation is None:
+        return {**keywords, "candidates": keywords.get("candidates") or "all"}
+    if keywords.get("candidates") is not None:
+        raise ValueError("give either modulation or candidates, not both")
+    try:
+        candidates = resolve_candidates(modulation)
+    except ValueError as error:
+        raise ValueError(str(error).replace("candidates", "modulation", 1)) from None
+    if len(candidates) != 1:
+        raise ValueError("modulation must be one name; give several as candidates")
+    return {**keywords, "candidates": candidates}
+
+
+class Demodulator(Receiver):
+    """A `Receiver` whose steps also put symbols into `output`. `finish` gives the last of them.
+
+    Args:
+        word: Known symbols or bits, which fix the turn.
+    """
+
+    def __init__(self, options: Options, inform: Report, warn: Report, word: Any = None) -> None:
+        super().__init__(options, inform, warn)
+        candidates = options.classifier.settings.candidates
+        others = family_names(candidates) - {*FSK_NAMES, "OQPSK", "OOK"}
+        if len(others) == len(candidates):
+            raise ValueError(NO_SYMBOLS.format(next(iter(candidates))))
+        if (options.sps or 0) > MOST_SPS:
+            raise ValueError(f"over {MOST_SPS:,} samples per symbol: decimate the streams first")
+        given = next(iter(candidates)) if len(candidates) == 1 else None
+        known = None if word is None else Word(word)
+        if known and given:
+            known.symbols_for(given, candidates[given])
+        self.output = Output(known, self._warn_once)
+        self._seeds, self._streams = Seeds(given), Streams(self.windower)
+        self._track: Tracker | None = None
+        self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
+        self._is_burst_over = False
+        self._checking = range(0)  # the positions at which windows are classified under a track
+        self._check_end = self._unchecked = 0
+        self._check_every, self._snr = _FIRST_CHECK, 0.0
+        self._warned: set[str] = set()
+
+    @property
+    def is_holding_back(self) -> bool:
+        return bool(self._track or self._seeds.windows) or super().is_holding_back
+
+    def step(self, at_end: bool = False) -> bool:
+        if not (self._track or self._cut) and self._is_time_to_start():
+            self._start_track()
+            return True
+        if not super().step(at_end):
+            return False
+        self._forget_the_past()
+        return True
+
+    def _is_time_to_start(self) -> bool:
+        return bool(self._seeds.windows) and (self._is_burst_over or self._seeds.is_settled)
+
+    def _classify_next(self, at_end: bool) -> bool:
+        if self._track and self.windower.position not in self._checking:
+            return self._follow(self._track, at_end)
+        plateau = self._plateau.number
+        has_stepped = super()._classify_next(at_end)
+        self._is_burst_over |= self._plateau.number != plateau
+        return has_stepped
+
+    def _conclude(self, cut: Any) -> bool:
+        plateau = self._plateau.number
+        has_stepped = super()._conclude(cut)
+        self._is_burst_over |= self._plateau.number != plateau
+        return has_stepped
+
+    def _finish(self) -> bool:
+        if self._track:
+            return self._follow(self._track, at_end=True)
+        if self._seeds.windows:
+            self._start_track()
+            return True
+        return super()._finish()
+
+    def _publish(self, results: list[Result]) -> None:
+        super()._publish(results)
+        for result in (result for result in results if result.signal):
+            window, name = result.window, result.decision.modulation
+            self._streams.allow_up_to(np.array(starts(result)) + window.length)
+            self._seeds.add(result)
+            self._is_burst_over = name == NONE
+            is_verdict = result.decision.is_named and name == self._seeds.verdict
+            if is_verdict and not (has_symbols(result, name) or self._track):
+                self._warn_once(NO_SYMBOLS.format(name))
+            if self._track:
+                self._check(self._track, result)
+
+    def _start_track(self) -> None:
+        seeds = self._seeds
+        name, first = seeds.choice(), seeds.windows[0]
+        windows = seeds.fitted_as(name) if name and has_symbols(first, name) else []
+        # The first window may hold the burst only in part, or be a burst of its own.
+        for seed in windows[1::-1]:
+            track = self._track_from(seed)
+            is_later = track and np.nanmin(track.times - starts(windows[0])) > first.window.length
+            if track and not (is_later and seed is not windows[0]):
+                is_clear = seed.decision.snr_db >= CLEAR_DB or len(windows) > 1
+                track.is_proven = seed.decision.is_named and is_clear
+                self._take_up(track)
+                break
+        else:
+            seeds.windows.clear()
+            if self._is_burst_over:
+                seeds.begin_again()
+            return
+        seeds.drop_before(np.array(starts(seed)) + seed.window.length)
+
+    def _track_from(self, seed: Result) -> Tracker | None:
+        assert seed.signal
+        if seed.signal.sps > MOST_SPS:
+            self._warn_once(f"over {MOST_SPS:,} samples per symbol: decimate the streams first")
+            return None
+        is_fsk = seed.decision.best in family_names(seed.baseband.settings.candidates) & FSK_NAMES
+        track = (FskTracker if is_fsk else LinearTracker)(seed, self._streams)
+        if not np.isfinite(track.times).any():
+            return None
+        track.rewind(self._taken)
+        return track
+
+    def _take_up(self, track: Tracker) -> None:
+        self._track, self._checking = track, range(0)
+        self._check_every, self._unchecked = _FIRST_CHECK, 0
+        self._surveyor.postpone()
+
+    def _follow(self, track: Tracker, at_end: bool) -> bool:
+        """One block, once its samples are in."""
+        windower = self.windower
+        last = np.max(track.all_times - self._streams.shifts)
+        needed = math.ceil(last + (1.02 * track.block + 2 * MARGIN) * track.period)
+        if windower.reach < needed and not at_end:
+            windower.awaited = needed
+            return False
+        self._streams.allow_up_to(needed + self._streams.shifts)
+        passage = track.advance()
+        self._give(track, passage)
+        if self._track:
+            self._line_up(track)
+            self._plan_check(track, len(passage.symbols))
+        return True
+
+    def _give(self, track: Tracker, passage: Passage) -> None:
+        if len(passage.symbols):
+            is_sound = track.is_proven or passage.evidence > _PROOF
+            is_long = len(passage.symbols) >= _LEAST_SYMBOLS or not passage.is_last
+            if not (self.output.is_locked or (is_sound and is_long)):
+                self._track = None
+                return
+            self._seeds.held, self._taken = track.modulation, passage.times[1]
+            self._snr = passage.snr
+            self._seeds.drop_before(self._taken)
+            is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)
+            self.output.add(track, passage, is_cut_off)
+            position = math.floor(np.min(self._taken - self._streams.shifts))
+            if position > self.windower.position:
+                self.windower.seek(position)
+            self._surveyor.postpone()
+        if passage.is_last:
+            self._track, self._is_burst_over = None, False
+            self._seeds.begin_again()
+
+    def _line_up(self, track: Tracker) -> None:
+        """Keep the streams and the tuning where the track has found the signal."""
+        lags = track.all_times - self._streams.shifts - track.position
+        limit = max(_APART, self.options.classifier.settings.max_lag / 2) * track.period
+        if np.ptp(lags) > limit and self.windower.shape.max_offset:
+            self.windower.realign(np.rint(lags).astype(int).tolist())
+        tuning = self._tuning
+        if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
+            tuning.center = track.frequency
+
+    def _plan_check(self, track: Tracker, symbols: int) -> None:
+        windower, hop = self.windower, round(self.windower.shape.hop)
+        self._unchecked += symbols
+        # The synchroniser looks for a missing sensor, and needs windows to do so.
+        is_missing = bool(np.isnan(track.times).any())
+        if track.doubt is not None:
+            doubt = round(track.position + track.doubt * track.period)
+            windower.seek(max(doubt, windower.position))
+        elif self._unchecked >= self._check_every:
+            self._check_every = min(2 * self._check_every, _LAST_CHECK)
+        elif not (is_missing or self._snr < 1):
+            return
+        self._unchecked, self._check_end = 0, windower.position + MOST_WINDOWS * hop
+        self._checking = range(windower.position, windower.position + 1)
+        if track.doubt is not None:
+            self._checking = range(windower.position, windower.position + 3 * hop)
+
+    def _check(self, track: Tracker, result: Result) -> None:
+        """Hold a window against the track. Only the verdict of several can end or change it."""
+        name, verdict, position = (
+            result.decision.modulation,
+            self._seeds.verdict,
+            self.windower.position,
+        )
+        self._surveyor.postpone()
+        if name in (track.modulation, UNKNOWN):
+            return
+        self._checking = range(position, min(position + 1, self._check_end))
+        self._check_every = _FIRST_CHECK
+        if name != verdict:
+            return
+        if name == NONE:
+            if decibels(self._snr) < CLEAR_DB:
+                self._give(track, track.advance(stop=track.all_times))
+            return
+        # An idle pattern of PSK is a tone, or FSK.
+        is_plain = name not in family_names(result.baseband.settings.candidates)
+        if has_symbols(result, name) and (is_plain or not track.is_idle):
+            self._change(track, result)
+
+    def _change(self, old: Tracker, seed: Result) -> None:
+        before, self._taken = self._taken, old.all_times + old.period / 4
+        new, self._taken = self._track_from(seed), before
+        if new is None:
+            return
+        while self._track:
+            self._give(old, old.advance(stop=new.all_times))
+        new.is_proven = True
+        self._take_up(new)
+
+    def _forget_the_past(self) -> None:
+        sps = self._tuning.signal.sps if self._tuning else self.options.sps
+        history = _HISTORY * min(sps, MOST_SPS) if sps else _LEAST_HISTORY
+        oldest = self.windower.position - history + self._streams.shifts
+        if self._track:
+            oldest = np.minimum(oldest, self._track.all_times - 4 * MARGIN * self._track.period)
+        self._streams.keep_from(oldest)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._warn(text)

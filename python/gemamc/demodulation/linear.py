@@ -1,0 +1,257 @@
+"""The track of a signal that is a pulse times a point: PSK, QAM, APSK, OOK and the offset kinds.
+
+OQPSK is followed bit by bit, as pi/2-BPSK with a pulse of twice the length.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..constellations import family_names
+from ..kernels.jit import Array
+from ..stream import Result
+from .deciding import Scheme
+from .echoes import NO_ECHO, Echoes
+from .loops import CELL, MIDDLE, SENSOR, leading
+from .passes import Trace, cut, first_pass, second_pass
+from .pulses import pulse_of
+from .search import Whereabouts, find
+from .streams import Streams
+from .tracker import MARGIN, Pass, Tracker
+
+_NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has measured
+_CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
+_DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
+_SOUGHT = 256  # symbols by which a sensor is found again
+_LEARNT = 1024  # symbols of a block from which echoes are estimated
+_LEARN_EVERY = 4  # blocks, where there are no echoes
+_DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
+_PART = 192  # symbols in which the points are counted
+_FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
+
+
+class LinearTracker(Tracker):
+    """Its passes count steps, of which a symbol has two in OQPSK and otherwise one."""
+
+    def __init__(self, seed: Result, streams: Streams) -> None:
+        super().__init__(seed, streams)
+        family = family_names(self._settings.candidates) & {self.modulation}
+        self._steps = 2 if family == {"OQPSK"} else 1
+        rolloff = None if family == {"OOK"} else self.signal.rolloff
+        self._pulse = pulse_of(self.signal.sps / self._steps, rolloff, self._steps)
+        points, turn = self.points, self._settings.turns.get(self.modulation, 0.0)
+        known = seed.decision.symbols.astype(complex)
+        if self._steps == 2:
+            points, turn = np.array([-1, 1 + 0j]), 0.25
+            known = np.sign(known.view(float)) * np.resize([1, 1, -1, -1], 2 * len(known))
+        rows = len(seed.decision.sensors)
+        self._echoes = Echoes(self._pulse, rows)
+        self._model = Scheme(
+            np.array(points, complex), np.exp(2j * np.pi * turn * np.arange(CELL)),
+            1.0 if points.imag.any() else 0.5, self._pulse.taps, self._pulse.slope,
+            np.tile(NO_ECHO, (rows, 1)), np.zeros(rows, int), np.ones(1, complex),
+        )  # fmt: skip
+        self._sensors, self._excess = np.zeros(rows, SENSOR), 1.0
+        self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
+        self._start(seed, known)
+
+    @property
+    def times(self) -> Array:  # type: ignore[override]
+        return self._times_of(self._sensors, self._done)
+
+    @property
+    def period(self) -> float:  # type: ignore[override]
+        periods = leading(self._sensors, "period")[self._sensors["noise"] > 0]
+        return float(periods.mean()) * self._steps
+
+    @property
+    def frequency(self) -> float:  # type: ignore[override]
+        carriers = leading(self._sensors, "frequency")[self._sensors["noise"] > 0]
+        return float(carriers.min() + carriers.max()) / 2
+
+    def _start(self, seed: Result, known: Array) -> None:
+        """Find the window's symbols in every sensor, and train on them both ways."""
+        window, decision, sps = seed.window, seed.decision, self.signal.sps
+        period = sps * (1 + decision.parameters.get("clock_error", 0.0)) / self._steps
+        best = max(decision.sensors, key=lambda sensor: sensor.snr_db)
+        known = known[: len(known) // CELL * CELL]
+        sent = known * np.resize(self._model.turns, len(known))
+        for row, estimate in enumerate(decision.sensors if len(known) else ()):
+            like = estimate if estimate.used else best
+            time = window.offset + window.shifts[row] + (self._settings.span / 2 + like.delay) * sps
+            guess = Whereabouts(time, period, self.signal.center + like.cfo / sps, _NEAR, _CLOSE)
+            self._join(row, sent, guess if estimate.used else self._widened(guess))
+        known = known.reshape(-1, CELL)
+        for _ in range(2 if self._sensors["noise"].any() else 0):
+            trace = self._trace(len(known), known)
+            self._sensors = trace.sensors[-2].copy()
+            self._learn(trace, second_pass(trace, self._model)[1])
+            self._sensors = self._trace(-len(known), known[::-1]).sensors[-2].copy()
+        # A window may begin before its burst does, so the way back starts from its middle.
+        if self._sensors["noise"].any():
+            self._sensors = self._trace(len(known) // 2, known).sensors[-1].copy()
+
+    def _widened(self, guess: Whereabouts) -> Whereabouts:
+        lag, offset = self._settings.max_lag * self._steps, 2 * self._settings.max_cfo / self._steps
+        return guess._replace(lag=max(lag, _NEAR), offset=max(offset, _CLOSE))
+
+    def _join(self, row: int, sent: Array, guess: Whereabouts) -> bool:
+        sensor = find(self._streams, row, self._model.taps, sent, guess)
+        if sensor is not None:
+            if not self._pulse.slope:
+                sensor["time"] = round(float(sensor["time"]) - MIDDLE) + MIDDLE
+            self._sensors[row] = sensor
+            self._model = self._echoes.forget(self._model, row)
+        return sensor is not None
+
+    def _trace(self, cells: int, known: Array | None = None, behind: int = 0) -> Trace:
+        period = self.period / self._steps
+        length, margin = abs(cells) * CELL * period * 1.01, MARGIN * self.period
+        starts = self._sensors["time"] - margin - (length if cells < 0 else 0)
+        samples, origins = self._streams.read(starts, length + 2 * margin)
+        start = self._sensors, self._excess
+        return first_pass(samples, origins, self._model, start, cells, known, behind)
+
+    def _times_of(self, sensors: Array, step: int) -> Array:
+        times = sensors["time"] + (step - MIDDLE) * leading(sensors, "period")
+        return np.where(sensors["noise"] > 0, times, np.nan)
+
+    def _pass(self, count: int) -> Pass:
+        steps, first = abs(count) * self._steps, self._done if count > 0 else CELL - self._done
+        trace = self._trace(int(math.copysign(-(-(first + steps) // CELL), count)), None, first)
+        sensors = trace.sensors[:-1]
+        snr = (np.abs(leading(sensors, "gain")) ** 2 * sensors["weight"]).sum(axis=1) * self._steps
+        evidence = trace.evidence[:, :, :: 1 if count > 0 else -1].transpose(1, 0, 2).reshape(2, -1)
+        evidence = evidence[:, first : first + steps]
+        if self._steps == 2:
+            evidence = evidence[:, ::2] + evidence[:, 1::2]
+        snr = snr.repeat(CELL)[first : first + steps : self._steps]
+        return Pass(evidence[0], evidence[1], snr, (trace, count > 0))
+
+    def _place(self, run: Pass, index: int) -> tuple[int, int]:
+        """The cell of `run` and the step in it, at which a symbol begins."""
+        trace, is_forward = run.detail
+        step = self._done + self._steps * (index if is_forward else -1 - index)
+        cell = min(abs(step // CELL), len(trace.means))
+        return cell, step - CELL * (cell if is_forward else -cell)
+
+    def _times_in(self, run: Pass, index: int) -> Array:
+        cell, step = self._place(run, index)
+        return self._times_of(run.detail[0].sensors[cell], step)
+
+    def _go_back(self, run: Pass, count: int) -> None:
+        if count:
+            cell, self._done = self._place(run, count - 1)
+            self._move_to(run.detail[0], cell)
+
+    def _move_to(self, trace: Trace, cell: int) -> None:
+        self._sensors, self._excess = trace.sensors[cell].copy(), float(trace.excess[cell])
+
+    def _skip(self, count: int) -> None:
+        self._done += count * self._steps
+
+    def _find_doubt(self, run: Pass) -> int | None:
+        """A sparser constellation may fit as well, and shows only in the points that it uses."""
+        trace, points = run.detail[0], self._model.points
+        parts = trace.means.ravel()[self._done :]
+        parts = parts[: len(parts) // _PART * _PART].reshape(-1, _PART)
+        if not len(parts) or self._steps == 2:
+            return None
+        trace_sensors = trace.sensors[:-1]
+
+        def is_odd(part: int) -> bool:
+            if self._model.share != 1:  # real points leave room for an imaginary part
+                cells = slice(part * _PART // CELL + 1, (part + 1) * _PART // CELL)
+                gains = leading(trace_sensors[cells], "gain")
+                weights = gains.conj() * trace_sensors["weight"][cells]
+                across = np.einsum("cl,clk->ck", weights, trace.heard[cells]).imag
+                snr = (weights * gains).real.sum(axis=1).mean() + 1e-9
+                return bool(np.mean(across**2) > snr**2 / 2 + snr)
+            nearest = np.abs(parts[part, :, None] - points).argmin(axis=1)
+            shares = np.bincount(nearest) / _PART
+            entropy = -float(shares @ np.log(shares + 1e-12))
+            return entropy < math.log(len(points) / (1 + len(points) / _PART)) - _FEWER
+
+        was_odd, first = self.is_idle, len(parts) - 1
+        self.is_idle = is_odd(first)
+        if was_odd or not self.is_idle:
+            return None
+        while first and is_odd(first - 1):
+            first -= 1
+        return max(0, first - 1) * _PART
+
+    def _conclude(self, run: Pass, count: int, is_over: bool) -> tuple[Array, float, bool]:
+        trace, first, stop = run.detail[0], self._done, self._done + count * self._steps
+        if not count:
+            return np.zeros(0, complex), 0.0, False
+        if is_over:
+            trace = cut(trace, -(-stop // CELL))
+        soft, gains = second_pass(trace, self._model)
+        soft, means = soft[first:stop], trace.means.ravel()[first:stop]
+        snr = float(run.snr[:count].mean())
+        snr = max(snr / float(trace.excess.mean()), 0.0) if len(means) else snr
+        if self._steps == 2:
+            signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
+            soft = soft.real.copy().view(complex) * signs / math.sqrt(2)
+        if is_over:
+            return soft, snr, False
+        # The cell before the next symbol's is gone over again, for the equaliser and the smoother.
+        cell = max(0, stop // CELL - 1)
+        self._move_to(trace, cell)
+        self._done, self._blocks = stop - cell * CELL, self._blocks + 1
+        is_due = self._model.reaches.any() or self._blocks % _LEARN_EVERY == 1
+        if is_due and cell:
+            self._learn(trace, gains, min(len(trace.means), cell + _SOUGHT // CELL))
+        has_changed = self._review_sensors(trace, gains, cell)
+        return soft, snr, not (has_changed or is_due and self._echoes.is_changing)
+
+    def _learn(self, trace: Trace, gains: Array, stop: int | None = None) -> None:
+        """Take the echoes and the DC offsets from the cells of `trace` before `stop`."""
+        stop = len(gains) if stop is None else stop
+        cells = slice(max(0, stop - _LEARNT // CELL), stop)
+        sensors, gains = trace.sensors[cells], gains[cells].astype(np.complex64)
+        powers = np.abs(gains[:, :, CELL // 2]).astype(float) ** 2
+        usual = powers.mean(axis=0) + 1e-200
+        # Where a sensor has faded, its symbols would be mostly noise.
+        is_clear = (powers > usual / 16) & (sensors["weight"] > 0)
+        sent = trace.means[cells] * self._model.turns
+        values = trace.filtered[cells] / np.where(is_clear[..., None], gains, np.inf).repeat(2, 2)
+        snrs = (powers * sensors["weight"]).mean(axis=0) * (is_clear.mean(axis=0) > 0.9)
+        values = values.transpose(1, 0, 2).reshape(len(usual), -1)
+        self._model, sizes = self._echoes.learn(self._model, values, sent.ravel(), snrs)
+        self._sensors["gain"] *= sizes[:, None]
+        self._remove_dc(sensors)
+
+    def _remove_dc(self, seen: Array) -> None:
+        errors = seen["dc_error"] * (seen["weight"] > 0)
+        means, carriers = errors.mean(axis=0), leading(self._sensors, "frequency")
+        variances = np.maximum(errors.var(axis=0), seen["noise"].mean(axis=0) / CELL) / len(seen)
+        for row in np.flatnonzero(np.abs(means) ** 2 > _DC_EVIDENCE * variances):
+            response = self._pulse.response(carriers[row])
+            if abs(response) > 0.1 * self._pulse.response(0):
+                self._sensors["dc"][row] += means[row] / response
+
+    def _review_sensors(self, trace: Trace, gains: Array, cell: int) -> bool:
+        """Let go of sensors that hear nothing, and look for those not in use. True if any did."""
+        ahead = slice(cell, cell + _SOUGHT // CELL)
+        recent, noise = slice(max(0, cell - _SOUGHT // CELL), ahead.stop), self._sensors["noise"]
+        seen = trace.sensors[:-1][recent]
+        # Unlike the gain's own square, its product with the next measurement is free of noise.
+        powers = (leading(seen, "gain").conj() * seen["measured"]).real
+        snrs = (powers * seen["weight"]).mean(axis=0)
+        is_deaf = (noise > 0) & (snrs < _DEAF) & (snrs < snrs.max() / 16)
+        if (noise > 0).all() and not is_deaf.any():
+            return False
+        frequency, period = self.frequency, self.period / self._steps
+        self._sensors[is_deaf] = np.zeros((), SENSOR)
+        sent = (trace.means[ahead] * self._model.turns).ravel()
+        starts, has_changed = self.all_times - self._done * period, bool(is_deaf.any())
+        for row in np.flatnonzero(noise == 0).tolist():
+            guess = self._widened(Whereabouts(starts[row], period, frequency, 0, 0))
+            has_changed |= self._join(row, sent, guess)
+        if has_changed:
+            powers = np.abs(leading(self._sensors, "gain")) ** 2
+            self._model = self._echoes.equalised(self._model, powers / (noise + 1e-200))
+        return has_changed

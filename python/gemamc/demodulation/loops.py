@@ -1,0 +1,161 @@
+"""Each sensor's carrier and clock, followed by banks of loops of which the best predictor leads.
+
+No bandwidth suits a steady carrier in noise, a satellite's Doppler, phase noise and fading alike.
+So loops of all those kinds take the same measurements, one per cell of 16 symbols, and each is
+scored by how well it predicted them. They run backwards in time as well as forwards.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import inner
+
+CELL = 16  # symbols
+MIDDLE = (CELL - 1) / 2
+MEMORY = 32  # cells over which a loop's score, and a sensor's noise, are averaged
+_ASTRAY = 2.0  # times the leader's score, at which a loop takes over the leader's state
+_LEAK = 0.97  # of a fading loop's velocity per cell, so that its frequency takes up a steady turn
+
+
+def _doppler(r: float) -> tuple[float, ...]:
+    """The fading-memory filter of degree 2, which weights a measurement n cells old by r^n."""
+    return 1 - r, 1 - r**3, 0.0, 1.5 * (1 - r) ** 2 * (1 + r), (1 - r) ** 3
+
+
+def _phase_noise(gain: float) -> tuple[float, ...]:
+    """Overdamped: the phase moves quickly, and the frequency does not."""
+    return gain / 4, gain, 0.0, gain**2 / 10, gain**3 / 300
+
+
+def _fading(r: float) -> tuple[float, ...]:
+    """Of degree 1 in the complex plane, where a path through a null is smooth."""
+    return 1 - r**2, 1 - r**2, (1 - r) ** 2, (1 - r) ** 2 / 20, 0.0
+
+
+# Each row holds the gains for amplitude, phase, velocity, frequency and drift.
+_CARRIER = np.array(
+    [_doppler(r) for r in (0.9, 0.6, 0.8, 0.95, 0.98, 0.992)]
+    + [_phase_noise(gain) for gain in (0.9, 0.5, 0.2)]
+    + [_fading(r) for r in (0.4, 0.7, 0.88)]
+)
+_CLOCK = np.array([(1 - r**2, (1 - r) ** 2) for r in (0.93, 0.82, 0.975, 0.993)])
+_CARRIERS, _CLOCKS = len(_CARRIER), len(_CLOCK)
+
+Sensor = Any
+SENSOR = np.dtype(
+    [
+        ("gain", "c16", _CARRIERS),  # at `time`, with the carrier's phase
+        ("velocity", "c16", _CARRIERS),  # of the gain, per cell
+        ("frequency", "f8", _CARRIERS),  # cycles per sample
+        ("drift", "f8", _CARRIERS),  # of the frequency, per cell
+        ("carrier_score", "f8", _CARRIERS),
+        ("ahead", "f8", _CLOCKS),  # of `time`, in samples
+        ("period", "f8", _CLOCKS),  # samples per symbol
+        ("clock_score", "f8", _CLOCKS),
+        ("carrier", "i8"),  # the leaders
+        ("clock", "i8"),
+        ("time", "f8"),  # the cell's middle, as a sample number
+        ("noise", "f8"),  # 0 for a sensor that is not in use
+        ("dc", "c16"),
+        # What the cell showed:
+        ("measured", "c16"),  # the gain
+        ("variance", "f8"),  # of that
+        ("trust", "f8"),  # from 0 to 1
+        ("weight", "f8"),  # 1 / noise, or 0 where it was left out
+        ("dc_error", "c16"),
+    ],
+    align=True,
+)
+"""One sensor in one cell: what the loops predicted for it, and what it showed."""
+
+
+@inner
+def _small_turn(angle: float) -> complex:
+    """exp(j `angle`) by Pade's approximation, which has unit size at any angle."""
+    x, y = 1 - angle * angle / 12, angle / 2
+    scale = 1 / (x * x + y * y)
+    return complex((x * x - y * y) * scale, 2 * x * y * scale)
+
+
+@inner
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@inner
+def follow_clock(sensor: Sensor, late: float, trust: float, direction: int) -> float:
+    """Take in a cell that came `late` by so many samples; return the samples to the next one."""
+    best = 0
+    for loop in range(_CLOCKS):
+        error = late - sensor.ahead[loop]
+        sensor.clock_score[loop] += trust * (error * error - sensor.clock_score[loop]) / MEMORY
+        sensor.period[loop] += direction * trust * _CLOCK[loop, 1] * error / CELL
+        sensor.ahead[loop] += trust * _CLOCK[loop, 0] * error
+        sensor.ahead[loop] += direction * CELL * sensor.period[loop]
+        if sensor.clock_score[loop] < sensor.clock_score[best]:
+            best = loop
+    sensor.clock, step = best, sensor.ahead[best]
+    for loop in range(_CLOCKS):
+        sensor.ahead[loop] -= step
+        if sensor.clock_score[loop] > _ASTRAY * sensor.clock_score[best]:
+            sensor.ahead[loop], sensor.period[loop] = 0.0, sensor.period[best]
+            sensor.clock_score[loop] = (1 + _ASTRAY) / 2 * sensor.clock_score[best]
+    return float(step)
+
+
+@inner
+def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
+    """Take in the gain that `seen` has measured, and predict it `step` samples on."""
+    direction, per_radian = math.copysign(1.0, step), 1 / (math.tau * abs(step))
+    measured, trust, size = seen.measured, seen.trust, power(seen.measured)
+    common = sensor.frequency[sensor.carrier]
+    turn, best = cmath.rect(1.0, math.tau * common * step), 0
+    for loop in range(_CARRIERS):
+        gain, gains = sensor.gain[loop], _CARRIER[loop]
+        error = measured - gain
+        sensor.carrier_score[loop] += trust * (power(error) - sensor.carrier_score[loop]) / MEMORY
+        # Near a null the phase means nothing, so the noise is added to the scale.
+        scale = max(power(gain), (power(gain) + size) / 2) + 2 * seen.variance
+        angle = trust * (error * gain.conjugate()).imag / scale
+        velocity = _LEAK * sensor.velocity[loop] + direction * trust * gains[2] * error
+        drift = sensor.drift[loop] + gains[4] * angle * per_radian if gains[4] else 0.0
+        frequency = sensor.frequency[loop] + direction * (gains[3] * angle * per_radian + drift / 2)
+        own = turn * _small_turn(
+            (gains[1] - gains[0]) * angle + math.tau * (frequency - common) * step
+        )
+        sensor.gain[loop] = (gain + trust * gains[0] * error + direction * velocity) * own
+        sensor.velocity[loop] = velocity * own
+        sensor.frequency[loop], sensor.drift[loop] = frequency + direction * drift / 2, drift
+        if sensor.carrier_score[loop] < sensor.carrier_score[best]:
+            best = loop
+    sensor.carrier = best
+    for loop in range(_CARRIERS):
+        if sensor.carrier_score[loop] > _ASTRAY * sensor.carrier_score[best]:
+            sensor.gain[loop], sensor.frequency[loop] = sensor.gain[best], sensor.frequency[best]
+            sensor.velocity[loop] = sensor.velocity[best] if _CARRIER[loop, 2] else 0j
+            sensor.drift[loop] = sensor.drift[best]
+            sensor.carrier_score[loop] = (1 + _ASTRAY) / 2 * sensor.carrier_score[best]
+
+
+def started(
+    time: float, period: float, gain: complex, frequency: float, drift: float, noise: float
+) -> Sensor:
+    """A sensor whose loops all begin from one estimate. The first of each bank leads."""
+    sensor = np.zeros((), SENSOR)
+    values = {"time": time, "period": period, "gain": gain, "frequency": frequency}
+    for name, value in {**values, "drift": drift, "noise": noise}.items():
+        sensor[name] = value
+    sensor["carrier_score"] = noise / CELL
+    sensor["clock_score"] = period**2 * min(noise / abs(gain) ** 2, 1.0) / (4 * CELL)
+    return sensor
+
+
+def leading(sensors: Sensor, name: str) -> Any:
+    """The leading loop's value of the field `name`, for an array of sensors."""
+    leaders = sensors["clock" if name == "period" else "carrier"]
+    return np.take_along_axis(sensors[name], leaders[..., None], -1)[..., 0]

@@ -1,0 +1,52 @@
+"""The sensors' samples as a track sees them: by each one's own count, whatever its alignment."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..kernels.jit import Array
+from ..stream.windower import Windower
+
+_TAIL = 8  # symbols
+
+
+class Streams:
+    """Reads only what is sure to be there however the streams were cut into chunks."""
+
+    def __init__(self, windower: Windower) -> None:
+        self._lanes = windower.lanes
+        self.firsts, self.ends = np.zeros((2, len(self._lanes)), int)
+        self.keep_from(self.firsts)
+
+    @property
+    def shifts(self) -> Array:
+        """Each sensor's sample number at position 0 of the shared timeline."""
+        return np.array([lane.shift for lane in self._lanes])
+
+    def keep_from(self, samples: Array) -> None:
+        """Let go of what comes before each sensor's number in `samples`."""
+        self.firsts = np.maximum(self.firsts, samples.astype(int))
+        for lane, first in zip(self._lanes, self.firsts.tolist(), strict=True):
+            lane.keep = first
+
+    def allow_up_to(self, samples: Array) -> None:
+        """Each stream has reached its number in `samples`, or has ended."""
+        self.ends = np.maximum(self.ends, samples)
+
+    def end_near(self, samples: Array, period: float) -> bool:
+        """Whether the streams have ended within a pulse's length of `samples`."""
+        ends = np.array([lane.buffer.end for lane in self._lanes])
+        return bool(np.all((ends < self.ends) & (ends < samples + _TAIL * period)))
+
+    def read(self, starts: Array, length: float) -> tuple[Array, Array]:
+        """`length` samples from each sensor's start, with zeros for any missing; and the starts."""
+        origins = np.floor(starts).astype(np.int64)
+        samples = np.zeros((len(origins), math.ceil(length) + 1), np.complex64)
+        bounds = zip(origins.tolist(), self.firsts.tolist(), self.ends.tolist(), strict=True)
+        for row, lane, (origin, first, end) in zip(samples, self._lanes, bounds, strict=True):
+            first, end = max(origin, first), min(origin + len(row), end, lane.buffer.end)
+            if first < end:
+                row[first - origin : end - origin] = lane.buffer.view(first, end)
+        return samples, origins

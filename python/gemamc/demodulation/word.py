@@ -1,0 +1,141 @@
+"""A known word settles the turn that a constellation's symmetry leaves open."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..families.linear.alphabet import Alphabet
+from ..kernels.jit import Array
+from .tracker import LONGEST_BLOCK, Passage
+
+_LEAST, _MOST = 8, 1024  # symbols
+_FIRST = 16.0  # nats at which the word is first believed: chance gives them once in 9 million
+_AGAIN = 21.0  # at which it overrules an earlier one: once in a billion
+_SHARE = 0.8  # of all that a shorter word can tell
+_ALIKE = 0.6  # correlation below which a place is not worth scoring
+_PATIENCE = LONGEST_BLOCK  # symbols of a track that wait for the word
+_FORMS = "sync_word must be bits such as 0x1ACFFC1D or 0b0111, or a list of constellation points"
+
+
+class Word:
+    """From a string of bits in hexadecimal or binary, or from points, as a list or with commas."""
+
+    def __init__(self, given: Any) -> None:
+        text = given.replace(" ", "").lower() if isinstance(given, str) else ""
+        self._is_bits = bool(re.fullmatch("0x[0-9a-f]+|(0b)?[01]+", text))
+        if text.startswith("0x") and self._is_bits:
+            text = "".join(f"{int(digit, 16):04b}" for digit in text[2:])
+        try:
+            items = list(text.removeprefix("0b")) if self._is_bits else text.split(",")
+            self._values = np.array([complex(item) for item in (items if text else given)])
+        except (TypeError, ValueError):
+            raise ValueError(_FORMS) from None
+        if not (np.isfinite(self._values).all() and self._values.any() or self._is_bits):
+            raise ValueError(_FORMS)
+        if not _LEAST <= len(self._values) <= _MOST:
+            raise ValueError(f"sync_word must be {_LEAST} to {_MOST:,} bits or points long")
+
+    def symbols_for(self, name: str, points: Array) -> Array:
+        """A bit of 1 is positive. Where a symbol has two, the first is I and the second is Q."""
+        values = self._values
+        if self._is_bits:
+            values = 2 * values.real - 1
+            is_square = len(points) == 4 and np.allclose(points**4, -1, atol=0.01)
+            if is_square and len(values) % 2 == 0:
+                return np.asarray(values.view(complex) / math.sqrt(2))
+            if len(points) != 2:
+                raise ValueError(f"these bits are no sync_word for {name}, which needs its points")
+            return np.asarray(np.sort(points)[(values > 0).astype(int)])
+        # Points may be typed on any scale, and a word need not have the mean energy.
+        scales = np.unique(np.abs(points).round(6)) / np.abs(values).max()
+        for scale in sorted(scales[scales > 0], key=lambda scale: abs(scale - 1)):
+            distances = np.abs(scale * values[:, None] - points)
+            if distances.min(axis=1).max() < 0.05:
+                return np.asarray(points[distances.argmin(axis=1)])
+        raise ValueError(f"sync_word holds values that are not points of {name}")
+
+
+class Turner:
+    """Turns one track's symbols so that the word reads as given."""
+
+    def __init__(self, word: Word, modulation: str, points: Array) -> None:
+        self._word, self._points = word.symbols_for(modulation, points), points
+        self._symmetry = Alphabet.of(points).symmetry
+        self._is_offset = modulation == "OQPSK"
+        most = len(self._word) * math.log(len(points))
+        self._first = min(_FIRST, _SHARE * most)
+        self._turn: int | None = None
+        self._waited, self._before = 0, 0j
+        self._held: Passage | None = None
+
+    def turned(self, passage: Passage) -> list[tuple[Passage, bool]]:
+        """What may now come out, in parts, and whether each begins with a turning word."""
+        if held := self._held:
+            times = np.array([held.times[0], passage.times[1]])
+            passage = passage._replace(
+                symbols=np.append(held.symbols, passage.symbols), times=times
+            )
+        count, cuts = len(passage.symbols), [(0, self._turn, False)]
+        for place, turn, nats in self._matches(passage):
+            if turn != self._turn and nats > (self._first if self._turn is None else _AGAIN):
+                if self._turn is None and not self._waited:
+                    cuts[0] = (0, turn, False)
+                cuts.append((place, turn, True))
+                self._turn = turn
+        is_waiting = self._turn is None and not self._waited and count < _PATIENCE
+        stop = count if passage.is_last else 0 if is_waiting else count - len(self._word) + 1
+        stop = max(stop, 0)
+        self._held, self._waited = _part(passage, stop, count), self._waited + stop
+        ends = [place for place, _, _ in cuts[1:]] + [stop]
+        parts = [
+            (
+                _part(passage._replace(symbols=self._by(turn or 0, passage.symbols)), first, end),
+                mark,
+            )
+            for (first, turn, mark), end in zip(cuts, ends, strict=True)
+            if first < end
+        ]
+        self._before = passage.symbols[stop - 1] if stop else self._before
+        return parts
+
+    def _by(self, turn: int, symbols: Array) -> Array:
+        if self._is_offset and turn % 2:  # Q leads, so each I belongs with the Q before it
+            symbols = symbols.real + 1j * np.append(self._before, symbols[:-1]).imag
+        return np.asarray(symbols * np.exp(2j * np.pi * turn / self._symmetry).round(15))
+
+    def _matches(self, passage: Passage) -> list[tuple[int, int, float]]:
+        """Places, turns and log-likelihood ratios of the word against random symbols, in order."""
+        word, found = self._word, []
+        if len(passage.symbols) < len(word):
+            return []
+        least, sharpness = _ALIKE * np.vdot(word, word).real, min(max(passage.snr, 0.5), 100)
+        for pairing in range(1 + self._is_offset):
+            products = np.correlate(self._by(pairing, passage.symbols), word)
+            places = np.flatnonzero(np.abs(products) > least)
+            turns = np.rint(-np.angle(products[places]) * self._symmetry / math.tau).astype(int)
+            for turn in np.unique(turns % self._symmetry).tolist():
+                if self._is_offset and turn % 2:
+                    continue
+                turn, own = (
+                    (turn + pairing) % self._symmetry,
+                    places[turns % self._symmetry == turn],
+                )
+                seen = self._by(turn, passage.symbols)[own[:, None] + np.arange(len(word))]
+                anything = logsumexp(-sharpness * np.abs(seen[..., None] - self._points) ** 2, 2)
+                nats = math.log(len(self._points)) - sharpness * np.abs(seen - word) ** 2 - anything
+                sums = np.maximum(nats, -_FIRST / 3).sum(axis=1)
+                found += [
+                    (int(place), turn, float(nat)) for place, nat in zip(own, sums, strict=True)
+                ]
+        return sorted(found)
+
+
+def _part(passage: Passage, first: int, stop: int) -> Passage:
+    step = np.diff(passage.times, axis=0) / max(1, len(passage.symbols) - 1)
+    times = passage.times[0] + step * [[first], [stop - 1]]
+    return passage._replace(symbols=passage.symbols[first:stop], times=times)
