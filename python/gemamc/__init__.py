@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .decision import Decision, SensorEstimate
     from .dsp.tuner import Tuner
     from .recordings import open_recording
+    from .scanner.found import ScannedSignal
+    from .scanner.playback import scan
     from .simulator import simulate
 
 __version__ = "0.2.0"
@@ -19,12 +21,14 @@ __all__ = [
     "Classifier",
     "Decision",
     "EstimationError",
+    "ScannedSignal",
     "SensorEstimate",
     "SignalParameters",
     "Tuner",
     "constellation",
     "estimate_parameters",
     "open_recording",
+    "scan",
     "simulate",
 ]
 
@@ -33,12 +37,14 @@ _MODULES = {
     "Classifier": "classifier",
     "Decision": "decision",
     "EstimationError": "blind",
+    "ScannedSignal": "scanner.found",
     "SensorEstimate": "decision",
     "SignalParameters": "blind",
     "Tuner": "dsp.tuner",
     "constellation": "constellations",
     "estimate_parameters": "blind",
     "open_recording": "recordings",
+    "scan": "scanner.playback",
     "simulate": "simulator",
 }
 

@@ -21,6 +21,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "classify": "say which modulation a recording holds",
     "demodulate": "turn a recording into soft symbols",
+    "scan": "find and name every signal in a recording",
     "live": "classify what one or more radios hear",
     "reproduce": "draw the paper's figures and table",
     "sweep": "measure accuracy over a grid of your own",

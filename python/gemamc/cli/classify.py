@@ -19,8 +19,9 @@ from ..report.annotations import Annotations
 from ..report.console import Console
 from ..report.plot import Plot
 from ..report.printed import JsonReport, JsonVerdictReport, Report, TableReport, VerdictReport
-from ..report.span import Span
+from ..report.span import Span, plural
 from ..report.summary import Summary
+from ..scanner.stretch import signals_beside
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.receiver import Receiver
@@ -55,6 +56,8 @@ def run(args: argparse.Namespace) -> int:
         report.end(summary, verdict)
         if verdict.modulation in (NONE, UNKNOWN) and (advice := playback.advice()):
             console.note(advice)
+        if hint := playback.other_signals():
+            console.note(hint)
         for path in annotations.write() if annotations else ():
             console.note(f"annotated {path}")
         if plot:
@@ -111,6 +114,21 @@ class _Playback:
         return (
             "no symbol clock shows as given, but another does; try "
             f"--symbol-rate {found.symbol_rate:.6g} --center {found.center:.6g}"
+        )
+
+    def other_signals(self) -> str | None:
+        """Points to `scan` if the loudest block holds more than the signal that was chosen."""
+        signal, rate = self._signal, self._span.sample_rate
+        if not signal or signal.sps == 1:
+            return None
+        others = signals_beside(self.loudest, rate, signal.center, signal.width / signal.sps)
+        if not others:
+            return None
+        places = ", ".join(format_quantity(center * rate, "Hz", 3) for center in others[:3])
+        places += ", ..." * (len(others) > 3)
+        return (
+            f"{plural(len(others), 'other signal')} in the band, at {places}; "
+            "gemamc scan lists them all, and --center picks one"
         )
 
     def _all_results(self) -> Iterator[Result]:

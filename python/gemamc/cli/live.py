@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import importlib
 import itertools
 import json
@@ -19,7 +20,10 @@ from typing import Any, TextIO
 
 from ..checks import MAX_SENSORS, integer, real
 from ..dsp.tuner import decimation_for
+from ..report.band_table import HEADINGS, LAYOUT, BandTable, cells_of
 from ..report.summary import Summary
+from ..scanner.found import END, ScannedSignal
+from ..scanner.options import DEFAULT_MAX_SIGNALS
 from ..stream.options import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
 from ..units import quantity, seconds
 
@@ -64,6 +68,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("--every-window", action="store_true", help="cut windows back to back, ignoring bursts")
     option("--accumulate", type=int, default=0, metavar="N", help="windows of evidence to gather")
 
+    band = parser.add_argument_group("the whole band").add_argument
+    band("--scan", action="store_true", help="find and name every signal, as it starts and ends")
+    band("--max-signals", type=int, metavar="N", help=f"at once (default: {DEFAULT_MAX_SIGNALS})")
+
     output = parser.add_argument_group("output").add_argument
     output("--json", action="store_true", help="print one object per decision, and nothing else")
     output(
@@ -80,10 +88,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check(args)
     devices = [_device(text, args.sample_rate) for text in args.devices]
-    settings = _sink_settings(args)
+    settings = _scanner_settings(args) if args.scan else _sink_settings(args)
     with _own_stdout() as output:
         flowgraph = _flowgraph_class()(
-            devices, args.frequency, args.sample_rate, args.gain, args.ppm, **settings
+            devices, args.frequency, args.sample_rate, args.gain, args.ppm, args.scan, **settings
         )
         with _stop_on_signals() as stop, flowgraph:
             ticks = _ticks(flowgraph, stop, args.duration, args.count)
@@ -91,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
                 for message in filter(None, ticks):
                     print(json.dumps(message, allow_nan=False), file=output, flush=True)
             else:
-                for line in _table(ticks, args.interval):
+                for line in _news(ticks) if args.scan else _table(ticks, args.interval):
                     print(line, file=output, flush=True)
     return 0
 
@@ -144,7 +152,17 @@ def _max_offset(args: argparse.Namespace) -> int:
     return int(rate * real("--max-offset", args.max_offset, 0, LARGEST_MAX_OFFSET / rate))
 
 
+def _scanner_settings(args: argparse.Namespace) -> dict[str, Any]:
+    for name in ("symbol_rate", "center", "rolloff", "max_offset", "every_window", "accumulate"):
+        if getattr(args, name):
+            raise ValueError(f"--{name.replace('_', '-')} is for one signal, and --scan for all")
+    most = DEFAULT_MAX_SIGNALS if args.max_signals is None else args.max_signals
+    return {"candidates": args.candidates, "max_signals": most}
+
+
 def _sink_settings(args: argparse.Namespace) -> dict[str, Any]:
+    if args.max_signals is not None:
+        raise ValueError("--max-signals needs --scan")
     return {
         "sps": args.sample_rate / args.symbol_rate if args.symbol_rate else None,
         "num_symbols": args.symbols,
@@ -206,6 +224,21 @@ def _ticks(
         elif time.monotonic() - heard > _SILENCE:
             raise OSError(f"no radio has sent a sample for {_SILENCE:g} s")
         yield message
+
+
+def _news(ticks: Iterator[Message | None]) -> Iterator[str]:
+    """A line whenever a signal starts, changes or ends, and at last the table of them all."""
+    layout, table, lasting = "{:<8}  {:<6}  {:>4}  " + LAYOUT, BandTable(), {}
+    yield layout.format("time", "event", "id", *HEADINGS).rstrip()
+    for message in filter(None, ticks):
+        kind, found = message.pop("event"), ScannedSignal(**message)
+        yield layout.format(time.strftime("%H:%M:%S"), kind, found.id, *cells_of(found)).rstrip()
+        lasting[found.id] = found, time.monotonic()
+        if kind == END:
+            table.add(lasting.pop(found.id)[0])
+    for found, told in lasting.values():
+        table.add(dataclasses.replace(found, duration=found.duration + time.monotonic() - told))
+    yield from ["", *table.lines()]
 
 
 def _table(ticks: Iterator[Message | None], interval: float) -> Iterator[str]:

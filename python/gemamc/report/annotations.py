@@ -1,12 +1,13 @@
-"""A SigMF annotation for each run of equal decisions."""
+"""A SigMF annotation for each run of equal decisions, or for each signal of a scan."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from ..decision import NONE
+from ..decision import NONE, UNKNOWN
 from ..recordings import Recording
 from ..recordings.annotate import Annotator, Label
+from ..scanner.found import ScannedSignal
 from ..stream import Result
 from ..units import format_quantity
 from .span import plural
@@ -41,3 +42,16 @@ def _label(stretch: Stretch) -> Label:
     comment = ", ".join([*facts, plural(stretch.windows, "window")])
     starts = [first["offset"] + shift for shift in first["shifts"]]
     return Label(starts, stretch.length, center - half, center + half, stretch.modulation, comment)
+
+
+def label_of(signal: ScannedSignal, sample_rate: float, shifts: list[int]) -> Label:
+    """`shifts` are those of the sensors' files, by their time stamps."""
+    facts = [
+        signal.reason if signal.modulation == UNKNOWN else f"probability {signal.probability:.3f}"
+    ]
+    facts.append(f"SNR {signal.snr_db:.1f} dB")
+    facts.append(format_quantity(signal.symbol_rate, "Bd") if signal.symbol_rate else None)
+    first, stop = round(signal.start * sample_rate), round(signal.end * sample_rate)
+    edges = signal.center - signal.bandwidth / 2, signal.center + signal.bandwidth / 2
+    starts, comment = [first + shift for shift in shifts], ", ".join(filter(None, facts))
+    return Label(starts, stop - first, *edges, signal.modulation, comment)

@@ -33,21 +33,26 @@ _CLOCK_ERRORS = np.linspace(-0.006, 0.006, 25)
 _PHASE_SMOOTHING = 65  # symbols
 
 
+def new_figure(path: Path) -> Any:
+    """Made before the work starts, so that a picture that cannot be saved costs no wait."""
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"--plot takes a file name ending in {', '.join(FORMATS)}, not {path}")
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK) or path.is_dir():
+        raise ValueError(f"--plot cannot write {path}: no such folder, or it is read-only")
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ValueError(
+            '--plot needs matplotlib: run pip install ".[plot]" in the source folder'
+        ) from None
+    return Figure(layout="constrained")
+
+
 class Plot:
     """Is shown every window, and keeps a bounded sample of them."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() not in FORMATS:
-            raise ValueError(f"--plot takes a file name ending in {', '.join(FORMATS)}, not {path}")
-        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK) or path.is_dir():
-            raise ValueError(f"--plot cannot write {path}: no such folder, or it is read-only")
-        try:
-            from matplotlib.figure import Figure
-        except ImportError:
-            raise ValueError(
-                '--plot needs matplotlib: run pip install ".[plot]" in the source folder'
-            ) from None
-        self.path, self._figure = path, Figure(layout="constrained")
+        self.path, self._figure = path, new_figure(path)
         self._marks: list[tuple[int, str, float]] = []
         self._seen, self._stride = 0, 1
         self._clearest: dict[str, Result] = {}
@@ -87,7 +92,7 @@ class Plot:
         top, middle, bottom = figure.subfigures(3, height_ratios=[2.8, height * lines, 2.8])
         files = dict.fromkeys(sensor.source.path.name for sensor in sensors)
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        top.suptitle(_literal(f"{next(iter(files))}{more}: {verdict}"), fontweight="bold")
+        top.suptitle(literal(f"{next(iter(files))}{more}: {verdict}"), fontweight="bold")
         excerpts = [part for part in self._excerpts if part.size] or [loudest[:_MOST_PANELS]]
         _draw_spectrum(top.subplots(), span, clearest.message["signal"], excerpts)
         margin = max(0.04, 0.5 - 0.14 * columns) if shown else 0.2  # few panels stay together
@@ -112,7 +117,7 @@ class Plot:
             decisions.plot(times, [height] * len(marks), "s", color=colour, markersize=4)
             if name != NONE:
                 levels.plot(times, [mark[2] for mark in marks], ".", color=colour)
-        decisions.set_yticks(range(len(names)), [_literal(name) for name in names])
+        decisions.set_yticks(range(len(names)), [literal(name) for name in names])
         decisions.set(title="Decisions", ylim=(-0.6, len(names) - 0.4))
         limits = (span.first / span.sample_rate, (span.stop or self._end) / span.sample_rate)
         levels.set(xlabel="Time (s)", ylabel="Es/N0 (dB)", xlim=limits)
@@ -124,7 +129,7 @@ def _clarity(result: Result) -> tuple[bool, float]:
     return result.baseband.samples.size > 0, result.decision.snr_db
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Matplotlib would read $...$ as a formula."""
     return printable(text).replace("$", r"\$")
 

@@ -26,10 +26,9 @@ from .synchroniser import Synchroniser
 from .tags import Tag
 from .tuning import Baseband, Tuning
 from .verdict import Evidence
-from .windower import Shape, Window, Windower
+from .windower import MOST_SPREAD, Shape, Window, Windower
 
 _LEAD = 1 << 16  # samples by which a stream may run ahead of what the next step needs
-_MOST_SPREAD = 1 << 24  # samples by which streams may be shifted against each other
 _RETRIES = 4  # times that one window may be cut again
 _SURVEYING = Shape(length=1, hop=1 << 16)
 
@@ -56,7 +55,7 @@ class Receiver:
     def __init__(self, options: Options, inform: Report, warn: Report) -> None:
         self.options, self._inform, self._warn = options, inform, warn
         self.results: deque[Result] = deque()
-        horizon = _MOST_SPREAD if options.is_file else CLOCK_HORIZON
+        horizon = MOST_SPREAD if options.is_file else CLOCK_HORIZON
         self.windower = Windower(
             options.num_sensors, _SURVEYING, options.sample_rate, warn, horizon
         )
@@ -98,12 +97,7 @@ class Receiver:
             + lookahead
             + lead
         )
-        # Streams from one block come in step, so the buffers must hold the shifts between them.
-        last = max(lane.shift for lane in windower.lanes)
-        return [
-            max(0, stop + min(last - lane.shift, _MOST_SPREAD) - lane.reach)
-            for lane in windower.lanes
-        ]
+        return windower.room(stop)
 
     @property
     def is_holding_back(self) -> bool:

@@ -20,6 +20,8 @@ from .lane import Lane
 from .stamps import CLOCK_HORIZON, SharedClock
 from .tags import Event, Tag
 
+MOST_SPREAD = 1 << 24  # samples by which streams may be shifted against each other
+
 
 class Window(NamedTuple):
     """One window of every sensor. A sensor that has no samples for it has a row of zeros."""
@@ -109,6 +111,14 @@ class Windower:
         for lane, chunk in zip(self.lanes, chunks, strict=True):
             lane.buffer.append(chunk, min(oldest + lane.shift, lane.keep))
         self._update_reach()
+
+    def room(self, stop: int) -> list[int]:
+        """How many more samples each stream needs for all of them to reach `stop`."""
+        # Streams from one block come in step, so the buffers must hold the shifts between them.
+        last = max(lane.shift for lane in self.lanes)
+        return [
+            max(0, stop + min(last - lane.shift, MOST_SPREAD) - lane.reach) for lane in self.lanes
+        ]
 
     def ready(self) -> bool:
         """Whether a window starts at `position`, which this may move forward."""

@@ -6,6 +6,7 @@ import types
 from typing import Any
 
 __all__ = [
+    "band_scanner",
     "decision_logger",
     "gem_amc_sink",
     "gem_demodulator",
@@ -13,8 +14,8 @@ __all__ = [
     "recording_source",
     "rrc_asynchronous_channel",
 ]
-# The display is not in __all__, so that `import *` works without Qt.
-_BLOCKS = (*__all__, "decision_display")
+# The displays are not in __all__, so that `import *` works without Qt.
+_BLOCKS = (*__all__, "band_display", "decision_display")
 
 
 class _Package(types.ModuleType):

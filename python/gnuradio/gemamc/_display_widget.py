@@ -1,4 +1,4 @@
-"""Paints a `View`. This is the only module that imports Qt."""
+"""Paints a `View`."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt, QThread, QTimer
+from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from gemamc.decision import NONE, UNKNOWN
 
 from ._display_view import View
+from ._qt import refreshed
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _DECIDED, _DECLINED, _SENSOR = QColor("#0072b2"), QColor("#d55e00"), QColor("#009e73")
@@ -248,15 +249,4 @@ class _Widget(QWidget):
 def open_widget(
     title: str, view: View, refresh: Callable[[], bool], seconds: float, parent: QWidget | None
 ) -> QWidget:
-    """A widget that calls `refresh` every so often, and repaints if that returns true."""
-    application = QApplication.instance()
-    if application is None or application.thread() is not QThread.currentThread():
-        raise RuntimeError(
-            "decision_display must be made on the thread of a QApplication; "
-            "in GRC, set Generate Options to QT GUI"
-        )
-    widget = _Widget(title, view, parent)
-    timer = QTimer(widget)
-    timer.timeout.connect(lambda: widget.show_view() if refresh() else None)
-    timer.start(round(1000 * seconds))
-    return widget
+    return refreshed("decision_display", lambda: _Widget(title, view, parent), refresh, seconds)

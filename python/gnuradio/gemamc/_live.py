@@ -1,4 +1,4 @@
-"""The flowgraph behind `gemamc live`: radios, through gr-osmosdr, into a real-time sink."""
+"""The flowgraph behind `gemamc live`: radios, through gr-osmosdr, into a real-time block."""
 
 from __future__ import annotations
 
@@ -18,9 +18,11 @@ from gemamc.units import format_quantity
 
 from ._block import Block
 from ._messages import dictionary_in
+from .band_scanner import band_scanner
 from .gem_amc_sink import gem_amc_sink
 
 _DECISION = pmt.intern("decision")
+_SIGNAL = pmt.intern("signal")
 _MOST_WAITING = 4096  # decisions kept for a slow reader
 _STOP_SECONDS = 3.0
 # gr-osmosdr's rtl_tcp client receives into a fixed buffer of this many samples.
@@ -66,7 +68,10 @@ def _open(device: str, frequency: float, sample_rate: float, gain: float | None,
 
 
 class LiveFlowgraph:
-    """Runs inside `with`. Each channel of each device is a sensor; `settings` are the sink's."""
+    """Runs inside `with`. Each channel of each device is a sensor.
+
+    `settings` are the sink's, or with `scan` the band scanner's.
+    """
 
     def __init__(
         self,
@@ -75,19 +80,22 @@ class LiveFlowgraph:
         sample_rate: float,
         gain: float | None,
         ppm: float,
+        scan: bool = False,
         **settings: Any,
     ) -> None:
         # Separate radios' rx_time tags count from separate moments.
         settings.update(realtime=True, sample_rate=sample_rate, use_rx_time=len(devices) == 1)
-        gem_amc_sink(1, **settings)  # Refuse bad settings, and compile, before a radio is waiting.
+        block, port = (band_scanner, _SIGNAL) if scan else (gem_amc_sink, _DECISION)
+        settings.update({"frequency": frequency} if scan else {})
+        block(1, **settings)  # Refuse bad settings, and compile, before a radio is waiting.
         self._radios = [_open(device, frequency, sample_rate, gain, ppm) for device in devices]
         outputs = [(radio, k) for radio in self._radios for k in range(radio.get_num_channels())]
         self.num_sensors = len(outputs)
-        self._sink, self._inbox = gem_amc_sink(self.num_sensors, **settings), _Inbox()
+        self._sink, self._inbox = block(self.num_sensors, **settings), _Inbox()
         self._flowgraph = gr.top_block("gemamc live")
         for sensor, output in enumerate(outputs):
             self._flowgraph.connect(output, (self._sink, sensor))
-        self._flowgraph.msg_connect(self._sink, _DECISION, self._inbox, _DECISION)
+        self._flowgraph.msg_connect(self._sink, port, self._inbox, _DECISION)
         self._waiter = threading.Thread(target=self._flowgraph.wait, daemon=True)
 
     def __enter__(self) -> LiveFlowgraph:

@@ -1,0 +1,102 @@
+"""`gemamc scan`: find and name every signal in a recording."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..recordings.annotate import Annotator
+from ..recordings.recording import Piece, blocks
+from ..report.annotations import label_of
+from ..report.band_table import BandTable
+from ..report.console import Console
+from ..report.span import Span, plural
+from ..report.waterfall import WaterfallPlot
+from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
+from ..scanner.playback import finished, played
+from ..scanner.scanner import Scanner
+from ._recording import add_recording_arguments, chosen_span, opened
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    add = parser.add_argument_group("the scan").add_argument
+    add("--candidates", default="all", metavar="A,B", help="such as QPSK,2FSK (default: all)")
+    add(
+        "--max-signals",
+        type=int,
+        default=DEFAULT_MAX_SIGNALS,
+        metavar="N",
+        help="where more are on at once, take the strongest (default: %(default)s)",
+    )
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one object per signal or burst, as each ends")
+    add("--annotate", action="store_true", help="add the signals to the SigMF metadata")
+    add(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="IMAGE",
+        help="draw a waterfall with a box on each signal (default: FILE's name with .png)",
+    )
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar even if standard error is not a terminal, or never",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    with opened(args) as recording, contextlib.closing(Console(args.progress)) as console:
+        # All that can be refused is checked before a long file is read.
+        span = chosen_span(recording, args)
+        given = {"candidates": args.candidates, "max_signals": args.max_signals}
+        options = ScanOptions(recording.num_sensors, span.sample_rate, **given, is_file=True)
+        scanner, table, labels = Scanner(options, console.note), BandTable(), []
+        image = Path(args.plot or Path(args.files[0]).stem + ".png")
+        plot = None if args.plot is None else WaterfallPlot(image)
+        scanner.watch = plot.add_rows if plot else None
+        annotator = Annotator(recording) if args.annotate else None
+        if args.json:
+            console.note(span.describe())
+        else:
+            console.line(f"Recording: {span.describe()}")
+        offset, count = span.first / span.sample_rate, 0
+        for found in finished(played(scanner, _pieces(span, console))):
+            signal, count = dataclasses.replace(found, start=found.start + offset), count + 1
+            if args.json:
+                console.line(json.dumps(signal.to_dict(), allow_nan=False))
+            else:
+                table.add(signal)
+            if plot:
+                plot.add(signal)
+            if annotator:
+                shifts = [lane.shift for lane in scanner.windower.lanes]
+                labels.append(label_of(signal, span.sample_rate, shifts))
+        console.close()
+        for note in recording.notes:
+            console.note(note)
+        if not count:
+            (console.note if args.json else console.line)("No signal stands out of the noise.")
+        elif not args.json:
+            for line in ["", *table.lines()]:
+                console.line(line)
+        for path in annotator.write(labels) if annotator else ():
+            console.note(f"annotated {path}")
+        if plot:
+            plot.save(f"{Path(args.files[0]).name}: {plural(count, 'signal')}", offset)
+            console.note(f"wrote {plot.path}")
+    return 0
+
+
+def _pieces(span: Span, console: Console) -> Iterator[Piece]:
+    done = 0
+    for piece in blocks(span.recording, span.first, span.stop):
+        yield piece
+        done += len(piece.rows[0])
+        if span.stop is not None:
+            console.progress("scanning", done / (span.stop - span.first))

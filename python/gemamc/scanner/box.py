@@ -1,0 +1,43 @@
+"""What detection gives: a signal's place in time and frequency."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .bumps import Bump
+from .spectrogram import Range
+
+_LOUDER = 4.0  # times a signal's power, for another signal on top of it
+
+
+class Box(NamedTuple):
+    time: Range
+    band: Range
+    clear: Range
+    """The band, with as much of the skirts as no neighbour claims."""
+    power: float
+    """Above the noise, while it is on."""
+    noise: float
+    """The floor's density."""
+    pace: float
+    """Roughly its symbol rate."""
+    bumps: list[Bump]
+    """All its parts, with the sidelobes."""
+    is_doubtful: bool = False
+    """It may be the receiver's own: a passband, or what surrounds 0 Hz."""
+
+    @property
+    def snr(self) -> float:
+        """Within its own band."""
+        return self.power / (self.noise * self.band.width)
+
+    @property
+    def is_carrier(self) -> bool:
+        """Whether nearly all its power is in one line."""
+        return bool(self.bumps) and self.bumps[0].carrier > 0.8 * self.power
+
+    def is_part_of(self, other: Box) -> bool:
+        """Whether it is the same signal, or a piece of it, seen at another resolution."""
+        center = self.bumps[0].center if self.bumps else self.band.middle
+        is_inside = other.band.holds(center) and self.time.share_in(other.time) > 0.6
+        return is_inside and self.power < _LOUDER * other.power

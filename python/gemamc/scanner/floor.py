@@ -1,0 +1,113 @@
+"""The noise floor: what is left of the spectrum in quiet moments, without its bumps."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from .spectrogram import SIZES, Powers, Range, Spectrogram
+from .statistics import chance_factor, independent, parts_of, typical
+
+_WIDEST_BUMP = 0.4  # of the passband; anything wider is taken for the floor at first
+_BLOCK = 16  # frames
+_QUARTILE = -0.674  # deviations
+_SILENT = 1e-4  # of the median power: a squelch or a dropout, which says nothing of the noise
+_DYNAMIC_RANGE = 1e-8  # below the strongest bin lie only rounding and leakage
+_NARROWEST_AUDIO = 1500.0  # Hz; a receiver's audio passband is wider
+_STOPBAND = 0.01  # of the passband's level
+_RAISED = 1.8  # times the lower envelope: a signal, and no longer a ripple of the floor
+_PLATEAU = 2.5  # times the level on either side
+
+
+class Floor:
+    """Follows slopes, domes and filter edges, in the spectrogram's unit of power.
+
+    Attributes:
+        passband: All the band, or what an audio filter leaves of it.
+        plateau: A part too wide to tell from the floor, which may be a signal or a passband.
+        beside_plateau: The level on its higher side.
+    """
+
+    def __init__(self, spectrogram: Spectrogram) -> None:
+        self._spectrogram = spectrogram
+        size = spectrogram.size_for_time(spectrogram.time.width / 4)
+        size = min(size, SIZES[3] if spectrogram.is_real else SIZES[2])
+        self._frequencies = spectrogram.frequencies(size)
+        quiet, count = _quiet_spectrum(spectrogram.powers(size))
+        quiet = np.maximum(quiet, _DYNAMIC_RANGE * spectrogram.powers(size).mean(axis=0).max())
+        self.passband = spectrogram.band
+        if spectrogram.is_real:
+            audio = _NARROWEST_AUDIO / spectrogram.sample_rate * size
+            broad = _opened(quiet, min(audio, len(quiet) / 2), "reflect")
+            last = np.flatnonzero(broad >= _STOPBAND * broad.max())[-1]
+            if last < 0.9 * len(quiet):
+                self.passband = spectrogram.band_of(size, 0.5, last + 1)
+                quiet[last:] = _STOPBAND * broad.max()
+        self._level = _without_bumps(quiet, count, self.passband.width * size)
+        self.plateau, self.beside_plateau = self._plateau(size)
+        self._resampled: dict[int, Powers] = {}
+        self._steady: dict[int, Powers] = {}
+
+    def at(self, size: int) -> Powers:
+        """For each bin of that resolution. A coarse bin beside a cliff takes the higher side."""
+        if size not in self._resampled:
+            reach = 2 * round(2 * len(self._level) / self._spectrogram.band.width / size) + 1
+            level = ndimage.maximum_filter1d(self._level, max(3, reach))
+            wanted = self._spectrogram.frequencies(size)
+            self._resampled[size] = np.interp(wanted, self._frequencies, level)
+        return self._resampled[size]
+
+    def steady(self, size: int) -> Powers:
+        """The floor with the signals that are on for most of the stretch."""
+        if size not in self._steady:
+            spectrogram, floor = self._spectrogram, self.at(size)
+            level = typical(parts_of(spectrogram.powers(size)), len(spectrogram.samples))
+            is_raised = ndimage.uniform_filter1d(level, 5) > _RAISED * floor
+            self._steady[size] = np.where(is_raised, np.maximum(level, floor), floor)
+        return self._steady[size]
+
+    def within(self, band: Range) -> float:
+        places = np.linspace(band.low, band.high, 9)
+        return float(np.interp(places, self._frequencies, self._level).mean())
+
+    def _plateau(self, size: int) -> tuple[Range | None, float]:
+        level = self._level
+        top = int(level.argmax())
+        beside = float(max(level[: top + 1].min(), level[top:].min()))
+        if level[top] < _PLATEAU * beside:
+            return None, beside
+        inside = np.flatnonzero(level - beside > max(level[top] / 100, beside / 2))
+        return self._spectrogram.band_of(size, inside[0], inside[-1] + 1), beside
+
+
+def _quiet_spectrum(powers: Powers) -> tuple[Powers, float]:
+    """Each bin's lower quartile over time, and how many independent values it is worth."""
+    block = min(_BLOCK, len(powers))
+    blocks = powers[: len(powers) // block * block].reshape(-1, block, powers.shape[1]).mean(axis=1)
+    totals = np.median(blocks[:, :: max(1, blocks.shape[1] // 64)], axis=1)
+    blocks = blocks[totals >= _SILENT * np.median(totals[totals > 0] if totals.any() else 0)]
+    count = independent(block, 1)
+    if len(blocks) < 8:
+        return blocks.mean(axis=0, dtype=np.float64), count * len(blocks)
+    quartile = np.sort(blocks, axis=0)[len(blocks) // 4].astype(np.float64)
+    return quartile / chance_factor(count, _QUARTILE), count * len(blocks) / 2
+
+
+def _opened(level: Powers, width: float, mode: str = "edge") -> Powers:
+    """Without the bumps that are narrower than `width` bins. Slopes and cliffs stay."""
+    size = 2 * round(width / 2) + 1
+    padded = np.pad(level, size, mode)  # type: ignore[call-overload]
+    return np.asarray(ndimage.grey_opening(padded, size)[size:-size])
+
+
+def _without_bumps(quiet: Powers, count: float, passband: float) -> Powers:
+    smoothing = 2 * round(min(300 / count, passband / 32)) + 1  # to about 0.25 dB
+    smooth = np.exp(ndimage.uniform_filter1d(np.log(quiet), smoothing, mode="nearest"))
+    lower = _opened(smooth, _WIDEST_BUMP * passband)
+    # The lower envelope runs beneath ripples and domes, so the bins near it have the last word.
+    is_noise = ~ndimage.maximum_filter1d(smooth > _RAISED * lower, smoothing + 2)
+    if not is_noise.any():
+        return lower
+    ratios = (quiet / lower)[is_noise]
+    lift = ndimage.median_filter(ratios, 2 * round(passband / 32) + 1, mode="reflect")
+    return np.asarray(lower * np.interp(np.arange(len(quiet)), np.flatnonzero(is_noise), lift))

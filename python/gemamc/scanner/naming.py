@@ -1,0 +1,156 @@
+"""Gives one signal's channel to the receiver, for no more windows than settle its name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..blind.locate import UNCLOCKED
+from ..blind.survey import Signal
+from ..classifier import Classifier
+from ..decision import NONE, UNKNOWN
+from ..report.summary import Summary
+from ..stream import Result
+from ..stream.buffer import Samples
+from ..stream.options import Options
+from ..stream.receiver import Receiver
+from .box import Box
+from .channeliser import SignalChannel
+
+_SYMBOLS = 512  # per window
+_MOST_WINDOWS = 5
+_SETTLED = 0.995
+_LIKELY = 0.8
+_ENOUGH = 3000.0  # independent samples, that a first survey is given
+_LEAST = 60.0  # independent samples; the survey needs 40 symbols
+_LEAST_SHARE = 0.2  # of a box's band, that the signal named in it must fill
+_WIDEST_CARRIER = 400.0  # over the time for which it was seen
+_CLEAR_SNR = 4.0
+_NOTHING_SHOWS = "neither a symbol clock nor a family shows"
+
+
+class Name(NamedTuple):
+    """What the receiver made of a channel. `signal` is in the terms of the scanner's input."""
+
+    modulation: str = UNKNOWN
+    probability: float = 0.0
+    reason: str | None = None
+    signal: Signal | None = None
+    snr_db: float | None = None
+    parameters: dict[str, float] | None = None
+
+    @property
+    def is_named(self) -> bool:
+        return self.modulation != UNKNOWN
+
+    @property
+    def symbol_rate(self) -> float | None:
+        signal = self.signal
+        return 1 / signal.sps if signal and signal.has_clock and not signal.doubt else None
+
+
+class Look(NamedTuple):
+    """Some of one signal's samples."""
+
+    samples: Samples
+    channel: SignalChannel
+    box: Box
+
+
+class Namer:
+    def __init__(self, classifier: Classifier, sample_rate: float) -> None:
+        self._classifier, self._sample_rate = classifier, sample_rate
+
+    def name(self, look: Look, expected: Name | None) -> Name:
+        """`expected` is tried first, which needs no survey."""
+        length = look.samples.shape[1]
+        per_sample = look.box.band.width * look.channel.decimation
+        if expected and expected.signal:
+            name = self._received(look, look.samples, expected)
+            if name.modulation == expected.modulation and name.probability > 0.9:
+                return name
+        # A survey's cost grows with its samples, and few signals need many.
+        enough = round(_ENOUGH / per_sample * len(look.samples))
+        if 2 * enough < length:
+            middle = look.samples[:, (length - enough) // 2 :][:, :enough]
+            if (name := self._received(look, middle, None)).is_named:
+                return name
+        name = self._received(look, look.samples, None)
+        if name.is_named:
+            return name
+        if length * per_sample < _LEAST and not _is_carrier(look.box):
+            return name._replace(reason="too short to name")
+        if look.box.snr < _CLEAR_SNR and not name.symbol_rate:
+            return name._replace(reason="too weak to name")
+        return name
+
+    def _received(self, look: Look, samples: Samples, expected: Name | None) -> Name:
+        summary, last = Summary(len(samples)), None
+        for result in self._results(look.channel, samples, expected):
+            summary.add(result.message)
+            last = result if result.signal else last
+            verdict = summary.evidence.verdict()
+            is_expected = expected and expected.modulation == verdict.modulation
+            is_settled = verdict.probability > _SETTLED or (
+                is_expected and verdict.probability > 0.9
+            )
+            if (is_settled and verdict.modulation != NONE) or summary.windows >= _MOST_WINDOWS:
+                break
+        if not summary.windows:
+            return Name(reason="too short to name")
+        if not (last and last.signal) or verdict.modulation == NONE:
+            return Name(reason=_NOTHING_SHOWS)
+        center, decimation = look.channel
+        found = last.signal
+        signal = found._replace(
+            sps=found.sps * decimation,
+            center=(center + last.baseband.center / decimation + 0.5) % 1 - 0.5,
+            bandwidth=found.bandwidth and found.bandwidth / decimation,
+        )
+        if not _fills(signal, verdict.modulation, look.box):
+            return Name(reason="only a part of it fits a known modulation")
+        if verdict.modulation == UNKNOWN:
+            return Name(reason=verdict.reason, signal=signal)
+        if not (signal.has_clock or verdict.modulation in UNCLOCKED):
+            return Name(reason=_NOTHING_SHOWS)
+        if verdict.probability < _LIKELY:
+            return Name(
+                reason=f"perhaps {verdict.modulation}, but too short or weak to be sure",
+                signal=signal,
+            )
+        snr_db = summary.snr_db(verdict.modulation) if signal.has_clock else None
+        parameters = summary.clearest[verdict.modulation]["parameters"]
+        return Name(verdict.modulation, verdict.probability, None, signal, snr_db, parameters)
+
+    def _results(
+        self, channel: SignalChannel, samples: Samples, expected: Name | None
+    ) -> Iterator[Result]:
+        center, decimation = channel
+        found = expected.signal if expected else None
+        if found:
+            found = found._replace(
+                sps=found.sps / decimation,
+                center=((found.center - center) * decimation + 0.5) % 1 - 0.5,
+                bandwidth=found.bandwidth and found.bandwidth * decimation,
+            )
+            if not 2 <= found.sps <= samples.shape[1] / 32:
+                return
+        given = {"center": None, "rolloff": None, "sample_rate": self._sample_rate / decimation}
+        given.update(num_symbols=_SYMBOLS, find_bursts=True)
+        options = Options(len(samples), given, self._classifier, is_file=True, found=found)
+        receiver = Receiver(options, lambda text: None, lambda text: None)
+        receiver.push(list(samples))
+        yield from receiver.finish(short=True)
+
+
+def _is_carrier(box: Box) -> bool:
+    return box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
+
+
+def _fills(signal: Signal, modulation: str, box: Box) -> bool:
+    """Whether the receiver's signal is the box's, and not one tone of it or a neighbour."""
+    if not box.band.widened(box.band.width / 4).holds(signal.center):
+        return False
+    if modulation == "CW":
+        return _is_carrier(box)
+    return modulation == "AM" or signal.width / signal.sps > _LEAST_SHARE * box.band.width

@@ -1,0 +1,165 @@
+"""Follows signals from one stretch to the next, and says when they start, change and end."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
+
+from ..decision import decibels
+from .box import Box
+from .found import CHANGE, END, START, ScannedSignal, SignalEvent
+from .track import SignalTrack
+
+_REMEMBERED = 64  # signals that have ended, whose names are tried first on new ones
+_ALIKE = 1.3  # the factor within which the bandwidths of one emitter's bursts lie
+_ON_SKIRT = 4.0  # times a sidelobe's power, for another signal in its place
+_PIECE = 0.5  # of a signal's power
+_MOVED = 0.25  # of the bandwidth
+
+
+class Tracker:
+    """Times count from the streams' start.
+
+    Attributes:
+        tracks: The signals that last, and those that have ended and wait for their names.
+    """
+
+    def __init__(self, sample_rate: float, stretch: int) -> None:
+        self._rate, self._stretch = sample_rate, stretch
+        self.tracks: list[SignalTrack] = []
+        self._past: deque[SignalTrack] = deque(maxlen=_REMEMBERED)
+        self._told: dict[SignalTrack, tuple[ScannedSignal, float]] = {}
+        self._ids = itertools.count()
+
+    @property
+    def lasting(self) -> list[SignalTrack]:
+        return [track for track in self.tracks if not track.has_ended]
+
+    def follow(self, boxes: list[Box], resumed: float, tuning: float | None) -> None:
+        """Take a stretch's boxes. Nothing was examined between the one before and `resumed`."""
+        before = {track: track.box for track in self.lasting}
+        for box in sorted(boxes, key=lambda box: (max(box.time.low, resumed), -box.power)):
+            matches = [track for track in self.lasting if self._goes_on(track, box, resumed)]
+            if len(matches) > 1 and all(box.band.holds(track.band.middle) for track in matches):
+                for track in matches:  # for once, no valley showed between neighbours
+                    track.time = track.time.joined(box.time)
+            elif matches:
+                max(matches, key=lambda track: track.box.power).extend(box)
+            elif not any(_is_on_skirt(box, old) for old in before.values()):
+                self.tracks.append(SignalTrack(box, tuning, None))
+
+    def close(self, seen_to: float) -> None:
+        """End the signals that have not shown for long enough before `seen_to`."""
+        for track in self.lasting:
+            if track.time.high + track.patience(self._stretch) < seen_to:
+                track.end()
+
+    def recall(self, track: SignalTrack) -> None:
+        """Expect the name of an earlier burst like it: at its frequency, or else at another hop."""
+        alike = [
+            old
+            for old in self._past
+            if 1 / _ALIKE < old.band.width / track.band.width < _ALIKE
+            and (old.band.holds(track.band.middle) or _lasts_alike(old, track))
+        ]
+        if alike and not track.expected:
+            old = min(reversed(alike), key=lambda old: not old.band.holds(track.band.middle))
+            assert old.name.signal
+            shift = track.band.middle - old.band.middle
+            center = old.name.signal.center + shift * (abs(shift) > old.band.width / 16)
+            track.expected = old.name._replace(signal=old.name.signal._replace(center=center))
+
+    def events(self, is_patient: bool) -> Iterator[SignalEvent]:
+        """What is new. `is_patient` holds a start back while its first look waits."""
+        for track in list(self.tracks):
+            if track.look and (is_patient or track.has_ended):
+                continue
+            if track in self._told or self._is_listed(track):
+                yield from self._news(track)
+            if track.has_ended:
+                self.tracks.remove(track)
+                self._told.pop(track, None)
+                if track.name.is_named:
+                    self._past.append(track)
+
+    def _goes_on(self, track: SignalTrack, box: Box, resumed: float) -> bool:
+        old = track.box
+        if box.time.low > max(track.time.high, resumed) + track.patience(self._stretch):
+            return False
+        if box.is_doubtful != old.is_doubtful and not 0.5 < box.band.width / old.band.width < 2:
+            return False
+        # A line may drift by more than its own width.
+        reach = 2 * old.band.width if old.bumps and old.bumps[0].is_line else 0.0
+        is_near = track.band.joined(old.band).widened(reach).holds(box.band.middle)
+        is_alike = 0.1 < box.power / old.power < 10
+        is_piece = box.band.width < old.band.width * _ALIKE and box.power < _ON_SKIRT * old.power
+        return (is_near and (is_alike or is_piece)) or (
+            is_alike and box.band.holds(track.band.middle)
+        )
+
+    def _is_listed(self, track: SignalTrack) -> bool:
+        name = track.name
+        if track.is_doubtful:
+            return name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
+        # The pilots and the ripples of a signal that was first taken for the floor are its own.
+        return (name.is_named and name.modulation != "CW") or not any(
+            other.name.is_named
+            and other.band.share_in(track.band) < _PIECE
+            and other.band.holds(track.band.middle)
+            and track.time.share_in(other.time) > 0.9
+            and other.box.power > track.box.power
+            for other in (*self.tracks, *self._past)
+        )
+
+    def _news(self, track: SignalTrack) -> Iterator[SignalEvent]:
+        told, since = self._told.get(track, (None, track.changed))
+        now = self._described(track, told.id if told else next(self._ids))
+        is_moved = told and abs(now.center - told.center) > _MOVED * told.bandwidth
+        if not told or is_moved or now.modulation != told.modulation or since != track.changed:
+            self._told[track] = now, track.changed
+            yield SignalEvent(CHANGE if told else START, now)
+        if track.has_ended:
+            yield SignalEvent(END, now)
+
+    def _described(self, track: SignalTrack, number: int) -> ScannedSignal:
+        name, rate = track.name, self._rate
+        # The receiver finds a carrier exactly, but any part of FM or OFDM satisfies it.
+        is_exact = name.is_named and name.modulation not in ("FM", "OFDM")
+        center = name.signal.center if is_exact and name.signal else track.band.middle
+        is_bare = name.modulation == "CW" and track.box.is_carrier
+        width = (
+            min(track.band.width, 2 * track.box.bumps[0].top.width) if is_bare else track.band.width
+        )
+        center = float(center if track.band.holds(center) else track.band.middle) * rate
+        return ScannedSignal(
+            id=number,
+            start=float(track.changed / rate),
+            duration=float((track.time.high - track.changed) / rate),
+            center=center,
+            bandwidth=float(width * rate),
+            symbol_rate=name.symbol_rate and float(name.symbol_rate * rate),
+            modulation=name.modulation,
+            probability=float(name.probability),
+            snr_db=float(
+                decibels(track.snr * track.band.width / width)
+                if name.snr_db is None
+                else name.snr_db
+            ),
+            reason=name.reason,
+            frequency=None if track.tuning is None else track.tuning + center,
+            parameters=name.parameters,
+        )
+
+
+def _lasts_alike(one: SignalTrack, other: SignalTrack) -> bool:
+    return 1 / _ALIKE < one.time.width / other.time.width < _ALIKE
+
+
+def _is_on_skirt(box: Box, old: Box) -> bool:
+    """Whether it was a sidelobe of a signal in the stretch before."""
+    is_lasting = box.time.low <= old.time.high
+    return is_lasting and any(
+        bump.base.holds(box.band.middle) and box.power < _ON_SKIRT * bump.power
+        for bump in old.bumps[1:]
+    )
