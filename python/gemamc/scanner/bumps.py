@@ -70,6 +70,7 @@ class Spectrum:
         spread = (squares / self.level**2 - 1) * sensors
         self._unsteadiness = np.maximum(ndimage.uniform_filter1d(spread, _LINE), 1)
         self._floor = floor.at(self.size) * self._gain(floor)
+        self.is_over_steady = over_steady
         if over_steady:
             self._floor = np.maximum(self._floor, floor.steady(self.size))
 
@@ -81,18 +82,18 @@ class Spectrum:
     def noise(self, band: Range) -> float:
         return float(self._floor[self._spectrogram.bins(self.size, band)].mean())
 
-    def bumps(self, near: Range | None = None) -> list[Bump]:
-        """In order of frequency. With `near`, only those there, and the tallest."""
+    def bumps(self, near: Range) -> list[Bump]:
+        """In order of frequency. Only those within `near`, and the tallest."""
         floor, raw = self._floor, self.level
         whole = self._smoothed(raw)
-        lowest = ndimage.grey_opening(whole.level, _LINE, mode="nearest")
+        lowest = ndimage.grey_opening(whole.level / floor, _LINE, mode="nearest") * floor
         lowest_count = ndimage.maximum_filter1d(whole.worth, _LINE)
         is_line = whole.level / chance_factor(whole.worth, DETECTION) > np.maximum(
             lowest / chance_factor(lowest_count, -_CONSISTENT), _FAINTEST * floor
         )
         on_line = ndimage.maximum_filter1d(is_line, _LINE)
         broad = self._smoothed(np.where(on_line, lowest, raw)) if is_line.any() else whole
-        wanted = self._spectrogram.bins(self.size, near or self._spectrogram.band)
+        wanted = self._spectrogram.bins(self.size, near)
         tallest = int((whole.level - floor).argmax())
 
         def is_wanted(first: int, stop: int) -> bool:
@@ -118,6 +119,7 @@ class Spectrum:
 
     def _smoothed(self, raw: Powers) -> _Smoothed:
         """At each bin, the widest mean that agrees with all narrower ones (Lepski's rule)."""
+        raw = raw / self._floor
         level, count = raw.copy(), np.full(len(raw), independent(self._frames, 1))
         low, high = np.zeros(len(raw)), np.full(len(raw), np.inf)
         width = 1
@@ -131,7 +133,7 @@ class Spectrum:
             np.copyto(count, worth, where=agrees)
             width = 2 * width + 1
             if worth > _SMOOTH_ENOUGH or width > len(raw) / 8:
-                return _Smoothed(level, count)
+                return _Smoothed(level * self._floor, count)
 
     def _bases(self, estimate: _Smoothed, with_lines: Powers) -> Iterator[tuple[int, int]]:
         level, count, floor = *estimate, self._floor
@@ -160,11 +162,11 @@ class Spectrum:
         excess = np.maximum(broad[first:stop] - self._floor[first:stop], 1e-30)
         low, high = _held(excess)
         if high - low <= 3 * _LINE and raw.sum() > 2 * excess.sum():  # only a line's own leakage
-            return self._line(first, stop)
+            excess = raw
         bump, peak = self._bump(excess, first, float(raw.sum())), first + int(raw.argmax())
         line = self._line(max(first, peak - 2), min(stop, peak + 3))
         rest = (bump.power - line.power) / bump.band.width
-        if line.power < _CARRIER * bump.power or line.level < 8 * rest:
+        if bump.is_line or line.power < _CARRIER * bump.power or line.level < 8 * rest:
             return bump
         top = line.top if line.power > _BARE * bump.power else bump.top
         return bump._replace(center=line.center, carrier=line.power, top=top)

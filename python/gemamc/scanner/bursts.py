@@ -34,7 +34,9 @@ def on_times(
 
     Without the `group` that lies there, what is loudest in `seen` is followed.
     """
-    size = spectrogram.size_for_band(band.width, 3)
+    size = spectrogram.size_for_band(band.width, 5)
+    if band.width * size > 4:  # a neighbour leaks into the outer bins
+        band = band.widened(-1 / size)
     bins = spectrogram.bins(size, band)
     series = spectrogram.series(size, band, spectrogram.time).astype(np.float64)
     per_frame = independent(2, bins.stop - bins.start) / 2 * len(spectrogram.samples)
@@ -109,7 +111,7 @@ class _Cells:
         rows = self._rows(time.widened(self._size / 2))
         if len(means := self._means[rows]):
             is_hot = self.surprise[rows].max(axis=0) > 1
-            for band in others:
+            for band in (band for band in others if band.overlap(self._spectrogram.band) > 0):
                 is_hot[self._columns(band)] = False
             hot = np.flatnonzero(is_hot)
             usual = np.sort(means[:, hot], axis=0)[len(means) // 2]

@@ -32,8 +32,9 @@ class Detector:
     def __init__(self, spectrogram: Spectrogram) -> None:
         self._spectrogram = spectrogram
         self.floor = Floor(spectrogram)
-        self._unexplained = Unexplained(spectrogram, self.floor)
         self._boxes: list[Box] = []
+        self._explained: list[tuple[Range, Range]] = []
+        self._seen: list[tuple[Range, list[Range]]] = []
         self._searches = 0
 
     @property
@@ -44,13 +45,21 @@ class Detector:
     def boxes(self) -> list[Box]:
         """The strongest first."""
         self._search(self._spectrogram.time, None, _ROUNDS, over_steady=False)
-        while not self.is_exhausted and (cell := self._unexplained.strongest()):
+        unexplained = Unexplained(self._spectrogram, self.floor)
+        while not self.is_exhausted:
+            for time, band in self._explained:
+                unexplained.explain(time, band)
+            for time, others in self._seen:
+                unexplained.explain_skirts(time, others)
+            self._explained, self._seen = [], []
+            if not (cell := unexplained.strongest()):
+                break
             time, band = cell
             self._searches += 1
             for burst in on_times(self._spectrogram, self.floor, band, time, None, True):
                 self._search(burst, band, _ROUNDS - 1, over_steady=True)
-                self._unexplained.explain(burst, band)
-            self._unexplained.explain(time, band)
+                self._explained.append((burst, band))
+            self._explained.append(cell)
         boxes = sorted(self._with_plateau(self._boxes), key=lambda box: -box.power)
         return [
             box._replace(clear=self._clear(box, boxes))
@@ -63,7 +72,8 @@ class Detector:
         spectrogram = self._spectrogram
         self._searches += 1
         spectrum = Spectrum(spectrogram, self.floor, time, over_steady)
-        bumps = spectrum.bumps(near and near.widened(_SURROUNDINGS * near.width))
+        seen = near.widened(_SURROUNDINGS * near.width) if near and not over_steady else Range(-1, 1)
+        bumps = spectrum.bumps(seen)
         if near and not any(bump.band.overlap(near) > 0 for bump in bumps):
             return
         groups, others = Grouping(spectrogram, spectrum).groups(bumps), []
@@ -76,7 +86,10 @@ class Detector:
             least = max(_FAINTEST, _FAINTEST_LINE / (group.band.width * spectrum.size))
             if group.power < least * spectrum.noise(group.band) * group.band.width:
                 continue
-            for burst in on_times(spectrogram, self.floor, group.top, time, group, over_steady):
+            bursts = on_times(spectrogram, self.floor, group.top, time, group, over_steady)
+            if not near and sum(burst.width for burst in bursts) < time.width / 2:
+                self.floor.bursty += [bump.base for bump in group.bumps]
+            for burst in bursts:
                 box, filled = self._box(burst, group), time.share_in(burst)
                 if self._is_known(box):
                     continue
@@ -85,9 +98,7 @@ class Detector:
                 elif rounds and not self.is_exhausted:
                     self._search(burst, group.band, rounds - 1, over_steady)
         if near:
-            seen = near.widened(_SURROUNDINGS * near.width)
-            others += [Range(-1, seen.low), Range(seen.high, 1)]
-            self._unexplained.explain_skirts(time, others)
+            self._seen.append((time, [*others, Range(-1, seen.low), Range(seen.high, 1)]))
 
     def _box(self, time: Range, group: BumpGroup) -> Box:
         band, whole = group.band, self._spectrogram.band
@@ -118,7 +129,7 @@ class Detector:
             if not known.is_part_of(box) or known.power > 2 * box.power
         ]
         self._boxes.append(box)
-        self._unexplained.explain(box.time, box.band)
+        self._explained.append((box.time, box.band))
 
     def _with_plateau(self, boxes: list[Box]) -> list[Box]:
         """A signal that fills most of the band looks like the floor, until it is named."""

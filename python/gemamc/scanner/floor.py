@@ -26,6 +26,7 @@ class Floor:
         passband: All the band, or what an audio filter leaves of it.
         plateau: A part too wide to tell from the floor, which may be a signal or a passband.
         beside_plateau: The level on its higher side.
+        bursty: Bands whose signals only look steady in the mean. Set before `steady` is used.
     """
 
     def __init__(self, spectrogram: Spectrogram) -> None:
@@ -46,6 +47,7 @@ class Floor:
         self._level = _without_bumps(quiet, count, self.passband.width * size)
         self.plateau, self.beside_plateau = self._plateau(size)
         self._resampled: dict[int, Powers] = {}
+        self.bursty: list[Range] = []
         self._steady: dict[int, Powers] = {}
 
     def at(self, size: int) -> Powers:
@@ -63,6 +65,8 @@ class Floor:
             spectrogram, floor = self._spectrogram, self.at(size)
             level = typical(parts_of(spectrogram.powers(size)), len(spectrogram.samples))
             is_raised = ndimage.uniform_filter1d(level, 5) > _RAISED * floor
+            for band in self.bursty:
+                is_raised[spectrogram.bins(size, band.widened(2 / size))] = False
             self._steady[size] = np.where(is_raised, np.maximum(level, floor), floor)
         return self._steady[size]
 

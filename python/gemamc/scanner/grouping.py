@@ -19,6 +19,7 @@ _SURE = 4.5  # deviations: independent emitters are joined once in 150,000 compa
 _REFUTED = 3.0  # deviations below what a sidelobe would show
 _SIDELOBES = 0.3  # the least correlation of opposite sidelobes, without noise
 _FAINT = 3.0  # times the noise; so weak a bump is too noisy to show what it follows
+_BRIEF = 1000.0  # symbols
 _TOGETHER = 0.12  # the least correlation; a neighbour that stands on a skirt shares less
 _IN_TURN = 0.04  # eight tones share -1/7, and noise dilutes that
 _OVERLAP = 1.3  # by which overlapping frames widen a correlation's scatter
@@ -80,8 +81,8 @@ class BumpGroup(NamedTuple):
 
     @property
     def pace(self) -> float:
-        """Roughly the symbol rate, or more: the width that its strongest bump's top has."""
-        return self.band.width / 2 if self.bumps[0].is_line else self.bumps[0].top.width
+        """Roughly the symbol rate, or more: a bump's top is about that wide."""
+        return max(self.band.width / 4, self.bumps[0].top.width)
 
 
 class _Dependence(NamedTuple):
@@ -148,7 +149,9 @@ class Grouping:
         here, noise = spectrum.excess(bump.top), spectrum.noise(bump.top)
         gap = min(-bump.base.overlap(other.base) for other in group.bumps)
         is_skirt = bump.power < _MAIN * group.power and gap < max(band.width, 2 * bump.base.width)
-        is_faint = is_skirt and here < _FAINT * noise and bump.level < _MAIN**2 * head.level
+        # Too noisy or too brief to show what it follows, and beside a much stronger signal.
+        is_brief = spectrum.is_over_steady and self._time.width * group.pace < _BRIEF
+        is_faint = is_skirt and (here < _FAINT * noise or is_brief) and bump.level < _MAIN * head.level
         if opposite.share_in(self._spectrogram.band) == 1 and opposite.overlap(bump.top) <= 0:
             there = spectrum.excess(opposite)
             correlation, scatter = dependence = self._dependence(bump.top, opposite)
@@ -166,7 +169,7 @@ class Grouping:
             is_possible = correlation > expected - _REFUTED * scatter
             if is_possible and (is_skirt or is_sideband) and mismatch < 3:
                 return _IN_TURN
-        is_between = gap <= 0 and band.holds(bump.center)
+        is_between = gap <= 0 and band.widened(band.width / 20).holds(bump.center)
         return _IN_TURN / 2 if is_faint or is_between else 0.0
 
     def _dependence(self, one: Range, other: Range) -> _Dependence:
