@@ -21,10 +21,12 @@ from ..report.plot import Plot
 from ..report.printed import JsonReport, JsonVerdictReport, Report, TableReport, VerdictReport
 from ..report.span import Span, plural
 from ..report.summary import Summary
+from ..scanner.spectrogram import Range
 from ..scanner.stretch import signals_beside
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.receiver import Receiver
+from ..units import format_quantity
 from ._classify_arguments import add_arguments
 from ._receiver import chosen_classifier, described_span, receiver_options
 from ._recording import opened
@@ -81,13 +83,19 @@ class _Playback:
         self.loudest: Samples = np.zeros((options.num_sensors, 0), np.complex64)
         self._most_energy = 0.0
         self._signal: Signal | None = None
+        self._covered: Range | None = None  # by the signal, as it drifts
         self._notes_told = 0
 
     def results(self) -> Iterator[Result]:
         """In the recording's terms. Raises ValueError, having given none, if it finds no signal."""
         failures: deque[Result] = deque(maxlen=_MOST_FAILURES)
         for result in map(self._span.placed, self._all_results()):
-            self._signal = result.signal or self._signal
+            if signal := result.signal:
+                center = result.baseband.center
+                band = Range(center, center).widened(signal.width / signal.sps / 2)
+                is_same = self._signal and signal.sps == self._signal.sps
+                self._covered = band.joined(self._covered) if is_same and self._covered else band
+                self._signal = signal
             failures.append(result)
             if self._signal:
                 self._tell_notes()
@@ -119,9 +127,9 @@ class _Playback:
     def other_signals(self) -> str | None:
         """Points to `scan` if the loudest block holds more than the signal that was chosen."""
         signal, rate = self._signal, self._span.sample_rate
-        if not signal or signal.sps == 1:
+        if not (signal and self._covered) or signal.sps == 1:
             return None
-        others = signals_beside(self.loudest, rate, signal.center, signal.width / signal.sps)
+        others = signals_beside(self.loudest, rate, self._covered)
         if not others:
             return None
         places = ", ".join(format_quantity(center * rate, "Hz", 3) for center in others[:3])

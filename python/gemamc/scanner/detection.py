@@ -72,7 +72,9 @@ class Detector:
         spectrogram = self._spectrogram
         self._searches += 1
         spectrum = Spectrum(spectrogram, self.floor, time, over_steady)
-        seen = near.widened(_SURROUNDINGS * near.width) if near and not over_steady else Range(-1, 1)
+        seen = (
+            near.widened(_SURROUNDINGS * near.width) if near and not over_steady else Range(-1, 1)
+        )
         bumps = spectrum.bumps(seen)
         if near and not any(bump.band.overlap(near) > 0 for bump in bumps):
             return

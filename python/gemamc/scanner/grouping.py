@@ -151,7 +151,9 @@ class Grouping:
         is_skirt = bump.power < _MAIN * group.power and gap < max(band.width, 2 * bump.base.width)
         # Too noisy or too brief to show what it follows, and beside a much stronger signal.
         is_brief = spectrum.is_over_steady and self._time.width * group.pace < _BRIEF
-        is_faint = is_skirt and (here < _FAINT * noise or is_brief) and bump.level < _MAIN * head.level
+        is_faint = (
+            is_skirt and (here < _FAINT * noise or is_brief) and bump.level < _MAIN * head.level
+        )
         if opposite.share_in(self._spectrogram.band) == 1 and opposite.overlap(bump.top) <= 0:
             there = spectrum.excess(opposite)
             correlation, scatter = dependence = self._dependence(bump.top, opposite)

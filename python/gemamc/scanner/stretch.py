@@ -86,18 +86,11 @@ def examine(samples: Samples, start: int, sample_rate: float) -> ExaminedStretch
     )
 
 
-def signals_beside(
-    samples: Samples, sample_rate: float, center: float, width: float
-) -> list[float]:
-    """The centres of the clear signals outside a given one, the strongest first."""
-    stretch = examine(np.array(samples), 0, sample_rate)
-    own, centers = Range(center - width / 2, center + width / 2), list[float]()
+def signals_beside(samples: Samples, sample_rate: float, own: Range) -> list[float]:
+    """The centres of the clear signals outside the band `own`, the strongest first."""
+    stretch, centers = examine(np.array(samples), 0, sample_rate), list[float]()
     for box in stretch.boxes if stretch else ():
-        is_new = not (box.band.holds(center) or own.holds(box.band.middle))
-        if (
-            is_new
-            and box.snr > _CLEAR
-            and not (box.is_doubtful or any(map(box.band.holds, centers)))
-        ):
+        is_known = own.holds(box.band.middle) or any(map(box.band.holds, [own.middle, *centers]))
+        if box.snr > _CLEAR and not (is_known or box.is_doubtful):
             centers.append(box.band.middle)
     return centers
