@@ -56,10 +56,10 @@ def run(args: argparse.Namespace) -> int:
                 annotations.add(result)
         verdict = summary.evidence.verdict()
         report.end(summary, verdict)
-        if verdict.modulation in (NONE, UNKNOWN) and (advice := playback.advice()):
-            console.note(advice)
         if hint := playback.other_signals():
             console.note(hint)
+        if verdict.modulation in (NONE, UNKNOWN) and (advice := playback.advice()):
+            console.note(advice)
         for path in annotations.write() if annotations else ():
             console.note(f"annotated {path}")
         if plot:

@@ -39,5 +39,14 @@ class Box(NamedTuple):
     def is_part_of(self, other: Box) -> bool:
         """Whether it is the same signal, or a piece of it, seen at another resolution."""
         center = self.bumps[0].center if self.bumps else self.band.middle
-        is_inside = other.band.holds(center) and self.time.share_in(other.time) > 0.6
-        return is_inside and self.power < _LOUDER * other.power
+        if self.time.share_in(other.time) < 0.6:
+            return False
+        if other.band.holds(center):
+            return self.power < _LOUDER * other.power
+        return self.is_on_skirt_of(other)
+
+    def is_on_skirt_of(self, other: Box) -> bool:
+        """Whether the other's sidelobes account for it."""
+        sidelobes = (bump for bump in other.bumps[1:] if not other.band.holds(bump.center))
+        power = sum(bump.power * bump.top.share_in(self.band) for bump in sidelobes)
+        return self.power < _LOUDER * power

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from .bumps import DETECTION, runs
 from .floor import Floor
-from .grouping import BumpGroup
+from .group import BumpGroup
 from .spectrogram import SIZES, Powers, Range, Spectrogram
 from .statistics import chance_factor, independent
 
@@ -18,6 +18,7 @@ _SWITCHING = 4.5  # deviations between the threshold and the noise
 _LEAST_FRAMES = 4  # a click fills three
 _CELLS = ((8, 4), (32, 16))  # frames and bins; the larger cell finds fainter bursts
 _FAINTEST = 2.0  # times the background
+_FADING = 0.3  # of a gap
 _FADE = 16.0  # by which a burst's power falls at its ends, at least
 _SKIRT = 4.0  # times a burst's median power at a frequency, that its own fluctuations may reach
 
@@ -34,7 +35,8 @@ def on_times(
 
     Without the `group` that lies there, what is loudest in `seen` is followed.
     """
-    size = spectrogram.size_for_band(band.width, 5)
+    size = spectrogram.size_for_band(band.width, 5 if group else 3.5)
+    size = min(size, spectrogram.size_for_time(seen.width)) if group else size
     if band.width * size > 4:  # a neighbour leaks into the outer bins
         band = band.widened(-1 / size)
     bins = spectrogram.bins(size, band)
@@ -55,7 +57,15 @@ def on_times(
     is_on = _mean(series, smoothing) > threshold
     gap = max(LONGEST_GAP / (group.pace if group else band.width / 2) * 2 / size, 2 * smoothing)
     found = []
-    for first, stop in _closed(runs(is_on), gap):
+    edges = runs(is_on)
+    is_break = edges[1:, 0] - edges[:-1, 1] > gap
+    for index in (
+        np.flatnonzero(is_break) if threshold > 8 * float(floor.at(size)[bins].mean()) else ()
+    ):
+        between = rough[edges[index, 1] : edges[index + 1, 0]]
+        # A fade sinks slowly, and lingers below the threshold. A transmitter just stops.
+        is_break[index] = np.mean(between > max(threshold / 4, 2 * between.min())) < _FADING
+    for first, stop in _joined(edges, is_break):
         if first < inside.stop and stop > inside.start and _lasts(series[first:stop] - noise):
             low = 0 if first < gap and first < (stop - first) / 16 else (first + 0.5) * size / 2
             is_last = len(series) - stop < min(gap, (stop - first) / 16)
@@ -67,10 +77,9 @@ def _mean(series: Powers, frames: float) -> Powers:
     return np.asarray(ndimage.uniform_filter1d(series, 2 * int(frames / 2) + 1, mode="reflect"))
 
 
-def _closed(edges: np.ndarray, gap: float) -> list[tuple[int, int]]:
+def _joined(edges: np.ndarray, is_break: np.ndarray) -> list[tuple[int, int]]:
     if not len(edges):
         return []
-    is_break = edges[1:, 0] - edges[:-1, 1] > gap
     firsts, stops = edges[np.append(True, is_break), 0], edges[np.append(is_break, True), 1]
     return list(zip(firsts.tolist(), stops.tolist(), strict=True))
 

@@ -13,8 +13,9 @@ from .box import Box
 from .bumps import Spectrum
 from .bursts import Unexplained, on_times
 from .floor import Floor
-from .grouping import BumpGroup, Grouping
-from .spectrogram import Range, Spectrogram
+from .group import BumpGroup
+from .grouping import Grouping
+from .spectrogram import SIZES, Range, Spectrogram
 
 _MOST_SEARCHES = 512  # in one stretch
 _ROUNDS = 3
@@ -22,9 +23,11 @@ _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
 _SURROUNDINGS = 32  # widths of a burst, within which its other parts are sought
 _FAINTEST = 0.7  # the SNR in a signal's own band
 _FAINTEST_LINE = 30.0  # times the noise in one bin: a receiver has many spurs that are weaker
+_SLACK = 20.0  # over the bandwidth: how well a burst's ends are known
 _IMAGE = 10.0  # times weaker than its signal, at least
 _COHERENT = 0.25  # the share of a band's power above the noise that its mirror image explains
 _GUARD = 0.06  # of a band, that its channel keeps on each side whoever the neighbour is
+_EDGE = 0.02  # of the band
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
 
@@ -60,7 +63,7 @@ class Detector:
                 self._search(burst, band, _ROUNDS - 1, over_steady=True)
                 self._explained.append((burst, band))
             self._explained.append(cell)
-        boxes = sorted(self._with_plateau(self._boxes), key=lambda box: -box.power)
+        boxes = sorted(self._with_plateau(self._joined(self._boxes)), key=lambda box: -box.power)
         return [
             box._replace(clear=self._clear(box, boxes))
             for box in boxes
@@ -75,8 +78,9 @@ class Detector:
         seen = (
             near.widened(_SURROUNDINGS * near.width) if near and not over_steady else Range(-1, 1)
         )
-        bumps = spectrum.bumps(seen)
+        bumps, unseen = spectrum.bumps(seen), [Range(-1, seen.low), Range(seen.high, 1)]
         if near and not any(bump.band.overlap(near) > 0 for bump in bumps):
+            self._seen.append((time, [*(bump.band for bump in bumps), *unseen]))
             return
         groups, others = Grouping(spectrogram, spectrum).groups(bumps), []
         for group in groups:
@@ -100,7 +104,7 @@ class Detector:
                 elif rounds and not self.is_exhausted:
                     self._search(burst, group.band, rounds - 1, over_steady)
         if near:
-            self._seen.append((time, [*others, Range(-1, seen.low), Range(seen.high, 1)]))
+            self._seen.append((time, [*others, *unseen]))
 
     def _box(self, time: Range, group: BumpGroup) -> Box:
         band, whole = group.band, self._spectrogram.band
@@ -109,7 +113,10 @@ class Detector:
         noise = self.floor.within(band)
         is_wide = band.width > self.floor.passband.width / 2
         is_faint = group.power < 10 * noise * band.width
-        is_doubtful = (is_dc and is_steady) or (is_wide and is_faint)
+        # What lies beyond the band folds in at its edges.
+        is_at_edge = band.share_in(whole.widened(-_EDGE * whole.width)) < 1 - 1e-9
+        is_folded = is_at_edge and group.power < 4 * noise * band.width
+        is_doubtful = (is_dc and is_steady) or (is_wide and is_faint) or is_folded
         return Box(
             time,
             band,
@@ -132,6 +139,30 @@ class Detector:
         ]
         self._boxes.append(box)
         self._explained.append((box.time, box.band))
+
+    def _joined(self, boxes: list[Box]) -> list[Box]:
+        """Wide bursts that touch, and start and end at the same instants, are one."""
+        joined: list[Box] = []
+        for box in sorted(boxes, key=lambda box: box.band):
+            index = next((k for k, old in enumerate(joined) if self._is_cotimed(old, box)), None)
+            if index is None:
+                joined.append(box)
+            else:
+                old = joined[index]
+                band, bumps = old.band.joined(box.band), old.bumps + box.bumps
+                joined[index] = old._replace(band=band, power=old.power + box.power, bumps=bumps)
+        return joined
+
+    def _is_cotimed(self, one: Box, other: Box) -> bool:
+        narrower, time = min(one.band.width, other.band.width), one.time
+        slack = max(SIZES[0], _SLACK / narrower)
+        return (
+            -one.band.overlap(other.band) < narrower / 4
+            and 0.1 < one.snr / other.snr < 10
+            and time.joined(other.time).width - time.overlap(other.time) < slack < time.width / 50
+            and time.low > 0
+            and time.high < self._spectrogram.time.high
+        )
 
     def _with_plateau(self, boxes: list[Box]) -> list[Box]:
         """A signal that fills most of the band looks like the floor, until it is named."""

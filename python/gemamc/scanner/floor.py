@@ -13,6 +13,7 @@ _BLOCK = 16  # frames
 _QUARTILE = -0.674  # deviations
 _SILENT = 1e-4  # of the median power: a squelch or a dropout, which says nothing of the noise
 _DYNAMIC_RANGE = 1e-8  # below the strongest bin lie only rounding and leakage
+_WITHOUT_NOISE = 1e-5  # the floor for a simulation that has none, and shows every sidelobe
 _NARROWEST_AUDIO = 1500.0  # Hz; a receiver's audio passband is wider
 _STOPBAND = 0.01  # of the passband's level
 _RAISED = 1.8  # times the lower envelope: a signal, and no longer a ripple of the floor
@@ -35,7 +36,8 @@ class Floor:
         size = min(size, SIZES[3] if spectrogram.is_real else SIZES[2])
         self._frequencies = spectrogram.frequencies(size)
         quiet, count = _quiet_spectrum(spectrogram.powers(size))
-        quiet = np.maximum(quiet, _DYNAMIC_RANGE * spectrogram.powers(size).mean(axis=0).max())
+        peak = float(spectrogram.powers(size).mean(axis=0).max())
+        quiet = np.maximum(quiet, _DYNAMIC_RANGE * peak)
         self.passband = spectrogram.band
         if spectrogram.is_real:
             audio = _NARROWEST_AUDIO / spectrogram.sample_rate * size
@@ -44,6 +46,8 @@ class Floor:
             if last < 0.9 * len(quiet):
                 self.passband = spectrogram.band_of(size, 0.5, last + 1)
                 quiet[last:] = _STOPBAND * broad.max()
+        if np.median(quiet[spectrogram.bins(size, self.passband)]) < 2 * _DYNAMIC_RANGE * peak:
+            quiet = np.maximum(quiet, _WITHOUT_NOISE * peak)
         self._level = _without_bumps(quiet, count, self.passband.width * size)
         self.plateau, self.beside_plateau = self._plateau(size)
         self._resampled: dict[int, Powers] = {}

@@ -15,6 +15,7 @@ _REMEMBERED = 64  # signals that have ended, whose names are tried first on new 
 _ALIKE = 1.3  # the factor within which the bandwidths of one emitter's bursts lie
 _ON_SKIRT = 4.0  # times a sidelobe's power, for another signal in its place
 _PIECE = 0.5  # of a signal's power
+_TOUCHING = 0.15  # of the narrower band
 _MOVED = 0.25  # of the bandwidth
 
 
@@ -38,7 +39,7 @@ class Tracker:
 
     def follow(self, boxes: list[Box], resumed: float, tuning: float | None) -> None:
         """Take a stretch's boxes. Nothing was examined between the one before and `resumed`."""
-        before = {track: track.box for track in self.lasting}
+        before = [track.box for track in self.lasting]
         for box in sorted(boxes, key=lambda box: (max(box.time.low, resumed), -box.power)):
             matches = [track for track in self.lasting if self._goes_on(track, box, resumed)]
             if len(matches) > 1 and all(box.band.holds(track.band.middle) for track in matches):
@@ -46,7 +47,9 @@ class Tracker:
                     track.time = track.time.joined(box.time)
             elif matches:
                 max(matches, key=lambda track: track.box.power).extend(box)
-            elif not any(_is_on_skirt(box, old) for old in before.values()):
+            elif not any(
+                box.time.low <= old.time.high and box.is_on_skirt_of(old) for old in before
+            ):
                 self.tracks.append(SignalTrack(box, tuning, None))
 
     def close(self, seen_to: float) -> None:
@@ -72,7 +75,11 @@ class Tracker:
 
     def events(self, is_patient: bool) -> Iterator[SignalEvent]:
         """What is new. `is_patient` holds a start back while its first look waits."""
+        self._join_subcarriers()
+        is_naming = any(track.look and not track.is_examined for track in self.tracks)
         for track in list(self.tracks):
+            if is_patient and is_naming and track.name.modulation == "OFDM":
+                continue
             if track.look and (is_patient or track.has_ended):
                 continue
             if track in self._told or self._is_listed(track):
@@ -82,6 +89,16 @@ class Tracker:
                 self._told.pop(track, None)
                 if track.name.is_named:
                     self._past.append(track)
+
+    def _join_subcarriers(self) -> None:
+        """Echoes cut deep valleys into OFDM, and nothing but the name shows its parts to be one."""
+        ofdm = sorted((t for t in self.tracks if t.name.modulation == "OFDM"), key=lambda t: t.band)
+        for lower, upper in itertools.pairwise(ofdm):
+            gap = -lower.band.overlap(upper.band) / min(lower.band.width, upper.band.width)
+            shares = lower.time.share_in(upper.time), upper.time.share_in(lower.time)
+            if gap < _TOUCHING and min(shares) > 0.9 and lower not in self._told:
+                upper.absorb(lower)
+                self.tracks.remove(lower)
 
     def _goes_on(self, track: SignalTrack, box: Box, resumed: float) -> bool:
         old = track.box
@@ -154,12 +171,3 @@ class Tracker:
 
 def _lasts_alike(one: SignalTrack, other: SignalTrack) -> bool:
     return 1 / _ALIKE < one.time.width / other.time.width < _ALIKE
-
-
-def _is_on_skirt(box: Box, old: Box) -> bool:
-    """Whether it was a sidelobe of a signal in the stretch before."""
-    is_lasting = box.time.low <= old.time.high
-    return is_lasting and any(
-        bump.base.holds(box.band.middle) and box.power < _ON_SKIRT * bump.power
-        for bump in old.bumps[1:]
-    )
