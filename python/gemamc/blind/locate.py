@@ -21,7 +21,7 @@ from ..decision import Decision
 from ..families.ofdm import find_prefix
 from .estimate import estimate_linear
 from .extent import Extent, Occupancy, loudest_burst
-from .rates import keying_rates, square_pair
+from .rates import folded_clock, keying_rates, square_pair
 from .spectrum import EstimationError, Samples, cut_band, prepared, wrapped
 
 DEFAULT_ROLLOFF = 0.3
@@ -29,6 +29,7 @@ UNCLOCKED = ("CW", "AM", "FM", "OFDM")
 
 _EXCERPT = 1 << 13  # independent samples in which lines are sought
 _TRIAL_SAMPLES, _TRIAL_SYMBOLS = 768, (256, 1024)  # independent ones; and the least and most
+_CROWDED_ROLLOFFS = (0.2, 0.4, 0.8)
 _LEAST_SYMBOLS = 40
 _MOST_SENSORS = 4
 _CONVINCING, _FAINT = 0.5, 0.02  # nats per symbol
@@ -92,6 +93,10 @@ def locate(
     named = search.tried(linear, search.burst(linear)) if linear else None
     if named and named.modulation in _CONSTELLATIONS and search.is_whole(named):
         return named
+    if not (named or linear or rate) and (crowded := search.crowded()):
+        if crowded.evidence > _CONVINCING * crowded.rate:
+            return crowded
+        named = crowded
     best = search.best(named)
     if best and linear and best.modulation == "CW" and not _overlap(best, linear):
         return linear  # a bare carrier beside a signal is a spur
@@ -149,6 +154,17 @@ class _Search:
             if any(one.modulation in _UNMISTAKABLE and one.evidence > one.rate for one in found):
                 break
         return _choice(found) if found else None
+
+    def crowded(self) -> Location | None:
+        """PSK or QAM at under 2 samples per symbol, whose slopes overlap and hide its place."""
+        burst = self.burst(Extent(0.0, 1.0))
+        rate = None if self._is_real else folded_clock(self.rows[0, : 16 * _EXCERPT])
+        if rate is None:
+            return None
+        rolloffs = _CROWDED_ROLLOFFS if self._rolloff is None else (self._rolloff,)
+        guess = Location(self._center or 0.0, 1.0, rate, True, has_slopes=True)
+        found = (self.tried(guess._replace(rolloff=rolloff), burst) for rolloff in rolloffs)
+        return max(filter(None, found), key=lambda one: one.evidence, default=None)
 
     def _is_near(self, found: Location) -> bool:
         reach = max(found.bandwidth, found.rate) * 0.75
@@ -219,7 +235,7 @@ class _Search:
 
     def tried(self, guess: Location, burst: slice) -> Location | None:
         """`guess` as the classifier corrects it on the middle of `burst`, if that names it."""
-        if guess.rate > 0.5 and guess.rate != 1:
+        if guess.rate > 1:
             return None
         least, most = (count / guess.rate for count in _TRIAL_SYMBOLS)
         length = min(max(least, _TRIAL_SAMPLES / max(guess.bandwidth, guess.rate / 2)), most)

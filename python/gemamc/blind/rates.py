@@ -48,6 +48,14 @@ def keying_rates(values: Samples) -> list[float]:
     return rates[:_MOST_RATES]
 
 
+def folded_clock(values: Samples) -> float | None:
+    """A symbol rate above half the sample rate, from the alias of its line in the envelope."""
+    power = np.abs(values) ** 2
+    frequencies, heights = _heights(power - power.mean())
+    lines = _lines(frequencies, heights * (frequencies > _LEAST_SYMBOLS / len(values)), 1)
+    return 1 - lines[0].frequency if lines else None
+
+
 def square_pair(values: Samples) -> Pair | None:
     """From the two tallest lines of the square, if they lie on either side of the middle."""
     frequencies, heights = _heights(values * values)

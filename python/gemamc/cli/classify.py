@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +28,7 @@ from ..scanner.stretch import signals_beside
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.receiver import Receiver
+from ..stream.verdict import Verdict
 from ..units import format_quantity
 from ._classify_arguments import add_arguments
 from ._receiver import chosen_classifier, described_span, receiver_options
@@ -34,6 +37,10 @@ from ._recording import opened
 __all__ = ["add_arguments", "run"]
 
 _MOST_FAILURES = 1024  # stretches without a signal, held until one has been found
+_SETTLED, _RULED_OUT = 0.995, 1e-4  # probabilities
+_LONG_WINDOW, _MOST_LONG_WINDOWS = 16_384, 4  # symbols; and how many are read
+_LONG_INPUT = 1 << 22  # samples in one, all sensors together
+_MOST_LOSS_DB = 1.5
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
                 plot.add(result)
             if annotations:
                 annotations.add(result)
-        verdict = summary.evidence.verdict()
+        verdict = playback.second_look(summary)
         report.end(summary, verdict)
         if hint := playback.other_signals():
             console.note(hint)
@@ -76,7 +83,7 @@ class _Playback:
     """
 
     def __init__(self, span: Span, options: Options, to_the_end: bool, console: Console) -> None:
-        self._span, self._console = span, console
+        self._span, self._options, self._console = span, options, console
         # A longer file goes on after a shorter one: its radio may have started earlier.
         self._stop = None if to_the_end else span.stop
         self._receiver = Receiver(options, lambda text: None, console.note)
@@ -107,6 +114,33 @@ class _Playback:
         if not self._signal:
             raise ValueError("too short to classify: no window fits between its ends and retunes")
         self._tell_notes()
+
+    def second_look(self, summary: Summary) -> Verdict:
+        """The verdict. A close one between constellations is settled by long windows.
+
+        Each window fits its own gain, noise and carrier, which hides the little that tells 64QAM
+        from 256QAM. Long windows count only if they lose no SNR to drift or fading.
+        """
+        first = summary.evidence.verdict()
+        span, signal, options = self._span, self._signal, self._options
+        if first.modulation in (NONE, UNKNOWN) or first.probability > _SETTLED:
+            return first
+        if not (signal and span.stop and span.recording.seekable) or signal.modulation:
+            return first
+        most = min(_LONG_WINDOW, _LONG_INPUT / signal.sps / options.num_sensors)
+        total = (span.stop - span.first) / signal.sps
+        count = int(total / math.ceil(total / most)) - 2 * options.classifier.settings.span
+        if count < 2 * options.num_symbols:
+            return first
+        longer, second = options.with_long_windows(count, signal), Summary(options.num_sensors)
+        playback = _Playback(span, longer, self._stop is None, self._console)
+        for result in itertools.islice(playback._all_results(), _MOST_LONG_WINDOWS):
+            second.add(result.message)
+        verdict = second.evidence.verdict()
+        if first.probabilities.get(verdict.modulation, 0) < _RULED_OUT or len(verdict.parts) > 1:
+            return first
+        loss = (summary.snr_db(first.modulation) or 0) - (second.snr_db(verdict.modulation) or 0)
+        return first if loss > _MOST_LOSS_DB else verdict
 
     def advice(self) -> str | None:
         """The options for a signal that shows elsewhere than the given ones say."""

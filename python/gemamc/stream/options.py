@@ -64,7 +64,7 @@ class Options:
         self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
         self.given = {**_DEFAULTS, **given}
         self.is_file, self._max_input_offset = is_file, max_input_offset
-        self._found = found
+        self._found, self._given_classifier = found, classifier
         self._check_signal()
         self._check_streams()
         self.classifier = self._likely_classifier(classifier)
@@ -92,6 +92,18 @@ class Options:
         """The tags that are obeyed."""
         keys = set(RADIO_TAGS) if self.use_rx_time else {RX_FREQ}
         return keys | {self.start_tag} if self.start_tag else keys
+
+    def with_long_windows(self, num_symbols: int, found: Signal) -> Options:
+        """For a second pass over a file, in which the signal has been found."""
+        given, offset = {**self.given, "num_symbols": num_symbols}, self._max_input_offset
+        return Options(
+            self.num_sensors,
+            given,
+            self._given_classifier,
+            is_file=True,
+            max_input_offset=offset,
+            found=found,
+        )
 
     def in_given_unit(self, frequency: float) -> float:
         """From cycles per sample to the unit of the `center` argument, which comes back exactly."""

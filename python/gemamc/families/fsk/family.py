@@ -41,7 +41,7 @@ class Fsk(Family):
         return signal.steadiness.score > max(_STEADY, linear.scores[linear.best] / 2)
 
     def explain(self, signal: Baseband) -> Explanation | None:
-        if signal.sps < 1.5:
+        if signal.sps < 1.15:
             return None
         steadiness, stagger = signal.steadiness, find_stagger(signal, 1)
         is_steady = steadiness.score > _STEADY
