@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ _SIGNIFICANT = 15.0  # nats; each model has paid for its search, so chance is be
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
 _CONVINCING = 0.7  # nats per symbol; QPSK reaches 0.45 on OQPSK, and no constellation more
 _THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on OQPSK
+_FAINT = 0.12  # nats per symbol; any signal can lend a constellation as much
 _MILD_SPREAD = 0.25  # symbols; a radio's own filters give less
 _FAR_CLEARER_DB = 6.0
 _WIDTH = 4  # samples per symbol
@@ -65,8 +66,8 @@ class Contest:
         """The winner, with a score for every candidate."""
         answer = self._linear.assess(window, memory)
         answer = self._turned.checked(window, answer)
-        if self._is_in_doubt(window, answer):
-            answer = self._hold(window, answer)
+        if rivals := self._rivals(window, answer):
+            answer = self._hold(window, answer, rivals)
         elif self._others:
             answer = answer._replace(scores=self._of_candidates(answer.scores))
         if answer.best in answer.scores:
@@ -76,16 +77,19 @@ class Contest:
             objection=answer.objection or NOT_A_CANDIDATE.format(answer.best),
         )
 
-    def _is_in_doubt(self, window: Observation, linear: Assessment) -> bool:
+    def _rivals(self, window: Observation, linear: Assessment) -> Sequence[Family]:
+        """Those that are worth fitting, which costs many times as much as a constellation."""
         if window.num_symbols < _LEAST_SYMBOLS:
-            return False
-        if linear.is_steady:
-            return True
-        if not linear.heard or linear.objection:
-            return linear.heard or bool(self._others)
+            return ()
+        if linear.is_steady or (linear.objection if linear.heard else self._others):
+            return self._families
+        if not linear.heard:
+            return ()
         is_binary = len(self._linear_settings.candidates[linear.best]) == 2
         lead = linear.scores[linear.best] / window.num_symbols
-        is_thin = lead < _THIN and self._settings.max_cfo > 0
+        may_be_offset = lead < (
+            _CONVINCING if self._others else _THIN * (self._settings.max_cfo > 0)
+        )
         # An equaliser can make a convincing constellation out of FSK or offset PSK.
         is_equalised = linear.parameters.get("delay_spread", 0.0) > _MILD_SPREAD
         suspects = [
@@ -93,20 +97,24 @@ class Contest:
             for family in self._families
             if is_equalised
             or (is_binary and linear.best in family.twins)
-            or (is_thin and family.passes_for_qam)
-            or (lead < _CONVINCING and not self._others.isdisjoint(family.names))
+            or (may_be_offset and family.passes_for_qam)
+            or (lead < _FAINT and not self._others.isdisjoint(family.names))
         ]
         if not suspects or self._settings.sps == 1 and not self._others:
-            return False
+            return ()
         clearest = max(linear.sensors, key=lambda sensor: linear.sensors[sensor].snr_db)
         row = window.only([window.sensors.tolist().index(clearest)]).as_complex()[0]
         signal = Baseband(row, self._settings)
-        return any(family.is_suspected(_for(family, signal), linear) for family in suspects)
+        return [family for family in suspects if family.is_suspected(_for(family, signal), linear)]
 
-    def _hold(self, window: Observation, linear: Assessment) -> Assessment:
+    def _hold(
+        self, window: Observation, linear: Assessment, rivals: Sequence[Family]
+    ) -> Assessment:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
         signal = Baseband(fusion.samples, self._settings)
-        found = list(self._explanations(signal, linear))
+        found = list(_explanations(rivals, signal, linear))
+        if all(one.evidence < _SIGNIFICANT for one in found):
+            return linear._replace(scores=self._of_candidates(linear.scores))
         own = linear.scores[linear.best]
         evidence = self._linear_evidence(window, linear, fusion, signal)
         scores = _rivals_scores(found, {linear.best: evidence})
@@ -142,15 +150,6 @@ class Contest:
             memory=linear.memory,
         )
 
-    def _explanations(self, signal: Baseband, linear: Assessment) -> Iterator[Explanation]:
-        for family in self._families:
-            one = family.explain(_for(family, signal))
-            if one and family.has_carrier:
-                # A constellation that ignores a carrier is only a way to describe OOK or AM.
-                one.replaces[linear.best] = TWIN_SHARE
-            if one and (family.has_carrier or not _is_imitation(one, linear)):
-                yield one
-
     def _of_candidates(self, scores: dict[str, float]) -> dict[str, float]:
         behind = min(0.0, max(scores.values()) - _OUT_OF_THE_RACE)
         return {name: scores.get(name, behind) for name in self._settings.candidates}
@@ -182,6 +181,18 @@ class Contest:
         return max(
             evidence, best - count * math.log(len(self._linear_settings.candidates[linear.best]))
         )
+
+
+def _explanations(
+    rivals: Sequence[Family], signal: Baseband, linear: Assessment
+) -> Iterator[Explanation]:
+    for family in rivals:
+        one = family.explain(_for(family, signal))
+        if one and family.has_carrier:
+            # A constellation that ignores a carrier is only a way to describe OOK or AM.
+            one.replaces[linear.best] = TWIN_SHARE
+        if one and (family.has_carrier or not _is_imitation(one, linear)):
+            yield one
 
 
 def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[str, float]:

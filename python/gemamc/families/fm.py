@@ -38,7 +38,7 @@ class Fm(Family):
     names = ("FM",)
 
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
-        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best] / 2)
+        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
 
     def explain(self, signal: Baseband) -> Explanation | None:
         steadiness = signal.steadiness
@@ -64,6 +64,8 @@ class Fm(Family):
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
         if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD:
+            if steadiness.half_width < signal.sps / 2 or steadiness.snr < 4 * _THRESHOLD:
+                return None
             limited = {"FM": _LIMITED * signal.num_symbols}
             return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))

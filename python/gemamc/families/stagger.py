@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.lines import LineSpectrum, rotation
+from ..dsp.lines import PADDING, LineSpectrum, rotation
 from ..dsp.peaks import vertex
 from ..dsp.pulse import rrc
 from ..kernels.jit import Array
 from .baseband import Baseband, Timing
 
 CLOCK_TOLERANCE = 0.006
-_LEAST_HEIGHT = 5.0  # of both lines; chance lifts two that high at one place in 20,000
+_LEAST_HEIGHT = 4.0  # of each line
+_MARGIN = 7.0  # nats beyond the search, of both together; chance passes it in one window in 100
 _CARRIER_SLACK = 0.03  # cycles per symbol beyond `max_cfo`
 _PULSE_SPAN = 6  # symbols to each side
 
@@ -42,6 +43,7 @@ def find_stagger(signal: Baseband, bits: int) -> Stagger | None:
     spectrum = LineSpectrum(squares, rate)
     reach = 2 * (signal.settings.max_cfo + _CARRIER_SLACK)
     (below, lower), (above, upper) = (spectrum.heights(s * bits / 2, reach) for s in (-1, 1))
+    lower, upper = _levelled(lower), _levelled(upper)
     if min(lower.max(), upper.max()) < _LEAST_HEIGHT:
         return None
     slack = math.ceil(CLOCK_TOLERANCE * bits / spectrum.step)
@@ -51,7 +53,8 @@ def find_stagger(signal: Baseband, bits: int) -> Stagger | None:
     )
     second = first + int(partners[first].argmax()) - slack
     height = float(min(lower[first], upper[second]))
-    if height < _LEAST_HEIGHT:
+    needed = math.log(len(lower) * (2 * slack + 1) / PADDING**2) + _MARGIN
+    if height < _LEAST_HEIGHT or lower[first] + upper[second] < needed:
         return None
     low = below[first] + spectrum.step * vertex(np.sqrt(lower), first)
     high = above[second] + spectrum.step * vertex(np.sqrt(upper), second)
@@ -59,6 +62,15 @@ def find_stagger(signal: Baseband, bits: int) -> Stagger | None:
     at_low, at_high = (complex(squares @ rotation(-line * times)) for line in (low, high))
     delay = Timing.of_line(high - low, at_high * at_low.conjugate()).delay
     return Stagger((low + high) / 4, Timing(delay, bits / (high - low) - 1), height)
+
+
+def _levelled(heights: Array) -> Array:
+    """Over a background that is a parabola in dB: it falls steeply where the lines lie."""
+    slope = np.linspace(-1, 1, len(heights))
+    bend = slope * slope - np.mean(slope * slope)
+    logs = np.log(heights + 1e-30)
+    trend = sum(term * (term @ logs) / (term @ term + 1) for term in (slope, bend))
+    return np.asarray(heights * np.exp(-trend - max(logs.mean() + np.euler_gamma, 0)))
 
 
 def shaped(values: Array, spacing: int, width: int, rolloff: float | None) -> Array:

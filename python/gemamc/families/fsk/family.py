@@ -38,7 +38,7 @@ class Fsk(Family):
     def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
         if linear.best in self.twins or find_stagger(signal, 1):
             return True
-        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best] / 2)
+        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
 
     def explain(self, signal: Baseband) -> Explanation | None:
         if signal.sps < 1.15:
