@@ -11,7 +11,7 @@ SENSORS, SPS, SYMBOLS, WINDOWS = 4, 4, 256, 10
 
 def main() -> None:
     source = gemamc.multi_sensor_source(SENSORS, "16QAM", SPS, snr_db=15, num_symbols=SYMBOLS)
-    sink = gemamc.gem_amc_sink(SENSORS, SPS, num_symbols=SYMBOLS)
+    sink = gemamc.gem_amc_sink(SENSORS, SPS, num_symbols=SYMBOLS, candidates="all")
     decisions = blocks.message_debug()
 
     flowgraph = gr.top_block()

@@ -23,8 +23,8 @@ parameters:
 - id: candidates
   label: Candidates
   dtype: string
-  default: linear
-  options: [linear, all, 'BPSK,QPSK,8PSK,16QAM']
+  default: all
+  options: [all, linear, 'BPSK,QPSK,8PSK,16QAM']
 - id: rolloff
   label: Roll-off
   dtype: raw

@@ -177,6 +177,18 @@ def test_it_gives_the_reason_for_a_refusal(running):
     process_events_until(lambda: shown(running).endswith("try more candidates"))
 
 
+def test_fsk_gets_its_parameters_and_a_frequency_histogram(running):
+    levels = pmt.init_c32vector(2, [-1, 1])
+    metadata = pmt.make_dict()
+    for key in ("combined", "points"):
+        metadata = pmt.dict_add(metadata, pmt.intern(key), levels)
+    post(running, pmt.cons(metadata, levels), "symbols")
+    post(running, decision("2FSK", parameters={"index": 1.0, "deviation_hz": 2400.0}))
+    process_events_until(lambda: shown(running).endswith("index 1, deviation 2.4 kHz"))
+    assert running._view.curve().title == "Frequency histogram"
+    assert pixels_of(running, DECIDED)
+
+
 def test_a_window_that_opens_too_small_grows_to_show_all_of_it(running):
     window, area = QWidget(), QScrollArea(widgetResizable=True)
     QVBoxLayout(window).addWidget(area)

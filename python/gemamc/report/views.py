@@ -17,7 +17,7 @@ _HISTOGRAMS = {
 _TRACES = {
     "AM": "Envelope over time",
     "FM": "Frequency over time",
-    "OFDM": "Prefix correlation over one symbol",
+    "OFDM": "Prefix correlation",
 }
 _LABELS = (
     ("index", "index", "", ""),

@@ -11,6 +11,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from gemamc.report.views import Curve, curve_for, parameters_in_words
+
 from ._messages import dictionary_in
 
 # Drawing more soft symbols than this takes time and shows nothing new.
@@ -45,6 +47,7 @@ class View:
     modulation: str | None = None
     best: str | None = None
     reason: str = ""
+    parameters: str = ""
     probabilities: dict[str, float] = field(default_factory=dict)
     snr_db: float = 0.0
     sensor_snrs: list[float | None] = field(default_factory=list)
@@ -53,6 +56,10 @@ class View:
     combined: NDArray[np.complex64] = field(default_factory=_no_points)
     ideal: NDArray[np.complex64] = field(default_factory=_no_points)
     silent_seconds: int = 0
+
+    def curve(self) -> Curve | None:
+        """What suits the family better than a constellation, if anything does."""
+        return curve_for(self.modulation, self.combined, self.ideal)
 
     def take_verdict(self, message: Any) -> None:
         """Add to the history, at the cost of one look-up: most decisions go no further."""
@@ -64,6 +71,7 @@ class View:
         probabilities = {str(name): _finite(p) for name, p in decision["probabilities"].items()}
         snr_db = _finite(decision["snr_db"])
         snrs = [_finite(s["snr_db"]) if s["used"] else None for s in decision["sensors"]]
+        parameters = parameters_in_words(decision.get("parameters"))
         self.accumulated = decision.get("accumulated", {}).get("modulation")
         self.modulation, self.best, self.probabilities = (
             modulation,
@@ -71,7 +79,7 @@ class View:
             probabilities,
         )
         self.reason = str(decision.get("reason") or "")
-        self.snr_db, self.sensor_snrs = snr_db, snrs
+        self.snr_db, self.sensor_snrs, self.parameters = snr_db, snrs, parameters
 
     def take_symbols(self, pdu: Any) -> None:
         metadata = pmt.car(pdu)

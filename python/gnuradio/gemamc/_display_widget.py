@@ -13,6 +13,7 @@ from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from gemamc.decision import NONE, UNKNOWN
+from gemamc.report.views import Curve
 
 from ._display_view import View
 from ._qt import refreshed
@@ -23,6 +24,7 @@ _FAINT = QColor(128, 128, 128, 45)
 _MUTED = QColor(128, 128, 128)
 _GAP = 12
 _LEGIBLE = 11  # pixels that a line of text needs
+_MOST_BARS = 12
 _LOWEST_SNR_DB = -10
 
 
@@ -56,9 +58,12 @@ def _summary(view: View) -> str:
 
 
 def _probability_bars(view: View) -> list[_Bar]:
+    """Of many candidates, the likeliest, in their usual order."""
+    shown = sorted(view.probabilities, key=lambda name: -view.probabilities[name])[:_MOST_BARS]
     return [
         _Bar(name, p, f"{p:.0%}", _DECIDED if name == view.modulation else _MUTED)
         for name, p in view.probabilities.items()
+        if name in shown
     ]
 
 
@@ -96,7 +101,10 @@ class _Picture:
         middle = QRectF(left.right() + 2 * _GAP, top, column, upper)
         right = middle.translated(column + 2 * _GAP, 0)
         below = QRectF(area.left(), top + upper + _GAP, area.width(), height - upper)
-        self.constellation(self.caption(left, "Combined symbols"))
+        if curve := self.view.curve():
+            self.curve(self.caption(left, curve.title), curve)
+        else:
+            self.constellation(self.caption(left, "Combined symbols"))
         self.bars(self.caption(middle, "Probability"), _probability_bars(self.view), "100%")
         self.bars(self.caption(right, "Es/N0 by sensor"), _sensor_bars(self.view), "-10.0 dB")
         self.history(self.caption(below, f"Last {self.view.history.maxlen} verdicts"))
@@ -134,7 +142,9 @@ class _Picture:
         self.painter.drawText(upper, Qt.AlignCenter, view.modulation or "…")
         lower = QRectF(area.left(), upper.bottom(), area.width(), self.line)
         self.text(lower, _summary(view), Qt.AlignHCenter, white)
-        self.text(lower.translated(0, self.line), view.reason, Qt.AlignHCenter, white)
+        self.text(
+            lower.translated(0, self.line), view.reason or view.parameters, Qt.AlignHCenter, white
+        )
 
     def constellation(self, area: QRectF) -> None:
         painter, view, centre = self.painter, self.view, area.center()
@@ -163,6 +173,16 @@ class _Picture:
         painter.setPen(QPen(dots, 4, Qt.SolidLine, Qt.RoundCap))
         painter.drawPoints(QPolygonF(place(view.combined)))
         painter.restore()
+
+    def curve(self, area: QRectF, curve: Curve) -> None:
+        painter = self.painter
+        painter.fillRect(area, _FAINT)
+        painter.setPen(QPen(self.ink, 1, Qt.DashLine))
+        for x in (area.left() + area.width() * curve.marks).tolist():
+            painter.drawLine(QLineF(x, area.top(), x, area.bottom()))
+        xs, ys = area.left() + area.width() * curve.x, area.bottom() - area.height() * curve.y
+        painter.setPen(QPen(_DECIDED, 2 if curve.marks.size else 1))
+        painter.drawPolyline(QPolygonF(list(map(QPointF, xs.tolist(), ys.tolist()))))
 
     def bars(self, area: QRectF, bars: Sequence[_Bar], widest_value: str) -> None:
         height = min(1.5 * self.line, area.height() / max(len(bars), 1))
@@ -233,7 +253,7 @@ class _Widget(QWidget):
     def show_view(self) -> None:
         view = self._view
         self.setAccessibleDescription(
-            f"{view.modulation or ''} {_summary(view)} {view.reason}".strip()
+            f"{view.modulation or ''} {_summary(view)} {view.reason or view.parameters}".strip()
         )
         self.setToolTip(view.reason)
         self.update()
