@@ -1,17 +1,16 @@
 """Accuracy on separate radios, then against each impairment in turn."""
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from typing import Any
 
-from workloads import RADIOS
+from workloads import RADIOS, shares
 
+LEVELS = (0, 5, 10, 15)
 # What is varied, its label, and the simulator's values for it.
 IMPAIRMENTS: list[tuple[str, str, list[Any]]] = [
-    ("cfo_spread", "Carrier offsets, ± cycles a symbol", [0.1, 0.12, 0.2]),
-    ("drift", "Drift, cycles a symbol²", [1e-5, 3e-5, 1e-4]),
-    ("phase_noise", "Phase noise, radians a √symbol", [0.03, 0.06, 0.12]),
+    ("cfo_spread", "Carrier offsets, ± cycles per symbol", [0.1, 0.12, 0.2]),
+    ("drift", "Drift, cycles per symbol²", [1e-5, 3e-5, 1e-4]),
+    ("phase_noise", "Phase noise, radians per √symbol", [0.03, 0.06, 0.12]),
     ("rate_error", "Symbol rate error", [0.005, 0.008, 0.012]),
     ("lag_spread", "Lags, ± symbols", [4, 8, 16]),
     ("dc", "DC, times the RMS", [0.1, 0.3, 3]),
@@ -31,32 +30,22 @@ IMPAIRMENTS: list[tuple[str, str, list[Any]]] = [
 ]
 
 
-def shares(trials: int, changes: dict[str, Any]) -> str:
-    """The percentage right and, in brackets, the percentage given a wrong name."""
-    classifier, right, wrong = RADIOS.classifier(), 0, 0
-    for window in RADIOS.windows(trials, **{"snr_db": 15, **changes}):
-        decision = classifier.classify(window.samples)
-        right += decision.modulation == window.modulation
-        wrong += decision.modulation == decision.best != window.modulation
-    return f"{100 * right / trials:.1f} ({100 * wrong / trials:.1f})"
+def cell(trials: int, **changes: Any) -> str:
+    classifier, windows = RADIOS.classifier(), RADIOS.windows(trials, **{"snr_db": 15, **changes})
+    return shares((window.modulation, classifier.classify(window.samples)) for window in windows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=400, help="a cell; the first table has 5x")
+    parser.add_argument("--trials", type=int, default=400, help="per cell; the first table has 5x")
     trials = parser.parse_args().trials
-    RADIOS.classifier().warm_up()
-    with ProcessPoolExecutor() as pool:
-        levels = [0, 5, 10, 15]
-        cells = pool.map(partial(shares, 5 * trials), [{"snr_db": level} for level in levels])
-        print(f"| Es/N0 | {' | '.join(f'{level} dB' for level in levels)} |\n{'| --- ' * 5}|")
-        print(f"| Right (misnamed), % | {' | '.join(cells)} |\n")
-        print(f"| Impairment | {' | '.join(['Value | Right (misnamed), %'] * 3)} |")
-        print(f"{'| --- ' * 7}|")
-        for keyword, label, values in IMPAIRMENTS:
-            cells = pool.map(partial(shares, trials), [{keyword: value} for value in values])
-            pairs = (f"{value} | {cell}" for value, cell in zip(values, cells, strict=True))
-            print(f"| {label} | {' | '.join(pairs)} |", flush=True)
+    print(f"| Es/N0 | {' | '.join(f'{level} dB' for level in LEVELS)} |\n{'| --- ' * 5}|")
+    cells = (cell(5 * trials, snr_db=level) for level in LEVELS)
+    print(f"| Right (confidently wrong), % | {' | '.join(cells)} |\n")
+    print(f"| Impairment | Values | Right (confidently wrong), % |\n{'| --- ' * 3}|")
+    for keyword, label, values in IMPAIRMENTS:
+        cells = (cell(trials, **{keyword: value}) for value in values)
+        print(f"| {label} | {', '.join(map(str, values))} | {', '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

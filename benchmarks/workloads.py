@@ -1,10 +1,14 @@
-"""The two settings in which the benchmarks measure the classifier."""
+"""The settings in which the benchmarks measure the classifier, and how they count."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from gemamc import Classifier, simulate
-from gemamc.simulator import Window
+import numpy as np
+
+from gemamc import Classifier, Decision, simulate
+from gemamc.simulator import Source, Window
+
+CONFIDENT = 0.9
 
 
 class Workload(NamedTuple):
@@ -23,6 +27,24 @@ class Workload(NamedTuple):
         channel = {**self.channel, **changes}
         return [simulate(names[n % len(names)], seed=n, **channel) for n in range(count)]
 
+    def steady_stream(self, count: int, seed: int, **changes: Any) -> list[Window]:
+        """Successive windows of one candidate, through Rayleigh gains that are drawn once."""
+        names, channel = list(self.classifier().settings.candidates), {**self.channel, **changes}
+        fades = np.random.default_rng(seed).exponential(size=channel["num_sensors"])
+        channel["snr_db"] = channel["snr_db"] + 10 * np.log10(fades)
+        source = Source(names[seed % len(names)], seed=seed, fading=False, **channel)
+        return [source.next_window() for _ in range(count)]
+
+
+def shares(outcomes: Iterable[tuple[str | None, Decision]]) -> str:
+    """Percentages of (truth, decision): right, and in brackets misnamed with confidence."""
+    rows = [
+        (said.modulation == sent, said.probabilities.get(said.modulation, 0) > CONFIDENT)
+        for sent, said in outcomes
+    ]
+    right, sure = np.array(rows).T
+    return f"{100 * right.mean():.0f} ({100 * np.mean(sure & ~right):.1f})"
+
 
 PAPER = Workload(
     "the paper's",
@@ -35,3 +57,10 @@ RADIOS = Workload(
     {"num_sensors": 4, "num_symbols": 256, "sps": 3.7, "snr_db": 10, "cfo_spread": 0.05,
      "lag_spread": 3, "gain_spread_db": 20},
 )  # fmt: skip
+ECHOES = Workload(
+    "echoes",
+    {},
+    {"num_sensors": 4, "num_symbols": 1024, "snr_db": 20, "fading": False, "cfo_spread": 0.05,
+     "delay_spread": 1},
+)  # fmt: skip
+ECHO_MODULATIONS = ("BPSK", "QPSK", "8PSK", "16QAM", "64QAM")

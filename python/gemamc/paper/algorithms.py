@@ -46,14 +46,14 @@ class Climb(NamedTuple):
     weight: Array
 
 
-def pose(model: Model, samples: ArrayLike, noise: ArrayLike) -> Problem:
-    """The problem for complex (L, n) samples as they are: gains are in the samples' units."""
+def pose(model: Model, samples: ArrayLike, noise: ArrayLike, lags: ArrayLike = 0) -> Problem:
+    """The problem for complex (L, n) samples, in their own units, less whole symbols of `lags`."""
     values = np.atleast_2d(np.asarray(samples))
     sensors, length = values.shape
     parts = np.zeros((sensors, 2, padded(length)), np.float32)
     parts[:, 0, :length], parts[:, 1, :length] = values.real, values.imag
     noise = np.ones(sensors) * np.asarray(noise, dtype=np.float64)
-    return _pose(model, parts, model.settings.symbols_in(length), noise, np.zeros(sensors))
+    return _pose(model, parts, model.settings.symbols_in(length), noise, np.zeros(sensors) + lags)
 
 
 def _pose(model: Model, samples: Array, count: int, noise: Array, lags: Array) -> Problem:

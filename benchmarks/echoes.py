@@ -1,0 +1,62 @@
+"""Accuracy through echoes and interference, from our simulator and from GNU Radio's fading."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, channels, gr
+from workloads import ECHO_MODULATIONS, ECHOES, shares
+
+from gemamc.simulator import Window
+
+ONE_SENSOR = {"num_sensors": 1, "num_symbols": 2048}
+CHANNELS: dict[str, dict[str, Any]] = {
+    "spread 0.5": {**ONE_SENSOR, "delay_spread": 0.5},
+    "spread 1": ONE_SENSOR,
+    "spread 1 ": {},
+    "spread 2": {"delay_spread": 2},
+    "interferer as strong": {"delay_spread": 0, "interferer_db": 0},
+    "interferer 10 dB stronger": {"delay_spread": 0, "interferer_db": 10},
+}
+SPS, PATHS, SNR = 4, 6, 100
+
+
+def through_stock_fading(window: Window, seed: int) -> np.ndarray:
+    """A noiseless `window` through `selective_fading_model`, with a spread of one symbol."""
+    rng, top = np.random.default_rng(seed), gr.top_block()
+    sinks = [blocks.vector_sink_c() for _ in window.samples]
+    for row, sink in zip(window.samples, sinks, strict=True):
+        late = np.arange(PATHS) + rng.uniform(0, 1, PATHS)
+        fading = channels.selective_fading_model(
+            8, 0.0, False, 0.0, int(rng.integers(1 << 20)), (SPS * late + 4).tolist(),
+            np.exp(-late / 2).tolist(), SPS * PATHS + 8,
+        )  # fmt: skip
+        top.connect(blocks.vector_source_c(row), fading, sink)
+    top.run()
+    faded = np.array([sink.data() for sink in sinks])
+    noise = rng.standard_normal((len(faded), 2 * faded.shape[1])).view(complex) / np.sqrt(2)
+    return faded / faded.std(axis=1, keepdims=True) * np.sqrt(SNR / SPS) + noise
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=300, help="per row")
+    trials, classifier = parser.parse_args().trials, ECHOES.classifier()
+
+    def print_row(label: str, windows: list[Window], heard: list[np.ndarray]) -> None:
+        cell = shares(zip((w.modulation for w in windows), map(classifier.classify, heard)))
+        size = f"{len(heard[0])}, {len(windows[0].symbols):,}"
+        print(f"| {size} | {label.strip()} | {cell} |", flush=True)
+
+    print("| Sensors, symbols | Channel | Right (confidently wrong), % |\n| --- | --- | --- |")
+    for label, changes in CHANNELS.items():
+        windows = ECHOES.windows(trials, ECHO_MODULATIONS, **changes)
+        print_row(label, windows, [window.samples for window in windows])
+    for changes in ONE_SENSOR, {}:
+        windows = ECHOES.windows(trials, ECHO_MODULATIONS, **changes, delay_spread=0, noise_power=0)
+        heard = [through_stock_fading(window, seed) for seed, window in enumerate(windows)]
+        print_row("`selective_fading_model`, spread 1", windows, heard)
+
+
+if __name__ == "__main__":
+    main()
