@@ -44,7 +44,8 @@ def main() -> None:
     trials, classifier = parser.parse_args().trials, ECHOES.classifier()
 
     def print_row(label: str, windows: list[Window], heard: list[np.ndarray]) -> None:
-        cell = shares(zip((w.modulation for w in windows), map(classifier.classify, heard)))
+        sent = [window.modulation for window in windows]
+        cell = shares(zip(sent, map(classifier.classify, heard), strict=True))
         size = f"{len(heard[0])}, {len(windows[0].symbols):,}"
         print(f"| {size} | {label.strip()} | {cell} |", flush=True)
 

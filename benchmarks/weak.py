@@ -52,7 +52,11 @@ def main() -> None:
     rows["mean"] = np.mean(list(rows.values()), axis=0)
     for label, (bound, *ours) in rows.items():
         losses = 100 * (bound - np.array(ours))
-        print("| {} | {:.1f} | {:.1f} ({:.1f}) | {:.1f} ({:.1f}) |".format(label, 100 * bound, *losses))
+        print(
+            "| {} | {:.1f} | {:.1f} ({:.1f}) | {:.1f} ({:.1f}) |".format(
+                label, 100 * bound, *losses
+            )
+        )
 
 
 if __name__ == "__main__":

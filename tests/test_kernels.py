@@ -11,11 +11,10 @@ from scipy.special import logsumexp
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
 from gemamc.families.linear.carrier import Belief
-from gemamc.families.linear.climbing import Combination
 from gemamc.families.linear.memory import Carrier
 from gemamc.families.linear.model import Model
-from gemamc.families.linear.scoring import score_candidates
-from gemamc.kernels import estep, filtering, gem, measure, sensors
+from gemamc.families.linear.scoring import Combination, score_candidates
+from gemamc.kernels import combining, estep, filtering, gem, measure, sensors, spectrum
 from gemamc.paper import algorithms as paper
 from gemamc.paper import kernels as printed
 from paper_equations import Paper
@@ -126,8 +125,8 @@ def test_gem_can_hold_one_unknown(held):
 def combined(problem, gains, delays):
     """The sensors' sum as the classifier's scorer takes it, with an exact carrier."""
     wider = np.pad(problem.bank, [(0, 0)] * 3 + [(4, 4)])
-    bank, profile, power = sensors.combine_banks(
-        wider, problem.cover, COUNT, gains, delays, 0.0, problem.noise, 0j, (-9.0, 99.0), 2
+    bank, _, profile, power = combining.combine_banks(
+        wider, COUNT, gains, delays, 0.0, problem.noise, 0j, (-9.0, 99.0), 2
     )
     noise = 1 / np.sum(np.abs(gains) ** 2 / problem.noise) / power
     belief = Belief.of(Carrier(0.0, 1.0), 0.0, 0.0, COUNT)
@@ -180,11 +179,11 @@ def test_the_papers_grid():
 def test_annealing_finds_the_common_gain_phase_and_delay():
     model, problem, _, gains, delays = posed("16QAM", snr_db=20, sa_iterations=400)
     stream, power = combined(problem, gains / (1.1 * np.exp(0.1j)), delays - 0.08)
-    prior = gem.Prior(stream.noise, 1e-3, 1e-5, 3.0, 6.0, 0.05, 0.004, *[0.0] * 6)
+    prior = gem.Prior(stream.noise, 1e-3, 1e-5, 3.0, 6.0, 0.05, 0.004, *[0.0] * 7)
     start, alphabet = (power**-0.5, stream.noise, 0.0, 0.0, 0.0, 0.0), model.alphabets[0]
     end = gem.gem(
-        stream.bank, stream.profile, COUNT, alphabet.points, alphabet.rows, start,
-        0 * stream.profile, 0.0, tuple(prior), model.hops(COUNT, True), 0.05, 0,
+        stream.bank, stream.profile, COUNT, alphabet.points, 0, alphabet.size, alphabet.rows,
+        start, 0 * stream.profile, 0.0, tuple(prior), model.hops(COUNT, True), 0.05, 0,
     )[3]  # fmt: skip
     state = gem.State(*end)
     assert state.gain * power**0.5 == pytest.approx(1.1, abs=0.03)
@@ -199,3 +198,13 @@ def test_annealing_finds_the_common_gain_phase_and_delay():
 def test_kernels_release_the_gil_and_are_cached(kernel):
     assert kernel.targetoptions["nogil"]
     assert kernel.stats.cache_path
+
+
+@pytest.mark.parametrize("size", [256, 512, 4096])
+def test_the_fft_is_numpys(size):
+    parts = np.random.default_rng(size).standard_normal((2, size)).astype(np.float32)
+    expected = np.fft.fft(parts[0] + 1j * parts[1].astype(float))
+    lines = spectrum.periodograms(
+        parts[None], np.zeros(1, complex), np.ones(size, np.float32), size
+    )
+    np.testing.assert_allclose(lines[0] ** 0.5, np.abs(expected), atol=1e-3)

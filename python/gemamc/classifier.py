@@ -94,7 +94,8 @@ class Classifier:
         """Compile the kernels, or load them from the cache, before the first window needs them."""
         sensors = max(2, len(self.settings.noise_power or ()))
         real, imag = np.random.default_rng(0).standard_normal((2, self.window_length(32)))
-        self.classify(np.tile(real + 1j * imag, (sensors, 1)))
+        samples = np.tile(real + 1j * imag, (sensors, 1))
+        self._classify_next(samples, self._classify_next(samples, None)[1])
         load_trellis()
 
     def classify(self, samples: ArrayLike) -> Decision:

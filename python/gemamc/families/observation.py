@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
-from ..kernels.jit import Array
+from ..kernels.jit import Array, kernel
 from ..kernels.samples import normalise
 from ..settings import Settings
 
@@ -42,6 +42,8 @@ class Observation(NamedTuple):
 
     def choices(self) -> list[Observation]:
         """The sensors to try in turn: the sound ones, then the saturated ones."""
+        if min(self.rms.tolist()) > 0 and max(self.railed.tolist()) <= _SATURATED_SHARE:
+            return [self]
         sound: list[int] = []
         saturated: list[int] = []
         levels = zip(self.rms.tolist(), self.railed.tolist(), strict=True)
@@ -69,9 +71,17 @@ def observe(samples: ArrayLike, settings: Settings) -> Observation:
     sensors, length = values.shape
     num_symbols = settings.symbols_in(length)
     _check_size(sensors, length, num_symbols, settings)
-    parts = np.array(values, dtype=np.complex128, order="C").view(np.float64)
+    units = None
+    if values.dtype != np.complex64:  # single precision has too little range for just any scale
+        values = values.astype(np.complex128)
+        with np.errstate(all="ignore"):
+            units = np.abs(values).max(axis=1)
+            values = values / units[:, None]
+    parts = np.array(values, dtype=np.complex64, order="C").view(np.float32)
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.
     scaled, rms, railed = normalise(parts, _RAIL if settings.sps > 1 else 2.0)
+    if units is not None:
+        rms[rms > 0] *= units[rms > 0]
     noise = _scaled_noise(settings, rms)
     return Observation(scaled, length, num_symbols, np.arange(sensors), rms, railed, noise)
 
@@ -113,8 +123,12 @@ def _scaled_noise(settings: Settings, rms: Array) -> Array | None:
         powers *= len(rms)
     if len(powers) != len(rms):
         raise ValueError(f"noise_power has {len(powers)} values, but samples has {len(rms)} rows")
-    ratios = (
-        power / scale / scale if scale else 1.0
-        for power, scale in zip(powers, rms.tolist(), strict=True)
-    )
-    return np.array([min(1 / _LEAST_NOISE, max(_LEAST_NOISE, ratio)) for ratio in ratios])
+    return _relative(np.array(powers), rms)
+
+
+@kernel
+def _relative(powers: Array, rms: Array) -> Array:
+    for row in range(rms.size):
+        ratio = powers[row] / rms[row] / rms[row] if rms[row] else 1.0
+        powers[row] = min(1 / _LEAST_NOISE, max(_LEAST_NOISE, ratio))
+    return powers

@@ -21,6 +21,7 @@ from .jit import Array, inner, kernel
 from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total
 
 Floats = tuple[float, ...]
+_MOST_BOOST = 4.0
 
 
 class State(NamedTuple):
@@ -41,6 +42,7 @@ class Prior(NamedTuple):
     far_noise: float
     outlier_rate: float
     power_pull: float  # nats for each unit of output energy: the eye opens where that peaks
+    eye_curvature: float  # minus that energy's second derivative in the delay
     clock_variance: float  # 0 holds the clock
     clock: float  # as the timing line gave it
     drift: float  # cycles per symbol squared; it is held
@@ -79,7 +81,8 @@ def _expect(
     prior: Prior,
     work: Array,
 ) -> Sums:
-    ratio = energy = inliers = power = correlation = symbol_energy = information = 0.0
+    energy = inliers = information = splat(0.0)
+    ratio = power = correlation = symbol_energy = 0.0  # float32 would lose their differences
     gain = state.gain
     for n in range(0, profile.size, WIDTH):
         real, imag, d_real, d_imag = read(bank, 0, count, n, state.delay, state.clock)
@@ -118,16 +121,18 @@ def _expect(
         store(work, (PHASE_SLOPE, n), phase_slope)
         store(work, (PHASE_BEND, n), maximum(along, 0.0) * precision * (2 * gain))
         store(work, (DELAY_SLOPE, n), (error_slope + pull) * 2.0)
-        stiffness = inlier * precision + share * (prior.power_pull / 2)
-        store(work, (DELAY_BEND, n), (dx * dx + dy * dy) * stiffness * 2.0)
+        bend = (dx * dx + dy * dy) * inlier * precision * 2.0
+        store(work, (DELAY_BEND, n), bend + share * (prior.power_pull * prior.eye_curvature))
         ratio += total(mixed * present)
-        energy += total((size - 1.0) * share)
-        inliers += total(inlier)
+        energy = energy + (size - 1.0) * share
+        inliers = inliers + inlier
         power += total(size * inlier * share)
         correlation += total(along * share)
         symbol_energy += total(mean_square * inlier * share)
-        information += total(phase_slope * phase_slope)
-    return Sums(ratio, energy, inliers, power, correlation, symbol_energy, information)
+        information = information + phase_slope * phase_slope
+    return Sums(
+        ratio, total(energy), total(inliers), power, correlation, symbol_energy, total(information)
+    )
 
 
 @inner
@@ -214,6 +219,12 @@ def _restlessness(work: Array, vectors: int) -> float:
 
 
 @inner
+def _copy(source: Array, target: Array) -> None:
+    for n in range(0, source.size, WIDTH):
+        store(target, n, load(source, n))
+
+
+@inner
 def _neighbour(state: State, axis: int, move: float) -> State:
     """`state` with its log gain, phase or delay moved."""
     gain = state.gain * math.exp(move) if axis == 0 else state.gain
@@ -227,7 +238,9 @@ def gem(
     bank: Array,
     profile: Array,
     count: int,
-    points: Array,
+    all_points: Array,
+    first: int,
+    size: int,
     rows: int,
     start: Floats,
     wander: Array,
@@ -239,16 +252,17 @@ def gem(
 ) -> tuple[float, float, Floats, Floats, Array, Array]:
     """Anneal from the `State` in `start`, and climb from the best state visited.
 
-    `profile` is each symbol's share of the full SNR. `step_variance` is the wander's, in radians
-    squared per symbol; 0 holds it. Each row of `hops`, (K, 2), is a move in log gain, phase or
-    delay in turn, and the most nats that it may lose.
+    The candidate has `size` of `all_points`, from the `first`. `profile` is each symbol's share
+    of the full SNR. `step_variance` is the wander's, in radians squared per symbol; 0 holds it.
+    Each row of `hops`, (K, 2), is a move in log gain, phase or delay in turn, and the most nats
+    that it may lose.
 
-    Returns the log posterior; the evidence that the phase still wanders, in standard deviations;
-    and the `Sums`, `State`, wander and work array. Named tuples come and go as plain ones, as
-    numba 0.56 leaks memory for each that crosses over.
+    Returns the log posterior, averaged over the wander; the evidence that the phase still wanders,
+    in standard deviations; and the `Sums`, `State`, wander and work array. Named tuples come and
+    go as plain ones, as numba 0.56 leaks memory for each that crosses over.
     """
     state, prior = State(*start), Prior(*prior_fields)
-    middle = (count - 1) / 2
+    points, middle, is_bold = all_points[:, first : first + size], (count - 1) / 2, True
     wander, kept_wander = wander.copy(), wander.copy()
     work = np.empty((ROWS, wander.size), np.float32)
     kept_work = np.empty((ROWS, wander.size), np.float32)
@@ -265,16 +279,19 @@ def gem(
         if step == 0 or gained > 0:
             highest, kept_state, kept_sums = value, state, sums
             work, kept_work = kept_work, work
-            for n in range(count):
-                kept_wander[n] = wander[n]
+            _copy(wander, kept_wander)
         if step < len(hops):
             if step == 0 or value > walker_value - hops[step - 1, 1]:
                 walker, walker_value = state, value
             state = _neighbour(walker, step % 3, hops[step, 0])
             continue
-        # Where a Newton step has overshot, what came before it is kept.
-        if step == len(hops) + iterations or (step > len(hops) and not gained > tolerance):
+        if step == len(hops) + iterations:
             break
+        if step > len(hops) and not gained > tolerance:
+            if not (is_bold and gained < -tolerance):
+                break
+            is_bold = False  # Newton's step has overshot: go back, and take shorter ones
+            _copy(kept_wander, wander)
 
         state, sums = kept_state, kept_sums
         gain = max(1e-3, sums.correlation / (sums.symbol_energy + 1e-9))
@@ -285,8 +302,22 @@ def gem(
         else:
             held = 0.0 if prior.free_cfo else 1e30
             turn, spin = _newton_line(kept_work, PHASE_SLOPE, middle, 0.0, held)
+            # EM's step assumes known symbols. It is too short by the information that they lack.
+            known = (
+                2
+                * sums.correlation
+                * state.gain
+                * residual
+                / (sums.inliers * state.noise**2 + 1e-30)
+            )
+            boost = (
+                min(_MOST_BOOST, max(1.0, known / (sums.information + 1e-9))) if is_bold else 1.0
+            )
+            turn, spin = turn * boost, spin * boost
         tilt = state.clock - prior.clock
         shift, stretch = _newton_line(kept_work, DELAY_SLOPE, middle, tilt, clock_stiffness)
+        if not is_bold:
+            shift, stretch = shift / 2, stretch / 2
         state = State(
             gain,
             noise,
@@ -295,5 +326,10 @@ def gem(
             state.delay + prior.free_delay * min(0.1, max(-0.1, shift)),
             state.clock + (stretch if prior.clock_variance else 0.0),
         )
-    restless = max(_restlessness(kept_work, 1), _restlessness(kept_work, 4))
+    if step_variance:  # Laplace's approximation to the average: log(sinh(x) / x) / 2
+        x = math.sqrt(step_variance * kept_sums.information * count) + 1e-9
+        highest -= (x + math.log(-math.expm1(-2 * x) / (2 * x))) / 2
+    restless = 0.0
+    for vectors in range(1, 5 if prior.free_cfo else 0, 3):
+        restless = max(restless, _restlessness(kept_work, vectors))
     return highest, restless, kept_sums[:], kept_state[:], kept_wander, kept_work

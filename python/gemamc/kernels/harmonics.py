@@ -7,20 +7,27 @@ import math
 import numpy as np
 
 from .estep import posterior
+from .filtering import read
 from .jit import Array, inner, kernel
 from .lanes import (
     WIDTH,
     Lanes,
+    above,
     cos_turns,
     exp,
     load,
     log,
     maximum,
+    minimum,
     ramp,
     splat,
+    sqrt,
     store,
     total,
 )
+
+RINGS, RING_STEP = 128, 0.02
+_ENOUGH_SHARE = 0.3  # of the full SNR, for a symbol to be counted
 
 
 @inner
@@ -45,56 +52,67 @@ def log_ratios(y: Array, snr: float, points: Array, rows: int, outlier_rate: flo
     return ratios
 
 
-@kernel
-def radial_fit(
-    z: Array, profile: Array, count: int, radial: Array, ring_step: float, costs: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Put unit-power symbols in polar form, and score each candidate on their radii alone.
+@inner
+def _angle(x: Lanes, y: Lanes) -> Lanes:
+    """Of x + jy in turns, by Abramowitz and Stegun 4.4.49, to 1e-5 radians."""
+    across, up = maximum(x, 0.0 - x), maximum(y, 0.0 - y)
+    t = minimum(across, up) / (maximum(across, up) + 1e-30)
+    s = t * t
+    series = (((s * 0.0208351 - 0.085133) * s + 0.180141) * s - 0.3302995) * s + 0.999866
+    turns = series * t * (0.5 / math.pi)
+    turns += (0.25 - turns * 2.0) * above(up, across)
+    turns += (0.5 - turns * 2.0) * above(0.0, x)
+    return turns - turns * above(0.0, y) * 2.0
 
-    `radial`, (candidates, SNRs, rings), is the log-likelihood ratio of one symbol, and `costs` is
-    minus the log prior of each SNR. Returns the angles in turns; the rings, with one more for the
-    symbols that few sensors hold; and each candidate's likeliest SNR and its log posterior.
+
+@inner
+def to_polar(
+    bank: Array, profile: Array, count: int, clock: float, polar: Array, histogram: Array
+) -> None:
+    """Fill `polar`, (2, N), with each symbol's angle in turns and its ring, and count the rings.
+
+    Symbols that few sensors hold get one more ring, numbered `RINGS`.
     """
-    candidates, snrs, rings = radial.shape
-    turns, ring = np.zeros(profile.size, np.float32), np.empty(count, np.int64)
-    histogram = np.zeros(rings + 1, np.float32)
-    for n in range(count):
-        x, y = z[0, n], z[1, n]
-        turns[n] = math.atan2(y, x) / (2 * math.pi)
-        radius = min(math.sqrt(x * x + y * y) / ring_step, rings - 1)
-        ring[n] = int(radius) if profile[n] > 0.3 else rings
-        histogram[ring[n]] += 1
-    levels, values = np.zeros(candidates, np.int64), np.full(candidates, -np.inf)
-    for candidate in range(candidates):
-        for level in range(snrs):
-            sums = splat(0.0)
-            for first in range(0, rings, WIDTH):
-                sums += load(radial, (candidate, level, first)) * load(histogram, first)
-            if total(sums) - costs[level] > values[candidate]:
-                levels[candidate], values[candidate] = level, total(sums) - costs[level]
-    return turns, ring, levels, values
+    for n in range(0, profile.size, WIDTH):
+        x, y, _, _ = read(bank, 0, count, n, 0.0, clock)
+        ring = minimum(sqrt(x * x + y * y) * (1 / RING_STEP), RINGS - 1.0)
+        store(polar, (0, n), _angle(x, y))
+        store(polar, (1, n), maximum(ring, above(_ENOUGH_SHARE, load(profile, n)) * RINGS))
+    for n in range(profile.size):
+        if not 0 <= polar[1, n] <= RINGS:
+            polar[1, n] = RINGS
+        histogram[np.uint64(polar[1, n])] += 1
 
 
-@kernel
-def harmonic_series(
-    turns: Array, ring: Array, table: Array, orders: Array, turn: float, drift: float, size: int
-) -> Array:
-    """table[k, ring_n] exp(2 pi j orders[k] (turns_n - turn t - drift t^2 / 2)), for an FFT.
+@inner
+def radial_fit(histogram: Array, radial: Array, costs: Array) -> tuple[int, float]:
+    """A candidate's likeliest SNR and its log posterior, from the symbols' radii alone.
 
-    Returns complex64 (harmonics, `size`), in which symbol n has the place (n - N // 2) mod `size`.
-    `size` is a power of two, so a size of 1 gives the sums.
+    `radial`, (SNRs, rings), is one symbol's log-likelihood ratio; `costs` is minus the log prior.
     """
-    series = np.zeros((orders.size, size), np.complex64)
-    block = np.empty((2, WIDTH), np.float32)
-    for n in range(0, ring.size, WIDTH):
-        t = n - (ring.size - 1) / 2
+    best, highest = 0, -np.inf
+    for level in range(len(radial)):
+        sums = splat(0.0)
+        for first in range(0, RINGS, WIDTH):
+            sums += load(radial, (level, first)) * load(histogram, first)
+        if total(sums) - costs[level] > highest:
+            best, highest = level, total(sums) - costs[level]
+    return best, highest
+
+
+@inner
+def harmonic_terms(
+    polar: Array, count: int, table: Array, order: int, turn: float, drift: float, terms: Array
+) -> None:
+    """terms[:, n] = table[ring_n] exp(2 pi j order (angle_n - turn t - drift t^2 / 2))."""
+    for n in range(polar.shape[1]):
+        coefficient = table[np.uint64(polar[1, n])]
+        terms[0, n], terms[1, n] = coefficient.real, coefficient.imag
+    for n in range(0, polar.shape[1], WIDTH):
+        t = n - (count - 1) / 2
         carrier = ramp(0.0) * (ramp(2 * t) * (drift / 2) + turn) + (turn + drift * t / 2) * t % 1.0
-        for k in range(orders.size):
-            angle = (load(turns, n) - carrier) * orders[k]
-            store(block, (0, 0), cos_turns(angle))
-            store(block, (1, 0), cos_turns(angle - 0.25))
-            for lane in range(min(WIDTH, ring.size - n)):
-                place = np.uint64((n + lane - ring.size // 2) & (size - 1))
-                coefficient = table[k, np.uint64(ring[np.uint64(n + lane)])]
-                series[k, place] += coefficient * complex(block[0, lane], block[1, lane])
-    return series
+        angle = (load(polar, (0, n)) - carrier) * order
+        cos, sin = cos_turns(angle), cos_turns(angle - 0.25)
+        x, y = load(terms, (0, n)), load(terms, (1, n))
+        store(terms, (0, n), x * cos - y * sin)
+        store(terms, (1, n), y * cos + x * sin)

@@ -60,7 +60,12 @@ def kernel(function: _Function) -> _Function:
     numba caches beside the source or, where that is read-only, in the user's cache folder.
     """
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options = {
+        "nogil": True,
+        "fastmath": _FAST_MATH,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+    }
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -68,17 +73,19 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
-def inner(function: _Function) -> _Function:
-    """Compile a function that only kernels call, and that allocates nothing.
-
-    It is cached within its callers. Without Python wrappers it compiles sooner, and without
-    reference counting a call costs no atomic operations.
-    """
-    compiler = numba.njit(
-        fastmath=_FAST_MATH,
-        error_model="numpy",
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
+def _within_kernels(function: _Function, **options: Any) -> _Function:
+    """It is cached within its callers, and compiles sooner without Python wrappers."""
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(
+        _Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
     )
-    return cast(_Function, compiler(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call. It allocates nothing, so counts no references."""
+    return _within_kernels(function, _nrt=False)
+
+
+def helper(function: _Function) -> _Function:
+    """As `inner`, for a function that allocates."""
+    return _within_kernels(function)

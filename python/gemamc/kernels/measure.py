@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .filtering import read
 from .jit import Array, kernel
 from .lanes import WIDTH, above, load, minimum, splat, store, total
 
@@ -32,16 +33,16 @@ def decode(z: Array, count: int, points: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def moments(z: Array, weight: Array) -> tuple[float, float, float]:
-    """The sum of `weight`, and the weighted means of |z|^2 and |z|^4."""
-    mass = second = fourth = 0.0
+def kurtosis(
+    bank: Array, sensor: int, weight: Array, count: int, delay: float, clock: float
+) -> float:
+    """E|z|^4 / E^2|z|^2 of one sensor's outputs at `delay`, each with its `weight`."""
+    mass, second, fourth = splat(0.0), splat(0.0), splat(0.0)
     for n in range(0, weight.size, WIDTH):
-        x, y, w = load(z, (0, n)), load(z, (1, n)), load(weight, n)
-        size = x * x + y * y
-        mass += total(w)
-        second += total(size * w)
-        fourth += total(size * size * w)
-    return mass, second / (mass + 1e-300), fourth / (mass + 1e-300)
+        x, y, _, _ = read(bank, sensor, count, n, delay, clock)
+        size, w = x * x + y * y, load(weight, n)
+        mass, second, fourth = mass + w, second + size * w, fourth + size * size * w
+    return total(mass) * total(fourth) / (total(second) ** 2 + 1e-300)
 
 
 @kernel

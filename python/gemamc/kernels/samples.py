@@ -20,7 +20,7 @@ def _split(parts: Array, scale: float, real: Array, imag: Array) -> None:
 
 @kernel
 def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
-    """Scale each sensor to unit power. `parts` is float64 (L, 2 n), I and Q in turn.
+    """Scale each sensor to unit power. `parts` is float32 (L, 2 n), I and Q in turn.
 
     Returns the samples as (L, 2, padded n); each sensor's RMS, 0 if it is silent or not finite;
     and the share of its samples whose power, in I, Q or both, exceeds `rail` times the peak.
@@ -30,15 +30,12 @@ def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
     rms, railed = np.zeros(sensors), np.zeros(sensors)
     last = np.empty((2, WIDTH), np.float32)
     for sensor in range(sensors):
-        row, size = parts[sensor], 0.0
+        row, energy = parts[sensor], 0.0
         for value in range(row.size):
-            size += abs(row[value])
-        if not 1e-290 < size < 1e300:
+            energy += (row[np.uint64(value)] * 1.0) ** 2  # in double precision
+        if not 0 < energy < 1e300:
             continue
-        shrink, energy = 1 / size, 0.0  # first to a range in which squares cannot overflow
-        for value in range(row.size):
-            energy += (row[value] * shrink) ** 2
-        rms[sensor] = size * math.sqrt(energy / count)
+        rms[sensor] = math.sqrt(energy / count)
         _split(row, 1 / rms[sensor], samples[sensor, 0], samples[sensor, 1])
 
         box, circle = splat(0.0), splat(0.0)
@@ -82,12 +79,14 @@ def levels(samples: Array, count: int, block: int) -> tuple[Array, Array, float]
         for lane in range(WIDTH):
             crest = max(crest, peaks[lane] / typical)
         mean_x, mean_y, scatter = total(sum_x) / count, total(sum_y) / count, 1e-12
-        for first in range(0, blocks * block, block):
-            real, imag = np.float32(0), np.float32(0)
-            for n in range(first, first + block):
-                real += samples[sensor, 0, np.uint64(n)]
-                imag += samples[sensor, 1, np.uint64(n)]
-            scatter += (real / block - mean_x) ** 2 + (imag / block - mean_y) ** 2
+        for part in range(2):
+            for first in range(0, blocks * block, block):
+                sums = splat(0.0)
+                for n in range(first, first + block, WIDTH):
+                    start = min(n, samples.shape[2] - WIDTH)
+                    inside = above(first + block, ramp(start)) * above(ramp(start + 0.5), n)
+                    sums += load(samples, (sensor, part, start)) * inside
+                scatter += (total(sums) / block - (mean_y if part else mean_x)) ** 2
         means[sensor] = complex(mean_x, mean_y)
         excess[sensor] = (mean_x**2 + mean_y**2) * blocks * (blocks - 1) / scatter
     return means, excess, crest

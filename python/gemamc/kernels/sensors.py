@@ -1,4 +1,4 @@
-"""The sensors combined into one stream, and the M-step for each against the stream's symbols."""
+"""The M-step for each sensor, against the symbols of their combination."""
 
 from __future__ import annotations
 
@@ -6,89 +6,24 @@ import math
 
 import numpy as np
 
-from .filtering import KNOTS, interpolate, locate, read
+from .estep import phasor
+from .filtering import read
 from .gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
 from .jit import Array, inner, kernel
 from .lanes import WIDTH, Lanes, above, cos_turns, load, maximum, ramp, splat, store, total
 
 ECHO_REACH = 8  # symbols either way at which the errors are searched for echoes
-_SPLINE_REACH = 0.6  # symbols either way that reading one symbol touches
-
-
-@kernel
-def combine_banks(
-    bank: Array,
-    cover: Array,
-    count: int,
-    gains: Array,
-    delays: Array,
-    clock: float,
-    noise: Array,
-    leak: complex,
-    bounds: tuple[float, float],
-    pad: int,
-) -> tuple[Array, Array, float]:
-    """The maximal-ratio combination less `leak`, as a bank of unit power with `pad` spare symbols.
-
-    A sensor counts from `bounds[0]` to `bounds[1]`, in its own symbols. Also returns each symbol's
-    share of the full SNR, and the power before scaling, on which the symbols have unit energy.
-    """
-    length, snr = cover.shape[1] + 2 * pad, 0.0
-    for sensor in range(gains.size):
-        snr += (gains[sensor].real ** 2 + gains[sensor].imag ** 2) / noise[sensor]
-    combined = np.zeros((1, 3, KNOTS, length + WIDTH), np.float32)  # real, imaginary, weight
-    profile = np.zeros(cover.shape[1], np.float32)
-    for sensor in range(gains.size):
-        by = gains[sensor].conjugate() * (1 / (noise[sensor] * snr))
-        share = (by * gains[sensor]).real
-        for phase in range(KNOTS):
-            shift = delays[sensor] + phase / KNOTS
-            knot, u = locate(bank, length, shift)
-            v, w = 1 - u, 2 - u  # Lagrange's cubic moves the coefficients without smoothing them
-            cubic = -u * v * w / 6, (1 + u) * v * w / 2, (1 + u) * u * w / 2, -(1 + u) * u * v / 6
-            for start in range(0, length, WIDTH):
-                n = min(start, length - WIDTH)
-                x, y = interpolate(bank, sensor, knot, n, cubic)
-                t = ramp(n - pad + shift)
-                held = above(t, bounds[0] - _SPLINE_REACH) * above(bounds[1] + _SPLINE_REACH, t)
-                held *= above(ramp(n + 0.5), start)
-                _add(combined, 0, phase, n, (x * by.real - y * by.imag) * held)
-                _add(combined, 1, phase, n, (y * by.real + x * by.imag) * held)
-                _add(combined, 2, phase, n, held * share)
-        for n in range(0, profile.size, WIDTH):
-            store(profile, n, load(profile, n) + load(cover, (sensor, n)) * share)
-    scaled = np.empty((1, 2, KNOTS, length), np.float32)
-    _rescale(combined, leak, 1.0, scaled)
-    energy, mass = splat(1e-30), splat(1e-30)
-    for n in range(0, profile.size, WIDTH):
-        x, y, _, _ = read(scaled, 0, count, n, 0.0, clock)
-        energy += (x * x + y * y) * load(profile, n)
-        mass += load(profile, n)
-    power = total(energy) / total(mass)
-    _rescale(combined, leak, power**-0.5, scaled)
-    return scaled, profile, power
-
-
-@inner
-def _add(combined: Array, part: int, phase: int, n: int, values: Lanes) -> None:
-    store(combined, (0, part, phase, n), load(combined, (0, part, phase, n)) + values)
-
-
-@inner
-def _rescale(combined: Array, leak: complex, scale: float, scaled: Array) -> None:
-    for phase in range(KNOTS):
-        for start in range(0, scaled.shape[3], WIDTH):
-            n = min(start, scaled.shape[3] - WIDTH)
-            weight = 1.0 / maximum(load(combined, (0, 2, phase, n)), 1e-12)
-            x, y = load(combined, (0, 0, phase, n)), load(combined, (0, 1, phase, n))
-            store(scaled, (0, 0, phase, n), (x * weight - leak.real) * scale)
-            store(scaled, (0, 1, phase, n), (y * weight - leak.imag) * scale)
 
 
 @inner
 def _turned(x: Lanes, y: Lanes, cos: Lanes, sin: Lanes) -> tuple[Lanes, Lanes]:
     """(x + jy) conj(cos + j sin)."""
     return x * cos + y * sin, y * cos - x * sin
+
+
+@inner
+def _sum(x: Lanes, y: Lanes) -> complex:
+    return complex(total(x), total(y))
 
 
 @inner
@@ -106,25 +41,28 @@ def fit_sensors(
     delays: Array,
     clock: float,
     cfos: Array,
-    curvature: float,
-    most_spin: float,
-    dc_evidence: float,
-) -> tuple[Array, Array, Array]:
+    floors: Array,
+    limits: tuple[float, ...],
+) -> tuple[Array, Array, Array, Array]:
     """One M-step for each sensor, against the soft symbols and carrier in `gem`'s `work`.
 
-    The delay (24) and carrier offset take Newton's step, with the pulse's `curvature` (0 holds
-    the delay) and at most `most_spin` cycles per symbol. Phase (25) and gain (23) follow. A DC
-    level, which tuning has moved to minus `cfos`, is kept if it gains `dc_evidence` nats.
+    `limits` holds the pulse's curvature, with which the delay (24) takes Newton's step (0 holds
+    it); the largest step in the carrier offset; the nats that a DC level must gain, which tuning
+    has moved to minus `cfos`; and the standard errors by which a residual must contradict a
+    trusted noise floor, which is measured more finely. Phase (25) and gain (23) follow.
 
-    Returns the corrected outputs, (L, 2, padded N); the gains and DC levels, complex (2, L); and
-    the steps in delay and offset, the residual power, and the symbols behind it, (4, L).
+    Returns the corrected outputs, (L, 2, padded N); the gains; the DC levels; and the steps in
+    delay and offset with the noise, (3, L).
     """
+    curvature, most_spin, dc_evidence, departure = limits
     sensors, middle = delays.size, (count - 1) / 2
     outputs = np.empty((sensors, 2, cover.shape[1]), np.float32)
     other = np.empty((2, cover.shape[1]), np.float32)  # the slopes, and then the DC's shape
-    levels, steps = np.empty((2, sensors), np.complex128), np.empty((4, sensors))
+    gains, levels = np.empty(sensors, np.complex128), np.empty(sensors, np.complex128)
+    steps = np.empty((3, sensors))
     for sensor in range(sensors):
-        value, slope, moment, energy, inertia, symbols = 1e-30 + 0j, 0j, 0j, 1e-9, 1e-9, 1e-9
+        sum_x = sum_y = slope_x = slope_y = moment_x = moment_y = inertia = mass = splat(0.0)
+        energy = 1e-9
         for n in range(0, count, WIDTH):
             cos, sin = load(work, (COS, n)), load(work, (SIN, n))
             held, t = load(cover, (sensor, n)), ramp(n - middle)
@@ -138,18 +76,20 @@ def fit_sensors(
             store(other, (1, n), dy)
             x, y = _turned(x, y, i, q)
             dx, dy = _turned(dx, dy, i, q)
-            value += complex(total(x), total(y))
-            slope += complex(total(dx), total(dy))
-            moment += complex(total(x * t), total(y * t))
+            sum_x, sum_y, slope_x, slope_y = sum_x + x, sum_y + y, slope_x + dx, slope_y + dy
+            moment_x, moment_y = moment_x + x * t, moment_y + y * t
             energy += total(load(work, (SOFT_ENERGY, n)) * held)
-            inertia += total(load(work, (SOFT_ENERGY, n)) * held * t * t)
-            symbols += total(load(work, (INLIER, n)) * held)
+            inertia = inertia + load(work, (SOFT_ENERGY, n)) * held * t * t
+            mass = mass + load(work, (INLIER, n)) * held
+        value, symbols = _sum(sum_x, sum_y) + 1e-30, total(mass) + 1e-9
+        slope, moment = _sum(slope_x, slope_y), _sum(moment_x, moment_y)
         inverse = value.conjugate() * (1 / (value.real**2 + value.imag**2))
         shift = min(0.3, max(-0.3, (slope * inverse).real / curvature)) if curvature else 0.0
-        spin = (moment * inverse).imag * energy / inertia / (2 * math.pi)
+        spin = (moment * inverse).imag * energy / (total(inertia) + 1e-9) / (2 * math.pi)
         spin = min(most_spin, max(-most_spin, spin))
 
-        value, power, heard, sent = 0j, 0.0, 0j, 0j
+        value, power = 0j, 0.0
+        heard_x = heard_y = sent_x = sent_y = splat(0.0)
         for n in range(0, count, WIDTH):
             held = load(cover, (sensor, n))
             i, q = load(work, (SOFT_X, n)) * held, load(work, (SOFT_Y, n)) * held
@@ -165,12 +105,13 @@ def fit_sensors(
             store(other, (0, n), cos)
             store(other, (1, n), sin)
             power += total((x * x + y * y) * held)
-            value += complex(total(x * i + y * q), total(y * i - x * q))
-            heard += complex(total((x * cos + y * sin) * held), total((y * cos - x * sin) * held))
-            sent += complex(total(i * cos + q * sin), total(q * cos - i * sin))
+            value += _sum(x * i + y * q, y * i - x * q)
+            x, y = _turned(x * held, y * held, cos, sin)
+            i, q = _turned(i, q, cos, sin)
+            heard_x, heard_y, sent_x, sent_y = heard_x + x, heard_y + y, sent_x + i, sent_y + q
         gain = value * (1 / energy) + 1e-12
         residual = max(power - (gain * value.conjugate()).real, 1e-7 * power + 1e-12) / symbols
-        level = (heard - gain * sent) * (1 / symbols)
+        level = (_sum(heard_x, heard_y) - gain * _sum(sent_x, sent_y)) * (1 / symbols)
         if (level.real**2 + level.imag**2) * symbols < dc_evidence * residual:
             level = 0j
         for n in range(0, count if level != 0 else 0, WIDTH):
@@ -178,10 +119,11 @@ def fit_sensors(
             store(outputs, (sensor, 0, n), load(outputs, (sensor, 0, n)) - x)
             store(outputs, (sensor, 1, n), load(outputs, (sensor, 1, n)) - y)
         residual = max(residual - level.real**2 - level.imag**2, 0.01 * residual)
-        levels[0, sensor], levels[1, sensor] = gain, level
-        steps[0, sensor], steps[1, sensor] = shift, spin
-        steps[2, sensor], steps[3, sensor] = residual, symbols
-    return outputs, levels, steps
+        surprise = math.log(residual / floors[0, sensor]) ** 2 / (1 / symbols + floors[1, sensor])
+        is_floor = floors[2, sensor] and surprise < departure**2
+        gains[sensor], levels[sensor], steps[0, sensor], steps[1, sensor] = gain, level, shift, spin
+        steps[2, sensor] = floors[0, sensor] if is_floor else residual
+    return outputs, gains, levels, steps
 
 
 @kernel
@@ -258,3 +200,20 @@ def _echo_evidence(errors: Array, work: Array) -> float:
             imag += y
         evidence += total(real) ** 2 + total(imag) ** 2
     return evidence * work.shape[1] / total(energy)
+
+
+@kernel
+def advance(
+    gains: Array, delays: Array, cfos: Array, steps: Array, phase: float, cfo: float
+) -> Array:
+    """Take the `steps` of `fit_sensors` and the common `phase` and `cfo`; return the new offsets.
+
+    `delays` and `gains` change in place, the phase from the middle symbol to the middle sample.
+    """
+    offsets = np.empty(cfos.size)
+    for sensor in range(cfos.size):
+        delays[sensor] += steps[0, sensor]
+        spin = steps[1, sensor] + cfo
+        gains[sensor] *= phasor(phase - 2 * math.pi * spin * (delays[sensor] - 0.5))
+        offsets[sensor] = cfos[sensor] + spin
+    return offsets

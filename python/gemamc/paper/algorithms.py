@@ -18,7 +18,6 @@ from ..kernels.estep import expect
 from ..kernels.filtering import combine, coverage
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
-from ..kernels.measure import moments
 from ..kernels.samples import derotate
 from .kernels import algorithm_1, algorithm_2
 
@@ -53,11 +52,17 @@ def pose(model: Model, samples: ArrayLike, noise: ArrayLike, lags: ArrayLike = 0
     parts = np.zeros((sensors, 2, padded(length)), np.float32)
     parts[:, 0, :length], parts[:, 1, :length] = values.real, values.imag
     noise = np.ones(sensors) * np.asarray(noise, dtype=np.float64)
-    return _pose(model, parts, model.settings.symbols_in(length), noise, np.zeros(sensors) + lags)
+    return _pose(
+        model,
+        parts,
+        model.settings.symbols_in(length),
+        noise,
+        np.zeros(sensors) + np.asarray(lags, float),
+    )
 
 
 def _pose(model: Model, samples: Array, count: int, noise: Array, lags: Array) -> Problem:
-    bank = model.filter.bank(samples, count, 3, lags)
+    bank = model.filter.bank(samples, model.filter.layout(count, 3), lags)
     return Problem(bank, coverage(lags, 0.0, *model.filter.bounds(count), count), noise)
 
 
@@ -164,15 +169,16 @@ def _describe(
     best = scores.index(max(scores))
     soft = expect(end.z, end.weight, model.alphabets[best].points, model.alphabets[best].rows)[1]
     errors = (end.z * (end.z - 2 * soft[:2])).sum(axis=0) + soft[2]  # E|z - I|^2
-    mass, power, _ = moments(end.z, end.weight)
-    mass += 1e-30
-    rise = max(1.0, mass * power / count)  # of the combined power over the noise
+    mass = float(end.weight.sum()) + 1e-30
+    rise = max(
+        1.0, float((end.z**2).sum(axis=0) @ end.weight) / count
+    )  # of the combined power over the noise
     kurtosis = None
     if model.filter.oversampled:
         bank, cover, noise = problem
         midway, weight = combine(bank, cover, end.gains, end.delays, noise, _MIDWAY)
-        _, second, fourth = moments(midway[0], weight)
-        kurtosis = fourth / (second**2 + 1e-300)
+        sizes = (midway[0].astype(float) ** 2).sum(axis=0)
+        kurtosis = float(mass * (sizes**2 @ weight) / ((sizes @ weight) ** 2 + 1e-300))
     return Fit(
         scores=scores,
         best=best,

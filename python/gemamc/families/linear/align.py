@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
-import scipy.fft
 
-from ...dsp.peaks import vertex
-from ...kernels.align import principal_gains, timing_line
-from ...kernels.filtering import coverage, sample
 from ...kernels.jit import Array
-from ...kernels.measure import moments
+from ...kernels.measure import kurtosis
+from ...kernels.timing import time_and_weigh
 from ..observation import Observation
 from .grouping import NEAR, SURE, FilterOutputs, Group, Link
-from .memory import Carrier, ChannelMemory
+from .memory import Carrier, ChannelMemory, average_floors
 from .model import MAX_CLOCK_ERROR, ChannelEstimate, Model
-from .spectrum import NoiseFloor, Periodogram
+from .spectrum import NoiseFloors, Periodogram
 
 _GIVEN_NOISE_VARIANCE = 1e-3
 _FLOOR_RIPPLE = 0.15  # nepers by which a real radio's noise may differ inside the band
 _UNPLACED = Carrier(0.0, 0.05)  # where there is no spectrum to place the signal by
-_POWER_ITERATIONS = 2
 _CLOCK_EVIDENCE = 4.0  # nats for another clock than the expected one: most are nearly exact
-_CLOCK_BLOCK = 8  # symbols in which the timing line turns by little
 _CHANCE_NEAR = 2.5  # nats that an unrelated sensor seldom shows near its expected delay
 _MOST_ODDS = 2 * SURE
 
@@ -37,41 +31,43 @@ class Alignment:
         model: Model,
         window: Observation,
         spectrum: Periodogram | None,
-        dc: Array,
         memory: ChannelMemory | None,
+        dc: Array,
     ) -> None:
         self.model, self.window, self._spectrum = model, window, spectrum
         tuning = np.zeros(len(dc)) if memory is None else memory.tuning()
         self.outputs = FilterOutputs(model, window, dc, tuning)
-        self.floors = self._noise_floor(memory)
-        self._noise = np.minimum(self.floors.power, self.outputs.power)
-        snrs = self.outputs.power / self.floors.power
+        self.floors = self._noise_floors(memory)
+        floor, power = self.floors[0], self.outputs.power
+        self._noise, snrs = np.minimum(floor, power), power / floor
         if memory is not None:  # the reference stays until another is twice as strong
             snrs[memory.reference] += max(0.0, snrs[memory.reference] - 0.8)
         order = (-snrs).argsort()
         self.memory = None if memory is None else memory.seen_from(int(order[0]))
         group, self.outputs, self.links, self.carrier = self._largest_group(order)
         self._coherences = group.coherences
-        self.floor = self.floors.only(group.members)
+        self.floor = self.floors.take(group.members, axis=1)
         self.ripple = _FLOOR_RIPPLE if window.noise is None else 0.0
         self.heard = group.agreed or self.outputs.rises_above(
-            group.members[0], self.floor.power[0], self.floor.variance[0] + self.ripple**2
+            group.members[0], self.floor[0, 0], self.floor[1, 0] + self.ripple**2
         )
         self.bank = self.outputs.bank.take(group.members, axis=0)
         self.channel = self._first_channel(group)
 
-    def _noise_floor(self, memory: ChannelMemory | None) -> NoiseFloor:
+    def _noise_floors(self, memory: ChannelMemory | None) -> NoiseFloors:
         outputs, given = self.outputs, self.window.noise
         if given is not None:
-            return NoiseFloor(given, np.full(len(given), _GIVEN_NOISE_VARIANCE), given > 0)
-        if self._spectrum is not None and (floor := self._spectrum.noise_floor()) is not None:
-            return floor if memory is None else memory.averaged(floor, self.window.rms)
+            count = len(given)
+            return np.array([given.tolist(), [_GIVEN_NOISE_VARIANCE] * count, [1.0] * count])
+        if self._spectrum is not None and (floors := self._spectrum.noise_floors()) is not None:
+            if memory is not None:
+                average_floors(floors, self.window.rms, memory.floors)
+            return floors
         # With no band to look at, judge by how far the envelope is from Gaussian.
-        ones = np.ones(len(outputs.power))
-        symbols = sample(outputs.bank, outputs.count, ones * 0, 0.0)
-        sizes = np.array([moments(own, outputs.cover[0])[1:] for own in symbols])
-        signal_share = np.sqrt(np.clip(2 - sizes[:, 1] / (sizes[:, 0] ** 2 + 1e-30), 0.01, 0.8))
-        return NoiseFloor(outputs.power * (1 - signal_share), ones, ones < 0)
+        bank, cover, ones = outputs.bank, outputs.cover[0], np.ones(len(outputs.power))
+        shapes = [kurtosis(bank, row, cover, outputs.count, 0.0, 0.0) for row in range(len(ones))]
+        signal_share = np.sqrt(np.clip(2 - np.array(shapes), 0.01, 0.8))
+        return np.array([outputs.power * (1 - signal_share), ones, 0 * ones])
 
     def _largest_group(self, order: Array) -> tuple[Group, FilterOutputs, dict[int, Link], Carrier]:
         """The group of the strongest sensor, unless more sensors surely agree on something else."""
@@ -101,6 +97,8 @@ class Alignment:
                             links[row] = link
                 outputs = self._tuned(outputs, reference, links, carrier)
             group = outputs.group(order, self._noise, links)
+            if not links:
+                return group, outputs, links, carrier
             delays = dict(zip(group.members.tolist(), group.delays.tolist(), strict=True))
             lost = [
                 row
@@ -132,72 +130,32 @@ class Alignment:
         return FilterOutputs(self.model, self.window, outputs.dc, cfos)
 
     def _first_channel(self, group: Group) -> ChannelEstimate:
-        model, outputs, members = self.model, self.outputs, group.members
-        noise, delays, clock = self._noise[members], group.delays, 0.0
-        if model.filter.oversampled:
-            # The square-law line grows with the roll-off, and is then the steadier criterion.
-            modulus = 3 + 200 * model.settings.rolloff**2
-            line, whole = timing_line(self.bank, outputs.cover, group.gains, delays, noise, modulus)
-            if model.free_clock:
-                expected = 0.0 if self.memory is None else self.memory.clock
-                clock, whole = find_clock((line[0] + 1j * line[1])[: outputs.count], expected)
-            delays = _anchored(delays, whole)
-        bounds = model.filter.bounds(outputs.count, outputs.edge, 10.0)
-        cover = coverage(delays, 0.0, *bounds, outputs.count)
-        gains, _ = principal_gains(self.bank, cover, group.gains, delays, noise, _POWER_ITERATIONS)
+        model, outputs, (members, gains, delays) = self.model, self.outputs, group[:3]
+        # The square-law line grows with the roll-off, and is then the steadier criterion.
+        modulus = (3.0 + 200 * model.settings.rolloff**2) * model.filter.oversampled
+        noise, expected = self._noise[members], 0.0 if self.memory is None else self.memory.clock
+        clock = time_and_weigh(
+            self.bank, outputs.cover, outputs.count, gains, delays, noise, outputs.layout.bounds,
+            modulus, (expected, MAX_CLOCK_ERROR * model.free_clock, _CLOCK_EVIDENCE),
+        )  # fmt: skip
         return ChannelEstimate(members, gains, delays, noise, outputs.cfos[members], clock)
 
-    def remembered(self, channel: ChannelEstimate, sureness: float) -> ChannelMemory:
-        """For the next window, from the fitted `channel` and the `sureness` of its carrier."""
+    def remembered(self, channel: ChannelEstimate, offsets: Array) -> ChannelMemory:
+        """For the next window, from the fitted `channel` and the posterior of its carrier."""
         rows, links = channel.members.tolist(), dict(self.links)
         cfos, delays = channel.cfos.tolist(), channel.delays.tolist()
         for row, cfo, delay in zip(rows[1:], cfos[1:], delays[1:], strict=True):
             old = links.get(row) or Link(0.0, 0.0, NEAR, -self.outputs.chance)
             share = 0.5 if old.odds > 0 else 1.0
-            links[row] = old._replace(
-                cfo=old.cfo + share * (cfo - cfos[0] - old.cfo),
-                delay=old.delay + share * (delay - delays[0] - old.delay),
-            )
+            cfo, delay = cfo - cfos[0] - old.cfo, delay - delays[0] - old.delay
+            links[row] = Link(old.cfo + share * cfo, old.delay + share * delay, *old[2:])
         for row, link in links.items():
             coherence = self._coherences[row]
             odds = min(_MOST_ODDS, link.odds + self.outputs.nats(coherence) - _CHANCE_NEAR)
-            links[row] = link._replace(odds=odds, coherence=coherence)
+            links[row] = Link(*link[:3], odds, coherence)
+        floors = self.floors.copy()
+        floors[0] *= self.window.rms**2
+        carrier = Carrier(*self.carrier[:3], offsets)
         return ChannelMemory(
-            sensors=self.window.sensors.tolist(),
-            reference=rows[0],
-            links=links,
-            carrier=self.carrier._replace(line=cfos[0], sureness=sureness),
-            clock=channel.clock,
-            floor=self.floors._replace(power=self.floors.power * self.window.rms**2),
+            self.window.sensors.tolist(), rows[0], links, carrier, channel.clock, floors
         )
-
-
-def find_clock(line: Array, expected: float) -> tuple[float, complex]:
-    """The clock error, and the timing `line`'s sum at the middle symbol once that is undone.
-
-    The line, complex (N,), turns by minus the clock error in cycles per symbol.
-    """
-    blocks = len(line) // _CLOCK_BLOCK
-    sums = line[: blocks * _CLOCK_BLOCK].reshape(blocks, -1).sum(axis=1)
-    times = (np.arange(blocks) + 0.5) * _CLOCK_BLOCK - len(line) / 2
-    held = complex(sums @ np.exp(2j * np.pi * expected * times))
-    size = 8 * scipy.fft.next_fast_len(blocks)
-    reach = math.ceil(MAX_CLOCK_ERROR * _CLOCK_BLOCK * size)
-    heights = np.abs(scipy.fft.fft(sums, size).take(np.arange(-reach, reach + 1)))
-    peak = int(heights.argmax())
-    highest = float(heights[peak]) ** 2
-    noise = (float(np.vdot(sums, sums).real) - highest / blocks) * blocks
-    if (highest - abs(held) ** 2) * (blocks - 2) <= _CLOCK_EVIDENCE * noise:
-        return expected, held
-    clock = (reach - peak - vertex(heights, peak)) / (size * _CLOCK_BLOCK)
-    return clock, complex(sums @ np.exp(2j * np.pi * clock * times))
-
-
-def _anchored(delays: Array, line: complex) -> Array:
-    """The delays at which the eye is open, with the main sensors' mean delay in [0, 1).
-
-    All sensors move by the same whole symbols: wrapping one alone would pair different symbols.
-    """
-    near = [delay for delay in delays.tolist() if abs(delay) < 1]
-    mean = sum(near) / len(near)
-    return delays + ((mean - cmath.phase(line) / math.tau) % 1 - mean)

@@ -5,17 +5,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ...kernels.filtering import coverage
+from ...kernels.combining import combine_banks, combined_noise
 from ...kernels.jit import Array
-from ...kernels.sensors import combine_banks, fit_sensors, recombine
+from ...kernels.sensors import advance, fit_sensors, recombine
 from .align import Alignment
 from .carrier import Belief
-from .climbing import Combination
 from .grouping import FilterOutputs
 from .model import ChannelEstimate
-from .scoring import Scores
+from .scoring import Combination, Scores
 
 HARMLESS = 0.002  # distortion, as a share of the power, that even 256QAM bears
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
@@ -25,7 +22,7 @@ _NOISE_DEPARTURE = 4.0  # standard errors before the residual replaces the measu
 class Refinement(NamedTuple):
     channel: ChannelEstimate
     dc: Array
-    """What is left of each member's DC offset, per sample."""
+    """What is left of each member's DC offset, at the filter's output."""
     gained: float
     """The nats by which `channel` fits the same soft symbols better."""
     disagreement: float
@@ -42,24 +39,17 @@ class Combiner:
     ) -> None:
         self._model, self._floor, self._channel = aligned.model, aligned.floor, channel
         self._bank, count = bank, outputs.count
-        snr = noise = spread = trusted = 0.0
-        columns = (column.tolist() for column in (channel.gains, channel.noise, *aligned.floor))
-        for gain, own, floor, variance, is_trusted in zip(*columns, strict=True):
-            share = abs(gain) ** 2 / own
-            snr, trusted = snr + share, trusted + share * is_trusted
-            noise += share * floor / own
-            spread += (share * floor / own) ** 2 * variance
+        _, gains, delays, own, _, clock, leak = channel
+        snr, noise, variance, trusted = combined_noise(gains, own, aligned.floor)
         bounds = self._model.filter.bounds(count, outputs.edge, snr if trusted else math.inf)
-        self._cover = coverage(channel.delays, channel.clock, *bounds, count)
-        combined, profile, power = combine_banks(
-            bank, self._cover, count, channel.gains, channel.delays, channel.clock, channel.noise,
-            channel.leak, bounds, 2 + round(abs(channel.clock) * count / 2),
-        )  # fmt: skip
+        combined, self._cover, profile, power = combine_banks(
+            bank, count, gains, delays, clock, own, leak, bounds, 2 + round(abs(clock) * count / 2)
+        )
         max_cfo = self._model.settings.max_cfo
         belief = Belief.of(aligned.carrier, float(channel.cfos[0]), max_cfo, count)
         self.stream = Combination(
-            combined, profile, count, channel.clock, noise / (snr * snr * power),
-            spread / noise**2, trusted > snr / 2, belief, self._model.filter.oversampled,
+            combined, profile, count, clock, noise / power, variance, trusted > 0.5, belief,
+            self._model.filter.oversampled,
         )  # fmt: skip
 
     def refine(self, scores: Scores) -> Refinement:
@@ -70,23 +60,17 @@ class Combiner:
         # Minus the raised cosine's second derivative at its peak.
         curvature = (math.pi**2 / 3 + rolloff**2 * (math.pi**2 - 8)) * model.filter.oversampled
         most_spin = 1 / (math.tau * count) if model.free_carrier and len(delays) > 1 else 0.0
-        outputs, (gains, dc), (shifts, spins, residuals, symbols) = fit_sensors(
-            self._bank, self._cover, count, work, delays, state.clock, channel.cfos, curvature,
-            most_spin, _DC_EVIDENCE,
+        outputs, gains, dc, steps = fit_sensors(
+            self._bank, self._cover, count, work, delays, state.clock, channel.cfos, floor,
+            (curvature, most_spin, _DC_EVIDENCE, _NOISE_DEPARTURE),
         )  # fmt: skip
-        # The floor is measured more finely, and stands unless a sensor's residual contradicts it.
-        surprise = np.log(residuals / floor.power) ** 2 / (1 / symbols + floor.variance)
-        noise = np.where(floor.trusted & (surprise < _NOISE_DEPARTURE**2), floor.power, residuals)
+        noise = steps[2]
         gained, disagreement, leak, memory, echoes = recombine(
             outputs, self._cover, work, gains, noise, _DC_EVIDENCE if model.free_carrier else 1e30
         )
         # Errors far below the points' spacing do no harm, unless the points are echoes themselves.
         echoes = max(memory, echoes if state.noise > HARMLESS * state.gain**2 else 0.0)
-        delays += shifts
-        spins += state.cfo - model.alphabets[scores.best].turn
-        # From the phase at the middle symbol to that at the middle sample.
-        gains *= np.exp(1j * (state.phase - math.tau * spins * (delays - 0.5)))
-        better = ChannelEstimate(
-            channel.members, gains, delays, noise, channel.cfos + spins, state.clock, leak
-        )
-        return Refinement(better, dc / math.sqrt(model.settings.sps), gained, disagreement, echoes)
+        offset = state.cfo - model.alphabets[scores.best].turn
+        cfos = advance(gains, delays, channel.cfos, steps, state.phase, offset)
+        better = ChannelEstimate(channel.members, gains, delays, noise, cfos, state.clock, leak)
+        return Refinement(better, dc, gained, disagreement, echoes)

@@ -13,13 +13,12 @@ from ...kernels.jit import Array
 from ...kernels.lanes import padded
 from .align import Alignment
 from .carrier import Belief
-from .climbing import CandidateFit, Climber, Combination
 from .equaliser import Snapshots
 from .grouping import FilterOutputs
 from .matched_filter import symbol_bank
 from .model import ChannelEstimate
 from .responses import measure_responses
-from .scoring import Scores, score_candidates
+from .scoring import CandidateFit, Combination, Scores, score_candidates, step_again
 
 LEAST_SYMBOLS = 64
 MOST_SENSORS = 8  # the strongest; the cost grows with the cube of their number
@@ -55,7 +54,7 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
     if not 0 < 3 * taps < current.snapshots.mass:
         return None
     to_beat = max(0.0, flat.values[flat.best]) + _MARGIN + taps
-    blind = current.snapshots.blind_output(max(-current.belief.low, current.belief.high))
+    blind = current.snapshots.blind_output(current.belief.reach)
     scores = score_candidates(aligned.model, current.stream(blind, 0.5))
     if scores.values[scores.best] - taps < flat.values[flat.best]:
         scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
@@ -126,9 +125,9 @@ class _Round:
         outputs = FilterOutputs(
             model, window, aligned.outputs.dc[members], channel.cfos, 3 * reach + 16
         )
-        floor = aligned.floors.only(members)
-        self._trusted = bool(floor.trusted.all())
-        noise = np.where(floor.trusted, floor.power, _HIDDEN_FLOOR * outputs.power)
+        floor, _, trusted = aligned.floors[:, members]
+        self._trusted = bool(trusted.all())
+        noise = np.where(trusted, floor, _HIDDEN_FLOOR * outputs.power)
         self._scale = np.sqrt(np.maximum(noise, 1e-5 * outputs.power))
         length = padded(count)
         total = length + 2 * reach
@@ -158,13 +157,11 @@ class _Round:
 
     def equalised(self, scores: Scores) -> tuple[Array, Combination]:
         """The filter and its output, after a few EM steps with the leader's points."""
-        alphabet, fit = self._model.alphabets[scores.best], scores.fit
         for step in range(_EM_STEPS):
-            weights, output = self.snapshots.fitted(_targets(fit))
-            stream = self.stream(output, fit.state.noise)
+            weights, output = self.snapshots.fitted(_targets(scores.fit))
+            stream = self.stream(output, scores.fit.state.noise)
             if step < _EM_STEPS - 1:
-                climber = Climber(self._model, stream, scores.drift)
-                fit = climber.resume(alphabet, fit, 1, delay=0.0, clock=0.0)
+                scores = step_again(self._model, stream, scores)
         return weights, stream
 
     def refined(

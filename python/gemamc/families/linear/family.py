@@ -45,7 +45,7 @@ class LinearFamily:
             known = None
         fit, aligned, scores = fit_window(model, window, known)
         if is_present(fit):  # a gap between bursts changes no channel
-            memory = partial(aligned.remembered, fit.channel, scores.sureness)
+            memory = partial(aligned.remembered, fit.channel, scores.offsets)
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms, offset = Symptoms(model, window, fit), fit.structure - fit.scores[fit.best]

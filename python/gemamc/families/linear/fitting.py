@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.filtering import sample
 from ...kernels.gem import X
 from ...kernels.jit import Array
-from ...kernels.lanes import padded
-from ...kernels.measure import moments
+from ...kernels.lanes import WIDTH, padded
+from ...kernels.measure import kurtosis
 from ...kernels.samples import levels
 from ..observation import Observation
 from .align import Alignment
 from .cleaning import CLIPPED, IMPULSE, declipped, without_impulses
-from .climbing import Combination
 from .combining import HARMLESS, Combiner, Refinement
 from .declining import Symptoms, is_present, misfit
 from .echoes import INTERFERED, LEAST_SYMBOLS, fit_echoes
 from .grouping import FilterOutputs
 from .memory import ChannelMemory
 from .model import KNOWN_NOISE, ChannelEstimate, Fit, Model
-from .scoring import Scores, score_candidates
+from .scoring import Combination, Scores, score_candidates
 from .spectrum import Periodogram
 
 _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
+_PLAIN = 0.3  # nats per symbol, at which the points show plainly
 _ECHO_EVIDENCE = 32.0  # nats from 16 lags, which chance passes 4 times in 10,000,
 _ECHO_SHARE = 0.02  # plus this for each symbol: less is not worth an equaliser
 _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
@@ -51,32 +52,43 @@ def fit_window(
     """The best fit, with the alignment and the scores behind it."""
     if model.filter.oversampled and max(window.railed.tolist()) > CLIPPED + 2 / window.length:
         window = declipped(window, model.settings)
-    block = min(math.ceil(2 * model.settings.sps), window.length // 4)
+    block = min(
+        max(math.ceil(2 * model.settings.sps), min(WIDTH, window.length // 24)), window.length // 4
+    )
     means, excess, crest = levels(window.samples, window.length, block)
     if crest > IMPULSE:
         window = without_impulses(window)
         means, excess, _ = levels(window.samples, window.length, block)
     needs_spectrum = model.filter.oversampled and (model.free_carrier or window.noise is None)
     spectrum = Periodogram(window, means, model.settings) if needs_spectrum else None
-    # A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first.
-    listed, tried = excess.tolist(), []
-    limits = (_SURE_DC, _LIKELY_DC, math.inf) if max(listed) > _LIKELY_DC else (math.inf,)
-    choices = dict.fromkeys(tuple(value > limit for value in listed) for limit in limits)
-    for removed in choices:
-        attempt = _fit_flat(Alignment(model, window, spectrum, means * removed, memory))
-        fit = attempt.fit
-        if len(choices) == 1:
-            break
-        is_named = is_present(fit) and not misfit(Symptoms(model, window, fit))
-        tried.append((is_named, fit.structure, attempt))
-        is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
-        if not is_present(fit) or (is_named and is_clean):
-            break
-    if tried:
-        attempt = max(tried, key=lambda entry: entry[:2])[2]
+    if max(excess.tolist()) > _LIKELY_DC:
+        attempt = _with_or_without_dc(
+            partial(Alignment, model, window, spectrum, memory), means, excess
+        )
+    else:
+        attempt = _fit_flat(Alignment(model, window, spectrum, memory, means * 0))
     if model.filter.oversampled and _is_unexplained(attempt):
         attempt = _with_echoes(attempt)
     return attempt.fit, attempt.aligned, attempt.scores
+
+
+def _with_or_without_dc(
+    align: Callable[[Array], Alignment], means: Array, excess: Array
+) -> Attempt:
+    """A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first."""
+    listed, tried = excess.tolist(), []
+    limits = _SURE_DC, _LIKELY_DC, math.inf
+    for removed in dict.fromkeys(tuple(value > limit for value in listed) for limit in limits):
+        attempt = _fit_flat(align(means * removed))
+        fit, aligned = attempt.fit, attempt.aligned
+        is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
+        if is_clean and not any(removed) and fit.structure > _PLAIN * attempt.stream.length:
+            return attempt
+        is_named = is_present(fit) and not misfit(Symptoms(aligned.model, aligned.window, fit))
+        tried.append((is_named, fit.structure, attempt))
+        if not is_present(fit) or (is_named and is_clean):
+            break
+    return max(tried, key=lambda entry: entry[:2])[2]
 
 
 def _is_unexplained(flat: Attempt) -> bool:
@@ -126,7 +138,7 @@ def _fit_flat(aligned: Alignment) -> Attempt:
         if gained < max(_WORTH_A_PASS + 2 * (len(members) - 1), echoes):
             break
         dc, cfos = outputs.dc.copy(), outputs.cfos.copy()
-        dc[members] += refinement.dc
+        dc[members] += refinement.dc / math.sqrt(model.settings.sps)
         cfos[members] = channel.cfos
         outputs = FilterOutputs(model, aligned.window, dc, cfos)
         bank = outputs.bank.take(members, axis=0)
@@ -148,26 +160,16 @@ def _describe(
         most_noise, doubt = floor * math.exp(error), math.hypot(error, aligned.ripple)
     else:
         most_noise = doubt = math.inf
-    kurtosis = None
+    midway = None
     if stream.timed:
-        midway = sample(stream.bank, stream.length, np.array([state.delay + 0.5]), state.clock)
-        _, second, fourth = moments(midway[0], stream.profile)
-        kurtosis = fourth / (second**2 + 1e-300)
+        late = state.delay + 0.5
+        midway = kurtosis(stream.bank, 0, stream.profile, stream.length, late, state.clock)
+    z = _without_edges(scores.fit.work[X : X + 2], aligned.outputs.edge, stream.length)
+    noise, search_cost = state.noise / state.gain**2, scores.fit.sums.ratio - structure
     return Fit(
-        scores=scores.values,
-        best=scores.best,
-        channel=channel,
-        z=_without_edges(scores.fit.work[X : X + 2], aligned.outputs.edge, stream.length),
-        snr=state.gain**2 / state.noise,
-        heard=aligned.heard,
-        noise=state.noise / state.gain**2,
-        most_noise=most_noise,
-        noise_doubt=doubt,
-        structure=structure,
-        search_cost=scores.fit.sums.ratio - structure,
-        midway_kurtosis=kurtosis,
-        parameters={"delay_spread": 0.0},
-    )
+        scores.values, scores.best, channel, z, 1 / noise, aligned.heard, noise, most_noise, doubt,
+        structure, search_cost, midway, {"delay_spread": 0.0},
+    )  # fmt: skip
 
 
 def _without_edges(z: Array, edge: int, count: int) -> Array:

@@ -10,18 +10,17 @@ import numpy as np
 from ...dsp.ambiguity import cross_ambiguity
 from ...dsp.peaks import vertex
 from ...kernels.align import join, lag_products, powers
-from ...kernels.filtering import KNOTS, coverage
-from ...kernels.jit import Array
+from ...kernels.filtering import KNOTS
+from ...kernels.jit import Array, kernel
 from ...kernels.samples import derotate
 from ..observation import Observation
-from .model import MAX_CLOCK_ERROR, Model
+from .model import Model
 
 SURE = 7.0  # nats beyond what a search gives by chance: one false alarm in a thousand
 NEAR = 1.25  # symbols either way that a sensor is sought from its expected delay
 _FALSE_POWER = 5.0  # also about one in a thousand, as this test is one-sided
 _NEGLIGIBLE = 0.03  # of the reference's SNR
 _EXPECTED_SHARE = 0.25  # of the coherence that a sensor's SNR, or its past, promises
-_SPARE = 5.0  # symbols of bank, for the common timing and GEM's own moves
 _CELLS_AT_ONCE = 1 << 16
 
 
@@ -36,6 +35,9 @@ class Link(NamedTuple):
     """The log odds, before this window, that it hears the emitter there."""
     coherence: float = 0.0
     """Its squared correlation with the others in the window before."""
+
+
+_LINK_FIELDS = len(Link._fields)
 
 
 class Group(NamedTuple):
@@ -57,21 +59,13 @@ class FilterOutputs:
         self, model: Model, window: Observation, dc: Array, cfos: Array, spare: float = 0.0
     ) -> None:
         self.model, self.dc, self.cfos = model, dc, cfos
-        self.edge = model.filter.edge(window.num_symbols)
-        self.count = window.num_symbols + 2 * self.edge
-        self.lag_range = model.lag_range(window.num_symbols)
-        at_rest = np.zeros(len(cfos))
-        samples = derotate(window.samples, window.length, dc, cfos / model.settings.sps)
-        reach = self.lag_range + _SPARE + spare
-        reach += model.free_clock * MAX_CLOCK_ERROR * self.count / 2
-        self.bank = model.filter.bank(samples, self.count, reach, at_rest, self.edge)
-        self.cover = coverage(
-            at_rest, 0.0, *model.filter.bounds(self.count, self.edge, 10.0), self.count
-        )
+        layout = self.layout = model.layout(window.num_symbols, len(cfos), spare)
+        self.count, self.edge, self.lag_range, self.chance, _, _, self.cover = layout
+        samples = window.samples
+        if model.free_carrier or any(dc.tolist()):
+            samples = derotate(samples, window.length, dc, cfos / model.settings.sps)
+        self.bank = model.filter.bank(samples, layout.bank)
         self.power = powers(self.bank, self.cover, model.filter.views)
-        offsets = 1 + 8 * model.settings.max_cfo * self.count
-        self.chance = math.log(offsets * (2 * self.lag_range + 1))
-        """The nats that searching all lags and offsets finds in unrelated sensors."""
 
     def search(self, reference: int, sensor: int) -> tuple[Link, float]:
         """Where the two sensors' cross-ambiguity peaks, and the nats of that peak."""
@@ -95,36 +89,21 @@ class FilterOutputs:
         return Link(tuned + offset, delay, NEAR, -self.chance), nats
 
     def group(self, order: Array, noise: Array, links: dict[int, Link]) -> Group:
-        """The sensors in `order` that agree with its first; one with no link may have any lag.
-
-        A faint sensor cannot prove that it agrees. It is still taken where the reference is so
-        weak that every sensor counts, unless it is too loud to agree so little.
-        """
-        levels = zip(self.power.tolist(), noise.tolist(), strict=True)
-        shares = [min(0.999, max(0.0, 1 - floor / power)) for power, floor in levels]
-        share, count, limit = shares[order[0]], self.count, self.lag_range
-        worthwhile = _NEGLIGIBLE * share**2 / (1 - share)
-        ceiling = -math.expm1(-3 * (self.chance + SURE) / count)
-        unknown = Link(0.0, 0.0, limit, -self.chance)
-        expected = [links.get(row, unknown) for row in range(len(shares))]
-        needed, earliest, latest = [], [], []
-        for (_, delay, reach, odds, before), own in zip(expected, shares, strict=True):
-            # Unrelated sensors exceed a coherence of 1 - exp(-x / N) with probability exp(-x).
-            likely, sure = -math.expm1(odds / count), -math.expm1((odds - SURE) / count)
-            promised = min(ceiling, _EXPECTED_SHARE * max(share * own, before - ceiling / 2))
-            needed.append(max(min(sure, max(likely, worthwhile)), promised))
-            earliest.append(max(-limit, min(limit, delay) - reach))
-            latest.append(min(limit, max(-limit, delay) + reach))
-        members, gains, delays, found = join(
-            self.bank, self.cover, order, self.power, noise, np.array([earliest, latest]),
-            self.model.filter.views, np.array(needed),
-        )  # fmt: skip
-        coherences, proof = found.tolist(), SURE + 2 * math.log(len(shares))
-        agreed = any(
-            self.nats(coherences[row]) > max(SURE, proof - expected[row].odds)
-            for row in members.tolist()
+        """The sensors in `order` that agree with its first; one with no link may have any lag."""
+        unknown, sensors = Link(0.0, 0.0, self.lag_range, -self.chance), len(noise)
+        listed = [links.get(row, unknown) for row in range(sensors)] if links else [unknown]
+        expected = np.array([field for link in listed for field in link])
+        demands = _demands(
+            self.power, noise, order, expected, self.count, self.lag_range, self.chance
         )
-        return Group(members, gains, delays, coherences, agreed)
+        members, gains, delays, found = join(
+            self.bank, self.cover, order, self.power, noise, self.model.filter.views, demands
+        )
+        coherences, proof = found.tolist(), SURE + 2 * math.log(sensors)
+        for row in members.tolist()[1:]:
+            if self.nats(coherences[row]) > max(SURE, proof - links.get(row, unknown).odds):
+                return Group(members, gains, delays, coherences, True)
+        return Group(members, gains, delays, coherences, False)
 
     def nats(self, coherence: float) -> float:
         """Minus the log of the probability that unrelated sensors exceed this `coherence`."""
@@ -135,3 +114,29 @@ class FilterOutputs:
         excess = max(0.0, math.log(self.power[sensor] / noise))
         surprise = excess**2 / (2 * (1 / self.count + variance))
         return surprise > _FALSE_POWER + math.log(len(self.power))
+
+
+@kernel
+def _demands(
+    power: Array, noise: Array, order: Array, links: Array, count: int, limit: float, chance: float
+) -> Array:
+    """What `join` asks of each sensor. `links` holds the fields of each one's `Link`, or of one.
+
+    A faint sensor cannot prove that it agrees. It is still taken where the reference is so weak
+    that every sensor counts, unless it is too loud to agree so little.
+    """
+    share = min(0.999, max(0.0, 1 - noise[order[0]] / power[order[0]]))
+    worthwhile = _NEGLIGIBLE * share**2 / (1 - share)
+    ceiling = -math.expm1(-3 * (chance + SURE) / count)
+    demands = np.empty((3, power.size))
+    for row in range(power.size):
+        link = links[row * _LINK_FIELDS % links.size :]
+        delay, reach, odds, before = link[1], link[2], link[3], link[4]
+        own = min(0.999, max(0.0, 1 - noise[row] / power[row]))
+        # Unrelated sensors exceed a coherence of 1 - exp(-x / N) with probability exp(-x).
+        likely, sure = -math.expm1(odds / count), -math.expm1((odds - SURE) / count)
+        promised = min(ceiling, _EXPECTED_SHARE * max(share * own, before - ceiling / 2))
+        demands[0, row] = max(-limit, min(limit, delay) - reach)
+        demands[1, row] = min(limit, max(-limit, delay) + reach)
+        demands[2, row] = max(min(sure, max(likely, worthwhile)), promised)
+    return demands

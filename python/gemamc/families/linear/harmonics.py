@@ -1,45 +1,35 @@
-"""Tables of a candidate's log-likelihood as a Fourier series in phase, by SNR and radius."""
+"""Tables of each candidate's log-likelihood as a Fourier series in phase, by SNR and radius."""
 
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ...kernels.harmonics import log_ratios
+from ...kernels.harmonics import RING_STEP, RINGS, log_ratios
 from ...kernels.jit import Array
 from .alphabet import Alphabet
+from .race import SNRS, Tables
 
 OUTLIER_RATE = 0.004
-SNRS = 10 ** (np.arange(-6, 25, 1.5) / 10)  # the first timing guess is no better than the last
-RINGS, RING_STEP = 128, 0.02
 _HARMONICS = 5
 _HIGHEST_ORDER = 32
 _WEAK_HARMONIC = 0.02  # power, against the strongest
 
 
-class Series(NamedTuple):
-    """The strongest harmonics in phase at one SNR, the strongest first."""
-
-    orders: Array
-    table: Array
-    """Their coefficients, by ring. One more ring of zeros stands for symbols to be ignored."""
-    strengths: list[float]
-    """Their mean squares: about the nats that each adds per symbol."""
-
-
-class Harmonics(NamedTuple):
-    """A candidate's log-likelihood ratio against Gaussian symbols, for each of `SNRS`."""
-
-    radial: Array
-    """By ring, with the phase unknown in every symbol."""
-    series: list[Series]
+@lru_cache(maxsize=16)
+def tables_of(alphabets: tuple[Alphabet, ...]) -> Tables:
+    firsts = np.cumsum([0, *(each.size for each in alphabets[:-1])])
+    shapes = [(each.size, each.rows, each.symmetry, each.spacing, each.turn) for each in alphabets]
+    series = (np.array(column) for column in zip(*map(_series_of, alphabets), strict=True))
+    points = np.hstack([each.points for each in alphabets])
+    return Tables(points, np.ascontiguousarray(np.column_stack([firsts, shapes]), float), *series)
 
 
 @lru_cache(maxsize=64)
-def harmonics_of(alphabet: Alphabet) -> Harmonics:
+def _series_of(alphabet: Alphabet) -> tuple[Array, Array, Array, Array]:
+    """One candidate's part of the last four `Tables`."""
     phases = max(16, 4 * _HIGHEST_ORDER // alphabet.symmetry)
     radii = (np.arange(RINGS) + 0.5) * RING_STEP
     polar = (radii[:, None] * np.exp(1j * alphabet.sector * np.arange(phases) / phases)).ravel()
@@ -48,15 +38,14 @@ def harmonics_of(alphabet: Alphabet) -> Harmonics:
         [log_ratios(grid, snr, alphabet.points, alphabet.rows, OUTLIER_RATE) for snr in SNRS]
     ).reshape(len(SNRS), RINGS, phases)
     likelihood = np.exp(ratios).mean(axis=2)
-    series = scipy.fft.rfft(ratios) / np.float32(phases)
     density = likelihood * 2 * radii * np.exp(-(radii**2)) * RING_STEP
-    usable = series[:, :, 1 : 1 + max(2, _HIGHEST_ORDER // alphabet.symmetry)]
-    levels = []
-    for level, strength in enumerate((np.abs(usable) ** 2 * density[:, :, None]).sum(axis=1)):
-        ranked = np.argsort(-strength)[:_HARMONICS]
-        ranked = ranked[strength[ranked] >= _WEAK_HARMONIC * strength.max()]
-        table = np.zeros((len(ranked), RINGS + 1), np.complex64)
-        table[:, :RINGS] = usable[level][:, ranked].T
-        orders = ((ranked + 1) * alphabet.symmetry).astype(np.int64)
-        levels.append(Series(orders, table, strength[ranked].tolist()))
-    return Harmonics(np.log(likelihood), levels)
+    series = (scipy.fft.rfft(ratios) / np.float32(phases)).transpose(0, 2, 1)[:, 1:]
+    series[:, max(2, _HIGHEST_ORDER // alphabet.symmetry) :] = 0
+    strengths = (np.abs(series) ** 2 * density[:, None]).sum(axis=2)
+    ranked = np.argsort(-strengths, kind="stable")[:, :_HARMONICS]
+    strengths = np.take_along_axis(strengths, ranked, 1)
+    strengths *= strengths >= _WEAK_HARMONIC * strengths[:, :1]
+    coefficients = np.zeros((len(SNRS), _HARMONICS, RINGS + 1), np.complex64)
+    coefficients[:, :, :RINGS] = np.take_along_axis(series, ranked[:, :, None], 1)
+    orders = (ranked + 1).astype(np.int64) * alphabet.symmetry
+    return np.log(likelihood), orders, strengths, coefficients

@@ -39,16 +39,18 @@ class MatchedFilter:
         """How many symbols in the pulse's tails, at each end, are worth adding to a window's."""
         return min(self.span // 2, max(0, (_SHORT_WINDOW * self.span - num_symbols) // 2))
 
-    def bank(self, samples: Array, count: int, reach: float, lags: Array, edge: int = 0) -> Array:
-        """Filter (L, 2, n) samples, for `count` symbols read up to `reach` symbols either way.
-
-        Each sensor is first moved by its entry in `lags`. `count` includes `edge` at each end.
-        """
+    def layout(self, count: int, reach: float, edge: int = 0) -> tuple[int, float]:
+        """A bank's length, and the sample at which it starts, to read `count` symbols up to `reach`
+        symbols either way. `count` includes `edge` at each end."""
         pad = 2 * math.ceil(reach / 2 + 0.5)
-        length = padded(count) + 2 * pad
+        return padded(count) + 2 * pad, (self.span / 2 - edge - pad) * self.sps
+
+    def bank(self, samples: Array, layout: tuple[int, float], lags: Array | None = None) -> Array:
+        """Filter (L, 2, n) samples. Each sensor is first moved by its symbols of `lags`."""
+        length, origin = layout
+        origins = np.array([origin] * len(samples)) if lags is None else origin + lags * self.sps
         if not self.oversampled:
-            return symbol_bank(samples, pad - np.rint(lags).astype(int), length)
-        origins = (lags + (self.span / 2 - edge - pad)) * self.sps
+            return symbol_bank(samples, -np.rint(origins).astype(int), length)
         return matched_filter(samples, self._taps, self.sps, origins, length)
 
     def bounds(self, count: int, edge: int = 0, snr: float = math.inf) -> tuple[float, float]:

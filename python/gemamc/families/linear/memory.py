@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ...kernels.jit import Array, kernel
 from .grouping import SURE, Link
-from .spectrum import NoiseFloor
+from .spectrum import NoiseFloors
 
 _WINDOWS = 8  # the most that an average is worth, so that it follows a slow change
 _CHANGED = 3.5  # standard errors, which chance passes once in 2,000 windows
@@ -22,10 +22,10 @@ class Carrier(NamedTuple):
     """As the spectrum shows it,"""
     error: float
     """with this standard error."""
-    line: float = 0.0
-    """As the symbols showed it,"""
-    sureness: float = 0.0
-    """with this probability."""
+    origin: float = 0.0
+    """The middle of the grid on which"""
+    seen: Array = np.zeros(0, np.float32)
+    """the symbols of earlier windows have given each offset this probability."""
 
     def updated(self, centre: float, error: float) -> Carrier:
         """Averaged with a new look at the spectrum, or replaced by it if they disagree."""
@@ -33,7 +33,7 @@ class Carrier(NamedTuple):
             return Carrier(centre, error)
         share = max(1 / _WINDOWS, self.error**2 / (self.error**2 + error**2))
         mean = self.centre + share * (centre - self.centre)
-        return self._replace(centre=mean, error=error * math.sqrt(share))
+        return Carrier(mean, error * math.sqrt(share), self.origin, self.seen)
 
 
 class ChannelMemory(NamedTuple):
@@ -45,9 +45,8 @@ class ChannelMemory(NamedTuple):
     links: dict[int, Link]
     carrier: Carrier
     clock: float
-    floor: NoiseFloor
+    floors: NoiseFloors
     """In the samples' own units."""
-    equaliser: Any = None
 
     def seen_from(self, reference: int) -> ChannelMemory | None:
         """The same channels relative to another sensor, if that one's own link is sure."""
@@ -63,23 +62,23 @@ class ChannelMemory(NamedTuple):
             if row != reference
         }
         old = self.carrier
-        carrier = old._replace(centre=old.centre + new.cfo, line=old.line + new.cfo)
+        carrier = old._replace(centre=old.centre + new.cfo, origin=old.origin + new.cfo)
         return self._replace(reference=reference, links=links, carrier=carrier)
 
     def tuning(self) -> Array:
         """Each row's expected carrier offset."""
-        offsets = [self.links[row].cfo if row in self.links else 0.0 for row in self._rows()]
-        return np.array(offsets) + self.carrier.centre
+        centre, links = self.carrier.centre, self.links
+        rows = range(len(self.sensors))
+        return np.array([centre + links[row].cfo if row in links else centre for row in rows])
 
-    def averaged(self, floor: NoiseFloor, rms: Array) -> NoiseFloor:
-        """`floor`, of samples that were divided by `rms`, averaged with those that agree."""
-        change = np.log(self.floor.power / (floor.power * rms**2))
-        both = self.floor.variance + floor.variance
-        share = np.minimum(floor.variance / both, 1 - 1 / _WINDOWS)
-        share *= change**2 < _CHANGED**2 * both
-        return NoiseFloor(
-            floor.power * np.exp(share * change), floor.variance * (1 - share), floor.trusted
-        )
 
-    def _rows(self) -> range:
-        return range(len(self.sensors))
+@kernel
+def average_floors(floors: NoiseFloors, rms: Array, before: NoiseFloors) -> None:
+    """Average `floors`, of samples divided by `rms`, with those `before` that agree with them."""
+    for row in range(rms.size):
+        change = math.log(before[0, row] / (floors[0, row] * rms[row] ** 2))
+        both = before[1, row] + floors[1, row]
+        if change**2 < _CHANGED**2 * both:
+            share = min(floors[1, row] / both, 1 - 1 / _WINDOWS)
+            floors[0, row] *= math.exp(share * change)
+            floors[1, row] *= 1 - share

@@ -8,15 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.filtering import coverage
 from ...kernels.jit import Array
 from ...settings import Settings
 from .alphabet import Alphabet
-from .harmonics import harmonics_of
+from .harmonics import tables_of
 from .matched_filter import MatchedFilter
+from .race import Tables
 
 KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
 MAX_CLOCK_ERROR = 0.006
 _SA_ITERATIONS = 10
+_SPARE = 5.0  # symbols of bank, for the common timing and GEM's own moves
+_USUAL_SNR = 10.0  # it decides how much of the pulses' tails is used, until the SNR is known
+
+
+class Layout(NamedTuple):
+    """How windows of one size are filtered."""
+
+    length: int
+    """Symbols, with `edge` more at each end where the pulses' tails are worth using."""
+    edge: int
+    lag_range: float
+    """How far apart two sensors are sought, in symbols: they must share half a window."""
+    chance: float
+    """The nats that searching all lags and offsets finds in unrelated sensors."""
+    bank: tuple[int, float]
+    bounds: tuple[float, float]
+    cover: Array
 
 
 class Model:
@@ -39,15 +58,23 @@ class Model:
         self.free_clock = self.free_carrier and self.filter.oversampled
         self.tuning_tolerance = settings.rolloff / 10 if self.filter.oversampled else math.inf
         """Cycles per symbol. A filter's distortion grows with the fourth power of its mistuning."""
+        self.layout = lru_cache(maxsize=8)(self._layout)
+        """The `Layout` for a number of symbols and of sensors, with any spare symbols of reach."""
 
     @cached_property
-    def radial(self) -> Array:
-        """`Harmonics.radial` of all candidates: (candidates, SNRs, rings)."""
-        return np.array([harmonics_of(alphabet).radial for alphabet in self.alphabets], np.float32)
+    def tables(self) -> Tables:
+        return tables_of(self.alphabets)
 
-    def lag_range(self, num_symbols: int) -> float:
-        """How far apart two sensors are sought, in symbols: they must share half a window."""
-        return min(self.settings.max_lag, num_symbols / 2) + 0.25
+    def _layout(self, num_symbols: int, sensors: int, spare: float = 0.0) -> Layout:
+        settings, edge = self.settings, self.filter.edge(num_symbols)
+        count = num_symbols + 2 * edge
+        lag_range = min(settings.max_lag, num_symbols / 2) + 0.25
+        reach = lag_range + _SPARE + spare + self.free_clock * MAX_CLOCK_ERROR * count / 2
+        bounds = self.filter.bounds(count, edge, _USUAL_SNR)
+        chance = math.log((1 + 8 * settings.max_cfo * count) * (2 * lag_range + 1))
+        cover = coverage(np.zeros(sensors), 0.0, *bounds, count)
+        bank = self.filter.layout(count, reach, edge)
+        return Layout(count, edge, lag_range, chance, bank, bounds, cover)
 
     def hops(self, num_symbols: int, timed: bool) -> Array:
         """The annealing schedule that `kernels.gem.gem` takes."""

@@ -1,33 +1,49 @@
-"""Scoring the candidates on the combined sensors, flat or equalised."""
+"""Scoring the candidates on the combined sensors, flat or equalised: the priors, and the result."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect
 from typing import NamedTuple
 
-import numpy as np
+from ...kernels.gem import Prior, State, Sums, gem
+from ...kernels.jit import Array
+from .carrier import Belief
+from .harmonics import OUTLIER_RATE
+from .model import MAX_CLOCK_ERROR, Model
+from .race import race
 
-from ...kernels.filtering import sample
-from ...kernels.gem import State
-from ...kernels.harmonics import radial_fit
-from .carrier import SEGMENT, CarrierPeak, find_carrier, find_drift, follow_phase
-from .climbing import CandidateFit, Climber, Combination
-from .harmonics import RING_STEP, SNRS
-from .model import Model
+_NOISE_COSTS = (3.0, 6.0)  # nats for a fit to depart from a trusted floor: a little, and
+_FAR_NOISE = 0.05  # by this share of the power, which is more than distortion explains
+_CLOCK_SLIP = 0.2  # symbols over a window, by which the timing line may have erred
 
-_HOPELESS = 14.0  # nats behind the leader,
-_RECOVERABLE = 0.25  # plus what a first guess may still gain on each symbol,
-_RADIAL_ERROR = 0.03  # or what the radii may mislead by
-_GUESS_ERROR = 0.01  # power, against the signal's, that GEM can still remove from a first guess
-_MOST_STEP_VARIANCE = 4e-3  # radians squared per symbol: beyond it, noise could be tracked
-_TRACKING_LENGTHS = (48, 14, 5)  # symbols
-_SHARP_ENOUGH = 30.0  # SNR times the squared spacing, at which the points stand clear
-_LEVELS: list[float] = SNRS.tolist()
-_POOR_FIT = 1.5  # times the noise floor
-_OTHER_GAINS = (0.78, 0.85, 0.92, 1.09, 1.18, 1.28)
-_OTHER_DELAYS = (-0.2, -0.1, 0.1, 0.2)
-_ON_TIME = np.zeros(1)
+
+class Combination(NamedTuple):
+    """The combined sensors at unit power, with the eye open near delay 0."""
+
+    bank: Array
+    profile: Array
+    """Each symbol's share of the full SNR: less at the ends, where lagging sensors drop out."""
+    length: int
+    """Symbols."""
+    clock: float
+    noise: float
+    """As the noise floors give it,"""
+    noise_variance: float
+    """with this variance of its logarithm."""
+    trusted: bool
+    belief: Belief
+    timed: bool
+    """Whether it can be read between its symbols."""
+
+
+class CandidateFit(NamedTuple):
+    """Where GEM ended for one candidate."""
+
+    state: State
+    sums: Sums
+    wander: Array
+    step_variance: float
+    work: Array
 
 
 class Scores(NamedTuple):
@@ -35,154 +51,53 @@ class Scores(NamedTuple):
     """Each candidate's log-likelihood ratio against Gaussian symbols."""
     best: int
     fit: CandidateFit
-    sureness: float
-    """That the best candidate's carrier is at the offset found."""
+    offsets: Array
+    """The probability of each carrier offset on the grid of the stream's `Belief`."""
     drift: float
+    """Of the carrier, in cycles per symbol squared."""
 
 
-def score_candidates(model: Model, stream: Combination) -> Scores:
+def score_candidates(model: Model, stream: Combination, drift: float = 0.0) -> Scores:
     """Each candidate's log-likelihood, averaged over carrier offset, phase and wander."""
-    race = _Race(model, stream, 0.0)
-    scores = race.scores()
-    if model.free_carrier and (scores.fit.step_variance or race.sharpness(scores.best) < 1):
-        drift = find_drift(list(race.peaks.values()), stream.length)
-        if drift:
-            drifting = _Race(model, stream, drift).scores()
-            return max(scores, drifting, key=lambda result: result.values[result.best])
-    return scores
+    settings, count = model.settings, stream.length
+    values, best, state, sums, wander, variance, work, offsets, suspected = race(
+        stream.bank, stream.profile, count, *model.tables, tuple(_prior(model, stream, drift)),
+        *stream.belief, model.hops(count, stream.timed), settings.tolerance,
+        settings.max_iterations,
+    )  # fmt: skip
+    fit = CandidateFit(State(*state), Sums(*sums), wander, variance, work)
+    scores = Scores(values.tolist(), best, fit, offsets, drift)
+    if drift or not suspected:
+        return scores
+    drifting = score_candidates(model, stream, suspected)
+    return max(scores, drifting, key=lambda result: result.values[result.best])
 
 
-class _Race:
-    """Candidates drop out as soon as they are hopeless: by their radii, then by a first guess."""
+def step_again(model: Model, stream: Combination, scores: Scores) -> Scores:
+    """One GEM step from where the best candidate ended, on a new `stream` that is already timed."""
+    alphabet, fit = model.alphabets[scores.best], scores.fit
+    first = sum(each.size for each in model.alphabets[: scores.best])
+    _, _, sums, state, wander, work = gem(
+        stream.bank, stream.profile, stream.length, model.tables.points, first, alphabet.size,
+        alphabet.rows, tuple(fit.state._replace(delay=0.0, clock=0.0)), fit.wander,
+        fit.step_variance, tuple(_prior(model, stream, scores.drift)),
+        model.hops(stream.length, False)[:0], 0.0, 1,
+    )  # fmt: skip
+    fit = CandidateFit(State(*state), Sums(*sums), wander, fit.step_variance, work)
+    return scores._replace(fit=fit)
 
-    def __init__(self, model: Model, stream: Combination, drift: float) -> None:
-        self._model, self._stream, self._alphabets = model, stream, model.alphabets
-        self._climber = Climber(model, stream, drift)
-        self.peaks: dict[int, CarrierPeak] = {}
-        self._starts: dict[int, State] = {}
-        self._fits: dict[int, CandidateFit] = {}
-        self._settled: list[int] = []
-        z = sample(stream.bank, stream.length, _ON_TIME, stream.clock)[0]
-        self._turns, self._ring, levels, radial = radial_fit(
-            z, stream.profile, stream.length, model.radial, RING_STEP, self._climber.snr_costs()
-        )
-        self._levels, self._radial = levels.tolist(), radial.tolist()
 
-    def scores(self) -> Scores:
-        radial, alphabets, prior = self._radial, self._alphabets, self._climber.prior
-        least = max(radial) - _HOPELESS - _RADIAL_ERROR * self._stream.length
-        best = self._enter([index for index, value in enumerate(radial) if value >= least])
-        if self._fits[best].state.noise > _POOR_FIT * prior.noise:
-            # Power misleads where some symbols are favoured, and timing with a small roll-off.
-            self._enter([index for index, value in enumerate(radial) if value < least])
-            for index in self._settled:
-                if alphabets[index].size > 4:
-                    self._restart(index)
-            best = max(self._settled, key=self._value)
-        if self._fits[best].step_variance or self.sharpness(best) > 2:
-            # Where a smaller constellation lies on the leader's, only bad luck can have sunk it.
-            for index in self._fits:
-                if alphabets[index].size < alphabets[best].size:
-                    self._follow(index, best)
-            best = max(self._fits, key=self._value)
-        fit = self._fits[best]
-        energy = prior.power_pull * fit.sums.energy
-        leading = self._value(best) - energy
-        values = [
-            self._value(index) - energy
-            if index in self._fits
-            else leading - max(_HOPELESS, radial[best] - radial[index])
-            for index in range(len(radial))
-        ]
-        return Scores(values, best, fit, self.peaks[best].sureness, prior.drift)
-
-    def sharpness(self, index: int) -> float:
-        """Above 1 where the fitted points stand clear of each other."""
-        state = self._fits[index].state
-        return (self._alphabets[index].spacing * state.gain) ** 2 / (_SHARP_ENOUGH * state.noise)
-
-    def _value(self, index: int) -> float:
-        return self._fits[index].score - self.peaks[index].search_cost
-
-    def _enter(self, entrants: list[int]) -> int:
-        """Guess at each of `entrants`, settle those with a chance, and return the leader."""
-        for index in entrants:
-            self._guess(index)
-        leading = max(map(self._value, self._settled), default=-math.inf)
-        for index in sorted(entrants, key=self._value, reverse=True):
-            noise = min(self._fits[index].state.noise, self._climber.prior.noise)
-            slack = self._stream.length * min(_RECOVERABLE, _GUESS_ERROR / noise)
-            if self._value(index) + slack > leading - _HOPELESS:
-                self._settle(index)
-                leading = max(leading, self._value(index))
-        return max(self._settled, key=self._value)
-
-    def _guess(self, index: int) -> None:
-        """Take the SNR from the symbols' radii, search for the carrier, and take one GEM step."""
-        alphabet, level, stream = self._alphabets[index], self._levels[index], self._stream
-        climber = self._climber
-        # Start no sharper than the points' spacing calls for, or drift would pass for outliers.
-        coarse = min(level, bisect(_LEVELS, _SHARP_ENOUGH / alphabet.spacing**2) - 1)
-        peak = self.peaks[index] = find_carrier(
-            alphabet, coarse, self._turns, self._ring, climber.prior.drift, stream.belief
-        )
-        gain, noise = math.sqrt(1 - 1 / (1 + _LEVELS[level])), 1 / (1 + _LEVELS[coarse])
-        start = State(gain, noise, peak.phase, peak.cfo + alphabet.turn, 0.0, stream.clock)
-        self._starts[index] = start
-        first = self._fits[index] = climber.climb(alphabet, start, 1)
-        if not self._model.free_carrier:
-            return
-        if (wander := follow_phase(peak, stream.length)) is not None:
-            moves = np.diff(wander[: stream.length : SEGMENT])
-            variance = min(_MOST_STEP_VARIANCE, float(moves @ moves) / stream.length)
-            self._improve(index, climber.climb(alphabet, start, 2, wander, variance))
-        elif first.restless:
-            variance = self._step_variance(first, _TRACKING_LENGTHS[1])
-            self._improve(index, climber.climb(alphabet, first.state, 2, None, variance))
-
-    def _settle(self, index: int) -> None:
-        """Anneal and climb; then free the phase as far as that pays."""
-        alphabet, fit, climber = self._alphabets[index], self._fits[index], self._climber
-        if fit.step_variance:
-            self._improve(index, climber.resume(alphabet, fit))
-        start = self._starts[index] if fit.step_variance else fit.state
-        fit = self._improve(index, climber.climb(alphabet, start, anneal=True))
-        if self._model.free_carrier and (fit.restless or fit.step_variance):
-            for length in _TRACKING_LENGTHS:
-                variance = self._step_variance(fit, length)
-                looser = climber.climb(alphabet, fit.state, None, fit.wander, variance)
-                fit = self._improve(index, looser)
-                if fit.step_variance < variance or variance == _MOST_STEP_VARIANCE:
-                    break
-        self._settled.append(index)
-
-    def _improve(self, index: int, fit: CandidateFit) -> CandidateFit:
-        if fit.score > self._fits[index].score:
-            self._fits[index] = fit
-        return self._fits[index]
-
-    def _follow(self, index: int, leader: int) -> None:
-        """Climb from the leader's carrier and timing, if the points then fit better than its."""
-        alphabet, theirs, fit = self._alphabets[index], self._alphabets[leader], self._fits[leader]
-        steps = 2 * max(1, theirs.symmetry // alphabet.symmetry)  # BPSK lies on QPSK at 45 degrees
-        for step in range(steps if alphabet.turn == theirs.turn else 0):
-            phase = fit.state.phase + alphabet.sector * step / steps
-            turned = self._climber.resume(alphabet, fit, 0, phase=phase)
-            if turned.score > fit.score:
-                self._improve(index, self._climber.resume(alphabet, turned))
-
-    def _step_variance(self, fit: CandidateFit, length: int) -> float:
-        """The wander for which the phase is best estimated over about `length` symbols."""
-        information = fit.sums.information / self._stream.length + 1e-9
-        return min(_MOST_STEP_VARIANCE, 1 / (information * length**2))
-
-    def _restart(self, index: int) -> None:
-        """Climb from the best of several starts, further off than annealing goes."""
-        alphabet, state = self._alphabets[index], self._starts[index]
-        starts = [state._replace(gain=state.gain * factor) for factor in _OTHER_GAINS]
-        if self._stream.timed:
-            starts += [state._replace(delay=delay) for delay in _OTHER_DELAYS]
-        tries = [self._climber.climb(alphabet, start, 0) for start in [state, *starts]]
-        best = max(tries, key=lambda attempt: attempt.score)
-        if best is not tries[0]:
-            self._improve(index, self._climber.resume(alphabet, best))
+def _prior(model: Model, stream: Combination, drift: float) -> Prior:
+    timed, distortion = stream.timed, model.filter.distortion
+    near_cost, far_cost = _NOISE_COSTS if stream.trusted else (0.0, 0.0)
+    noise = stream.noise + distortion
+    variance = stream.noise_variance + (distortion / noise) ** 2
+    # Exact at low SNR. Capped, because the window's ends disturb the energy's peak.
+    pull = max(0.0, 1 / max(noise, 0.1) - 1) if timed else 0.0
+    # Random symbols have the energy 1 - b (1 - cos 2 pi t) / 4 at roll-off b.
+    eye_curvature = math.pi**2 * max(model.settings.rolloff, 0.25)
+    slip = min(MAX_CLOCK_ERROR / 2, _CLOCK_SLIP / stream.length) * (model.free_clock and timed)
+    return Prior(
+        noise, variance, distortion, near_cost, far_cost, _FAR_NOISE, OUTLIER_RATE, pull,
+        eye_curvature, slip * slip, stream.clock, drift, float(model.free_carrier), float(timed),
+    )  # fmt: skip

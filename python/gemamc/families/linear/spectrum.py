@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from ...kernels.jit import Array
-from ...kernels.spectrum import common_level, tapered
+from ...kernels.lanes import WIDTH, padded
+from ...kernels.spectrum import best_shift, common_level, periodograms
 from ...settings import Settings
 from ..observation import Observation
 from .model import KNOWN_NOISE
@@ -28,18 +28,9 @@ _SKIRT = 0.2  # nepers of doubt, for each width of the view that separates it fr
 _PLACING_SNR = (0.3, 10.0)  # a higher one would trust the pulse's skirts too much
 _BINS_PER_SYMBOL_RATE = 256  # enough to place the signal
 
-
-class NoiseFloor(NamedTuple):
-    """Each sensor's noise power per sample."""
-
-    power: Array
-    variance: Array
-    """Of the logarithm of `power`."""
-    trusted: Array
-    """False where the floor is uneven or out of sight, and `power` is only a guess."""
-
-    def only(self, sensors: Array) -> NoiseFloor:
-        return NoiseFloor(self.power[sensors], self.variance[sensors], self.trusted[sensors])
+NoiseFloors = Array
+"""(3, L): each sensor's noise power per sample; the variance of its logarithm; and 1 if it is
+trusted, or 0 where the floor is uneven or out of sight and the power is only a guess."""
 
 
 @lru_cache(maxsize=4)
@@ -48,60 +39,52 @@ def _taper(length: int) -> tuple[Array, float]:
     inward = np.minimum(np.arange(length) + 0.5, np.arange(length, 0, -1) - 0.5)
     taper = np.sin(np.pi / 2 * np.minimum(1, inward / (length * _TAPERED_SHARE / 2))) ** 2
     taper /= np.linalg.norm(taper)
-    return taper.astype(np.float32), float(length * np.sum(taper**4))
+    redundancy = float(length * np.sum(taper**4))
+    return np.pad(taper, (0, padded(length) - length)).astype(np.float32), redundancy
+
+
+@lru_cache(maxsize=16)
+def _bands(settings: Settings, length: int, size: int) -> tuple[Any, ...]:
+    """The arguments of `common_level` for the bands on both sides of the signal, if any fit."""
+    bins_per_rate = size / settings.sps
+    edge = (1 + settings.rolloff) / 2 + settings.max_cfo + _GUARD_GAP
+    first = math.ceil(edge * bins_per_rate)
+    room = int(min(settings.sps / 2, _GUARD_END) * bins_per_rate) - first
+    least = math.ceil(_LEAST_BINS * size / length)
+    if room < least:
+        return ()
+    count = max(1, int(room / max(least, _BAND_WIDTH * bins_per_rate)))
+    width = room // count
+    scatter = math.sqrt(_taper(length)[1] * size / length / width)
+    # The less of the floor is in view, the likelier it is the skirt of the radio's filter.
+    unseen = _SKIRT * max(0.0, first / room - 1)
+    needed = max(2.0, _FLAT_SHARE * 2 * count) if unseen < KNOWN_NOISE else math.inf
+    slope_error = scatter * math.sqrt(6 * (count - 1) / (count * (count + 1)))
+    least_slope = max(2 * slope_error, _HARMLESS_SLOPE)
+    return first, count, width, (scatter, _CLIFF, least_slope, _EXTRAPOLATION, unseen**2, needed)
 
 
 class Periodogram:
     """Of each sensor, less its mean."""
 
     def __init__(self, window: Observation, means: Array, settings: Settings) -> None:
-        self._settings, self._num_symbols = settings, window.num_symbols
-        taper, redundancy = _taper(window.length)
-        size = scipy.fft.next_fast_len(window.length)
-        lines = scipy.fft.fft(tapered(window.samples, means, taper, size), overwrite_x=True)
-        self._power = np.abs(lines) ** 2
-        self._redundancy = redundancy * size / window.length
-        self._bins_per_rate = size / settings.sps
+        self._settings, self._window = settings, window
+        self._size = max(WIDTH * WIDTH, 1 << (window.length - 1).bit_length())
+        self._power = periodograms(window.samples, means, _taper(window.length)[0], self._size)
 
-    def noise_floor(self) -> NoiseFloor | None:
-        """The level of the bands on both sides of the signal, if there is room for any."""
-        settings = self._settings
-        edge = (1 + settings.rolloff) / 2 + settings.max_cfo + _GUARD_GAP
-        first = math.ceil(edge * self._bins_per_rate)
-        room = int(min(settings.sps / 2, _GUARD_END) * self._bins_per_rate) - first
-        if room < _LEAST_BINS:
-            return None
-        count = max(1, int(room / max(_LEAST_BINS, _BAND_WIDTH * self._bins_per_rate)))
-        width = room // count
-        scatter = math.sqrt(self._redundancy / width)
-        level, agreeing, slope = common_level(self._power, first, count, width, scatter, _CLIFF)
-        # The less of the floor is in view, the likelier it is the skirt of the radio's filter.
-        unseen = _SKIRT * max(0.0, first / room - 1)
-        needed = max(2, _FLAT_SHARE * 2 * count) if unseen < KNOWN_NOISE else math.inf
-        # A floor that rises towards the signal goes on rising beneath it.
-        slope_error = scatter * math.sqrt(6 * (count - 1) / (count * (count + 1)))
-        rising = -slope > max(2 * slope_error, _HARMLESS_SLOPE)
-        variance = scatter**2 / agreeing + unseen**2 + rising * (_EXTRAPOLATION * slope) ** 2
-        return NoiseFloor(level, variance, agreeing >= needed)
+    def noise_floors(self) -> NoiseFloors | None:
+        bands = _bands(self._settings, self._window.length, self._size)
+        return common_level(self._power, *bands) if bands else None
 
     def centre(self, sensor: int, snr: float) -> tuple[float, float]:
-        """The likeliest carrier offset for Gaussian symbols, and its standard error.
-
-        Both are in cycles per symbol. With the raised-cosine spectrum R, it maximises Whittle's
-        likelihood, sum_f P(f + offset) snr R(f) / (1 + snr R(f)).
-        """
+        """The likeliest offset for Gaussian symbols and its error, in cycles per symbol."""
         settings, snr = self._settings, min(_PLACING_SNR[1], max(_PLACING_SNR[0], snr))
-        pooled = max(1, int(self._bins_per_rate / _BINS_PER_SYMBOL_RATE))
-        step = pooled / self._bins_per_rate
+        pooled = max(1, int(self._size / settings.sps / _BINS_PER_SYMBOL_RATE))
+        step = pooled * settings.sps / self._size
         shape, reach = _raised_cosine(settings.rolloff, step), math.ceil(settings.max_cfo / step)
-        last = len(shape) // 2 + reach
-        bins = np.arange(-last * pooled, (last + 1) * pooled) - pooled // 2
-        power = self._power[sensor].take(bins, mode="wrap")
-        power = power.reshape(-1, pooled).sum(axis=1) if pooled > 1 else power
-        scores = np.correlate(power, shape / (shape + 1 / snr), "valid")
-        offset = (int(scores.argmax()) - reach) * step
+        offset = best_shift(self._power[sensor], shape, snr, pooled, reach) * step
         # Fisher's information lies in the two edges. Real pulses cap what a long window gains.
-        information = min(self._num_symbols, 256) * 2.4 * math.log1p(snr) ** 2
+        information = min(self._window.num_symbols, 256) * 2.4 * math.log1p(snr) ** 2
         error = math.sqrt(max(settings.rolloff, 0.3) / information)
         return min(settings.max_cfo, max(-settings.max_cfo, offset)), error
 
