@@ -75,7 +75,7 @@ def observe(samples: ArrayLike, settings: Settings) -> Observation:
     if values.dtype != np.complex64:  # single precision has too little range for just any scale
         values = values.astype(np.complex128)
         with np.errstate(all="ignore"):
-            units = np.abs(values).max(axis=1)
+            units = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1))[1])
             values = values / units[:, None]
     parts = np.array(values, dtype=np.complex64, order="C").view(np.float32)
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.

@@ -9,9 +9,9 @@ from ...kernels.carrier import CELLS_PER_CYCLE
 from ...kernels.jit import Array
 from ...kernels.lanes import padded
 from .memory import Carrier
+from .spectrum import BEYOND
 
 _MISLED = 0.003  # prior, against the peak's, of an offset that the spectrum did not suggest
-_BEYOND = 2.5  # times max_cfo, for a signal that the spectrum shows at the limit
 _CENTRE_ERRORS = 4.0
 
 
@@ -30,7 +30,7 @@ class Belief(NamedTuple):
     @classmethod
     def of(cls, carrier: Carrier, tuning: float, max_cfo: float, count: int) -> Belief:
         centre, error, origin, seen = carrier
-        most = min(0.5, _BEYOND * max_cfo)
+        most = min(0.5, BEYOND * max_cfo)
         # A signal near the limit may lie beyond it, and then gets a wrong name if it is not sought.
         margin = most if abs(centre) >= 0.9 * max_cfo else min(_CENTRE_ERRORS * error, max_cfo)
         low = min(-max_cfo, max(-most, centre - margin) if centre < 0 else 0.0) - tuning

@@ -15,6 +15,7 @@ from ...settings import Settings
 from ..observation import Observation
 from .model import KNOWN_NOISE
 
+BEYOND = 2.5  # times max_cfo, up to which a signal that shows at the limit is sought
 _TAPERED_SHARE = 0.4
 _GUARD_GAP = 0.03  # symbol rates left between the signal's edge and the first band
 _GUARD_END = 2.25  # symbol rates; further out says little about the noise under the signal
@@ -81,12 +82,17 @@ class Periodogram:
         settings, snr = self._settings, min(_PLACING_SNR[1], max(_PLACING_SNR[0], snr))
         pooled = max(1, int(self._size / settings.sps / _BINS_PER_SYMBOL_RATE))
         step = pooled * settings.sps / self._size
-        shape, reach = _raised_cosine(settings.rolloff, step), math.ceil(settings.max_cfo / step)
-        offset = best_shift(self._power[sensor], shape, snr, pooled, reach) * step
+        shape, power = _raised_cosine(settings.rolloff, step), self._power[sensor]
+        reach = math.ceil(settings.max_cfo / step)
+        shift = best_shift(power, shape, snr, pooled, reach)
+        if abs(shift) == reach:  # it lies further out, unless a neighbour draws it on and on
+            reach = math.ceil(min(0.5, BEYOND * settings.max_cfo) / step)
+            further = best_shift(power, shape, snr, pooled, reach)
+            shift = further if abs(further) < reach else shift
         # Fisher's information lies in the two edges. Real pulses cap what a long window gains.
         information = min(self._window.num_symbols, 256) * 2.4 * math.log1p(snr) ** 2
         error = math.sqrt(max(settings.rolloff, 0.3) / information)
-        return min(settings.max_cfo, max(-settings.max_cfo, offset)), error
+        return shift * step, error
 
 
 @lru_cache(maxsize=4)
