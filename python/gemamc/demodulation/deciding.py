@@ -68,7 +68,7 @@ def misfit(scheme: Scheme, cell: Workspace, row: int, gain: complex) -> float:
 
 @inner
 def _decide(scheme: Scheme, cell: Workspace, excess: float) -> tuple[float, float]:
-    """The E-step. Returns the combined SNR, and the symbols' noise in units of its inverse."""
+    """The E-step. Returns the combined SNR, and the mean square error of the sum."""
     snr, summed, points = 1e-9, cell.summed, scheme.points
     for k in range(len(summed)):
         summed[k] = 0
@@ -103,7 +103,7 @@ def _decide(scheme: Scheme, cell: Workspace, excess: float) -> tuple[float, floa
         cell.evidence[0, k] = min(max(fit + size * sharpness, weaker), _SURE)
         fit += as_loud + size * sharpness / (1 + sharpness / scheme.share)
         cell.evidence[1, k] = max(fit, -_SURE / 2)
-    return snr, error * snr / (CELL * scheme.share)
+    return snr, error / (CELL * scheme.share)
 
 
 @inner
@@ -142,23 +142,25 @@ def decide(scheme: Scheme, cell: Workspace, sensors: Sensor, excess: float) -> f
     A sensor that dies or slips would spoil the decisions from which that is to be learnt. So
     where one misfits, each is left out in turn, until the rest agree and still show a signal.
     """
-    error, in_use = _decide(scheme, cell, excess)[1], 0
+    (snr, error), in_use = _decide(scheme, cell, excess), 0
     for row in range(len(sensors)):
         in_use += cell.weights[row] > 0
     if _judge(scheme, cell)[0] < ODD or in_use < 2:
-        return error
+        return error * snr
+    # The equaliser is made for all of them, so with echoes the rest must also do better.
+    most = error if len(scheme.equaliser) > 1 else math.inf
     for _ in range(min(in_use - 1, _MOST_LEFT_OUT)):
         _leave_one_out(scheme, cell, excess)
-        error, presence = _decide(scheme, cell, excess)[1], 0.0
+        (snr, error), presence = _decide(scheme, cell, excess), 0.0
         for k in range(CELL):
             presence += cell.evidence[0, k]
-        if _judge(scheme, cell)[0] < ODD and presence > _SURE / 2:
-            return error
+        if _judge(scheme, cell)[0] < ODD and presence > _SURE / 2 and error < most:
+            return error * snr
     for row in range(len(sensors)):
         cell.weights[row] = sensors[row].weight
-    error = _decide(scheme, cell, excess)[1]
+    snr, error = _decide(scheme, cell, excess)
     _judge(scheme, cell)
-    return error
+    return error * snr
 
 
 @inner

@@ -189,6 +189,8 @@ class Demodulator(Receiver):
                 self._track = None
                 return
             self._seeds.held, self._taken = track.modulation, passage.times[1]
+            if passage.snr < self._snr / 2:  # it may be another modulation that fits worse
+                self._unchecked = _LAST_CHECK
             self._snr = passage.snr
             self._seeds.drop_before(self._taken)
             is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)

@@ -55,6 +55,10 @@ class Echoes:
         responses[row], reaches[row] = NO_ECHO, 0
         return scheme._replace(responses=responses, reaches=reaches)
 
+    def distrust(self) -> None:
+        """Let the next estimate replace the earlier ones."""
+        self._precisions[:] = 0
+
     def learn(
         self, scheme: Scheme, values: Array, sent: Array, snrs: Array
     ) -> tuple[Scheme, Array]:

@@ -17,6 +17,7 @@ LONGEST_FADE = 2048  # symbols
 _FADED = 0.35  # Es/N0, at which even BPSK errs in one symbol of five
 _MISFIT = 30.0  # nats
 _ALLOWANCE = 0.02  # nats per symbol, for what a real signal has and its model lacks
+_BEST_FIT = 1.2  # nats, so that a signal with half of its symbols off the points loses ground
 _RECOVERY = 384  # symbols within which a misfit must pass
 _DOUBT = 5.0  # nats; a symbol at the edge is kept unless the odds are 150 to 1 against it
 _LEAST_HELD, _MOST_HELD = 128, 512  # symbols at the end of a block, which the next one decides
@@ -40,7 +41,7 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
     count = len(present)
     end, alarm = _fall(present, SILENCE)
     is_last |= alarm < count
-    sure, is_over = _while_fitting(fitting + _ALLOWANCE, end if is_last else count, is_last)
+    sure, is_over = _while_fitting(np.minimum(fitting + _ALLOWANCE, _BEST_FIT), end if is_last else count, is_last)
     faded = _while_heard(snr[:end])
     if faded.is_over or is_last:
         return Duration(min(faded.symbols, sure if is_over else end), True)
@@ -59,11 +60,12 @@ def _fall(nats: Array, depth: float) -> tuple[int, int]:
 
     If it never does, they are those before its last fall, and all.
     """
-    sums = np.concatenate([[0], np.cumsum(nats)])
+    sums = np.zeros(len(nats) + 1)
+    np.cumsum(nats, out=sums[1:])
     falls = np.maximum.accumulate(sums) - sums
     is_deep = falls > depth
     alarm = int(is_deep.argmax()) if is_deep.any() else len(sums)
-    return int(np.flatnonzero(falls[:alarm] < _DOUBT)[-1]), alarm - 1
+    return alarm - 1 - int(np.argmax(falls[:alarm][::-1] < _DOUBT)), alarm - 1
 
 
 def _while_fitting(nats: Array, stop: int, is_last: bool) -> Duration:

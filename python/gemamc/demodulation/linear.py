@@ -26,9 +26,11 @@ _CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
 _DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
 _SOUGHT = 256  # symbols by which a sensor is found again
 _LEARNT = 1024  # symbols of a block from which echoes are estimated
-_LEARN_EVERY = 4  # blocks, where there are no echoes
+_MOST_ROUNDS = 4  # of training, where there are echoes
+_LEARN_EVERY = 8  # blocks, where there are no echoes
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 _PART = 192  # symbols in which the points are counted
+_PARTS_APART = 4  # a change that lasts less could not overturn the verdict
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
 
 
@@ -48,7 +50,7 @@ class LinearTracker(Tracker):
             known = np.sign(known.view(float)) * np.resize([1, 1, -1, -1], 2 * len(known))
         rows = len(seed.decision.sensors)
         self._echoes = Echoes(self._pulse, rows)
-        self._model = Scheme(
+        self._scheme = Scheme(
             np.array(points, complex), np.exp(2j * np.pi * turn * np.arange(CELL)),
             1.0 if points.imag.any() else 0.5, self._pulse.taps, self._pulse.slope,
             np.tile(NO_ECHO, (rows, 1)), np.zeros(rows, int), np.ones(1, complex),
@@ -57,19 +59,14 @@ class LinearTracker(Tracker):
         self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
         self._start(seed, known)
 
-    @property
-    def times(self) -> Array:  # type: ignore[override]
-        return self._times_of(self._sensors, self._done)
-
-    @property
-    def period(self) -> float:  # type: ignore[override]
-        periods = leading(self._sensors, "period")[self._sensors["noise"] > 0]
-        return float(periods.mean()) * self._steps
-
-    @property
-    def frequency(self) -> float:  # type: ignore[override]
-        carriers = leading(self._sensors, "frequency")[self._sensors["noise"] > 0]
-        return float(carriers.min() + carriers.max()) / 2
+    def _place_at(self, sensors: Array, done: int) -> None:
+        """Go on from these `sensors`, with `done` steps of their cell behind."""
+        self._sensors, self._done, in_use = sensors.copy(), done, sensors["noise"] > 0
+        self.times = self._times_of(sensors, done)
+        if in_use.any():
+            carriers = leading(sensors, "frequency")[in_use].tolist()
+            self.period = float(leading(sensors, "period")[in_use].mean()) * self._steps
+            self.frequency = (min(carriers) + max(carriers)) / 2
 
     def _start(self, seed: Result, known: Array) -> None:
         """Find the window's symbols in every sensor, and train on them both ways."""
@@ -77,33 +74,44 @@ class LinearTracker(Tracker):
         period = sps * (1 + decision.parameters.get("clock_error", 0.0)) / self._steps
         best = max(decision.sensors, key=lambda sensor: sensor.snr_db)
         known = known[: len(known) // CELL * CELL]
-        sent = known * np.resize(self._model.turns, len(known))
+        sent = known * np.resize(self._scheme.turns, len(known))
         for row, estimate in enumerate(decision.sensors if len(known) else ()):
             like = estimate if estimate.used else best
             time = window.offset + window.shifts[row] + (self._settings.span / 2 + like.delay) * sps
             guess = Whereabouts(time, period, self.signal.center + like.cfo / sps, _NEAR, _CLOSE)
             self._join(row, sent, guess if estimate.used else self._widened(guess))
         known = known.reshape(-1, CELL)
-        for _ in range(2 if self._sensors["noise"].any() else 0):
-            trace = self._trace(len(known), known)
-            self._sensors = trace.sensors[-2].copy()
-            self._learn(trace, second_pass(trace, self._model)[1])
-            self._sensors = self._trace(-len(known), known[::-1]).sensors[-2].copy()
-        # A window may begin before its burst does, so the way back starts from its middle.
+        self._place_at(self._sensors, 0)
         if self._sensors["noise"].any():
-            self._sensors = self._trace(len(known) // 2, known).sensors[-1].copy()
+            self._train(known)
+
+    def _train(self, known: Array) -> None:
+        trace = self._trace(len(known), known)
+        for done in range(_MOST_ROUNDS):
+            self._sensors = trace.sensors[-2].copy()
+            self._echoes.distrust()  # or the same symbols would count again in each round
+            self._learn(trace, second_pass(trace, self._scheme)[1])
+            self._sensors = self._trace(-len(known), known[::-1]).sensors[-2].copy()
+            trace = self._trace(len(known), known)
+            if done and not self._scheme.reaches.any():
+                break
+        # A window may begin before its burst does, so the way back starts from its middle.
+        self._place_at(trace.sensors[len(known) // 2], 0)
+        errors = np.abs(second_pass(trace, self._scheme)[0] - known.ravel()) ** 2
+        if len(self._scheme.equaliser) > 1:
+            self._excess = float(errors[CELL:-CELL].mean() * trace.snr.mean() / self._scheme.share)
 
     def _widened(self, guess: Whereabouts) -> Whereabouts:
         lag, offset = self._settings.max_lag * self._steps, 2 * self._settings.max_cfo / self._steps
         return guess._replace(lag=max(lag, _NEAR), offset=max(offset, _CLOSE))
 
     def _join(self, row: int, sent: Array, guess: Whereabouts) -> bool:
-        sensor = find(self._streams, row, self._model.taps, sent, guess)
+        sensor = find(self._streams, row, self._scheme.taps, sent, guess)
         if sensor is not None:
             if not self._pulse.slope:
                 sensor["time"] = round(float(sensor["time"]) - MIDDLE) + MIDDLE
             self._sensors[row] = sensor
-            self._model = self._echoes.forget(self._model, row)
+            self._scheme = self._echoes.forget(self._scheme, row)
         return sensor is not None
 
     def _trace(self, cells: int, known: Array | None = None, behind: int = 0) -> Trace:
@@ -112,7 +120,7 @@ class LinearTracker(Tracker):
         starts = self._sensors["time"] - margin - (length if cells < 0 else 0)
         samples, origins = self._streams.read(starts, length + 2 * margin)
         start = self._sensors, self._excess
-        return first_pass(samples, origins, self._model, start, cells, known, behind)
+        return first_pass(samples, origins, self._scheme, start, cells, known, behind)
 
     def _times_of(self, sensors: Array, step: int) -> Array:
         times = sensors["time"] + (step - MIDDLE) * leading(sensors, "period")
@@ -121,8 +129,7 @@ class LinearTracker(Tracker):
     def _pass(self, count: int) -> Pass:
         steps, first = abs(count) * self._steps, self._done if count > 0 else CELL - self._done
         trace = self._trace(int(math.copysign(-(-(first + steps) // CELL), count)), None, first)
-        sensors = trace.sensors[:-1]
-        snr = (np.abs(leading(sensors, "gain")) ** 2 * sensors["weight"]).sum(axis=1) * self._steps
+        snr = trace.snr * self._steps / trace.excess[:-1]
         evidence = trace.evidence[:, :, :: 1 if count > 0 else -1].transpose(1, 0, 2).reshape(2, -1)
         evidence = evidence[:, first : first + steps]
         if self._steps == 2:
@@ -143,26 +150,26 @@ class LinearTracker(Tracker):
 
     def _go_back(self, run: Pass, count: int) -> None:
         if count:
-            cell, self._done = self._place(run, count - 1)
-            self._move_to(run.detail[0], cell)
+            self._move_to(run.detail[0], *self._place(run, count - 1))
 
-    def _move_to(self, trace: Trace, cell: int) -> None:
-        self._sensors, self._excess = trace.sensors[cell].copy(), float(trace.excess[cell])
+    def _move_to(self, trace: Trace, cell: int, done: int) -> None:
+        self._place_at(trace.sensors[cell], done)
+        self._excess = float(trace.excess[cell])
 
     def _skip(self, count: int) -> None:
-        self._done += count * self._steps
+        self._place_at(self._sensors, self._done + count * self._steps)
 
-    def _find_doubt(self, run: Pass) -> int | None:
+    def _find_doubt(self, run: Pass, count: int) -> int | None:
         """A sparser constellation may fit as well, and shows only in the points that it uses."""
-        trace, points = run.detail[0], self._model.points
-        parts = trace.means.ravel()[self._done :]
+        trace, points = run.detail[0], self._scheme.points
+        parts = trace.means.ravel()[self._done : self._done + count]
         parts = parts[: len(parts) // _PART * _PART].reshape(-1, _PART)
         if not len(parts) or self._steps == 2:
             return None
         trace_sensors = trace.sensors[:-1]
 
         def is_odd(part: int) -> bool:
-            if self._model.share != 1:  # real points leave room for an imaginary part
+            if self._scheme.share != 1:  # real points leave room for an imaginary part
                 cells = slice(part * _PART // CELL + 1, (part + 1) * _PART // CELL)
                 gains = leading(trace_sensors[cells], "gain")
                 weights = gains.conj() * trace_sensors["weight"][cells]
@@ -174,13 +181,13 @@ class LinearTracker(Tracker):
             entropy = -float(shares @ np.log(shares + 1e-12))
             return entropy < math.log(len(points) / (1 + len(points) / _PART)) - _FEWER
 
-        was_odd, first = self.is_idle, len(parts) - 1
-        self.is_idle = is_odd(first)
-        if was_odd or not self.is_idle:
-            return None
-        while first and is_odd(first - 1):
-            first -= 1
-        return max(0, first - 1) * _PART
+        for first in range((len(parts) - 1) % _PARTS_APART, len(parts), _PARTS_APART):
+            was_odd, self.is_idle = self.is_idle, is_odd(first)
+            if self.is_idle and not was_odd:
+                while first and is_odd(first - 1):
+                    first -= 1
+                return first * _PART
+        return None
 
     def _conclude(self, run: Pass, count: int, is_over: bool) -> tuple[Array, float, bool]:
         trace, first, stop = run.detail[0], self._done, self._done + count * self._steps
@@ -188,10 +195,8 @@ class LinearTracker(Tracker):
             return np.zeros(0, complex), 0.0, False
         if is_over:
             trace = cut(trace, -(-stop // CELL))
-        soft, gains = second_pass(trace, self._model)
-        soft, means = soft[first:stop], trace.means.ravel()[first:stop]
-        snr = float(run.snr[:count].mean())
-        snr = max(snr / float(trace.excess.mean()), 0.0) if len(means) else snr
+        soft, gains = second_pass(trace, self._scheme)
+        soft, snr = soft[first:stop], float(run.snr[:count].mean())
         if self._steps == 2:
             signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
             soft = soft.real.copy().view(complex) * signs / math.sqrt(2)
@@ -199,9 +204,9 @@ class LinearTracker(Tracker):
             return soft, snr, False
         # The cell before the next symbol's is gone over again, for the equaliser and the smoother.
         cell = max(0, stop // CELL - 1)
-        self._move_to(trace, cell)
-        self._done, self._blocks = stop - cell * CELL, self._blocks + 1
-        is_due = self._model.reaches.any() or self._blocks % _LEARN_EVERY == 1
+        self._move_to(trace, cell, stop - cell * CELL)
+        self._blocks += 1
+        is_due = self._scheme.reaches.any() or self._blocks % _LEARN_EVERY == 1
         if is_due and cell:
             self._learn(trace, gains, min(len(trace.means), cell + _SOUGHT // CELL))
         has_changed = self._review_sensors(trace, gains, cell)
@@ -216,11 +221,11 @@ class LinearTracker(Tracker):
         usual = powers.mean(axis=0) + 1e-200
         # Where a sensor has faded, its symbols would be mostly noise.
         is_clear = (powers > usual / 16) & (sensors["weight"] > 0)
-        sent = trace.means[cells] * self._model.turns
+        sent = trace.means[cells] * self._scheme.turns
         values = trace.filtered[cells] / np.where(is_clear[..., None], gains, np.inf).repeat(2, 2)
         snrs = (powers * sensors["weight"]).mean(axis=0) * (is_clear.mean(axis=0) > 0.9)
         values = values.transpose(1, 0, 2).reshape(len(usual), -1)
-        self._model, sizes = self._echoes.learn(self._model, values, sent.ravel(), snrs)
+        self._scheme, sizes = self._echoes.learn(self._scheme, values, sent.ravel(), snrs)
         self._sensors["gain"] *= sizes[:, None]
         self._remove_dc(sensors)
 
@@ -246,12 +251,14 @@ class LinearTracker(Tracker):
             return False
         frequency, period = self.frequency, self.period / self._steps
         self._sensors[is_deaf] = np.zeros((), SENSOR)
-        sent = (trace.means[ahead] * self._model.turns).ravel()
+        self._place_at(self._sensors, self._done)
+        sent = (trace.means[ahead] * self._scheme.turns).ravel()
         starts, has_changed = self.all_times - self._done * period, bool(is_deaf.any())
         for row in np.flatnonzero(noise == 0).tolist():
             guess = self._widened(Whereabouts(starts[row], period, frequency, 0, 0))
             has_changed |= self._join(row, sent, guess)
         if has_changed:
+            self._place_at(self._sensors, self._done)
             powers = np.abs(leading(self._sensors, "gain")) ** 2
-            self._model = self._echoes.equalised(self._model, powers / (noise + 1e-200))
+            self._scheme = self._echoes.equalised(self._scheme, powers / (noise + 1e-200))
         return has_changed

@@ -19,29 +19,38 @@ CELL = 16  # symbols
 MIDDLE = (CELL - 1) / 2
 MEMORY = 32  # cells over which a loop's score, and a sensor's noise, are averaged
 _ASTRAY = 2.0  # times the leader's score, at which a loop takes over the leader's state
+_STEEPEST = 0.75  # of an amplitude that is left after a cell; through zero, the turn would be lost
 _LEAK = 0.97  # of a fading loop's velocity per cell, so that its frequency takes up a steady turn
 
 
 def _doppler(r: float) -> tuple[float, ...]:
     """The fading-memory filter of degree 2, which weights a measurement n cells old by r^n."""
-    return 1 - r, 1 - r**3, 0.0, 1.5 * (1 - r) ** 2 * (1 + r), (1 - r) ** 3
+    return 1 - r, 1 - r**3, 0.0, 1.5 * (1 - r) ** 2 * (1 + r), (1 - r) ** 3, 0.0
 
 
 def _phase_noise(gain: float) -> tuple[float, ...]:
     """Overdamped: the phase moves quickly, and the frequency does not."""
-    return gain / 4, gain, 0.0, gain**2 / 10, gain**3 / 300
+    return gain / 4, gain, 0.0, gain**2 / 10, gain**3 / 300, 0.0
 
 
 def _fading(r: float) -> tuple[float, ...]:
     """Of degree 1 in the complex plane, where a path through a null is smooth."""
-    return 1 - r**2, 1 - r**2, (1 - r) ** 2, (1 - r) ** 2 / 20, 0.0
+    return 1 - r**2, 1 - r**2, (1 - r) ** 2, (1 - r) ** 2 / 20, 0.0, 1.0
 
 
-# Each row holds the gains for amplitude, phase, velocity, frequency and drift.
+def _shadowing(r: float) -> tuple[float, ...]:
+    """The amplitude moves as in fading, and the phase keeps its course."""
+    _, phase, _, frequency, drift, _ = _doppler(0.96)
+    return 1 - r**2, phase, (1 - r) ** 2, frequency, drift, 0.0
+
+
+# A row holds the gains for amplitude, phase, velocity, frequency and drift, and whether the
+# amplitude and its velocity are complex.
 _CARRIER = np.array(
     [_doppler(r) for r in (0.9, 0.6, 0.8, 0.95, 0.98, 0.992)]
     + [_phase_noise(gain) for gain in (0.9, 0.5, 0.2)]
     + [_fading(r) for r in (0.4, 0.7, 0.88)]
+    + [_shadowing(r) for r in (0.55, 0.85)]
 )
 _CLOCK = np.array([(1 - r**2, (1 - r) ** 2) for r in (0.93, 0.82, 0.975, 0.993)])
 _CARRIERS, _CLOCKS = len(_CARRIER), len(_CLOCK)
@@ -62,6 +71,7 @@ SENSOR = np.dtype(
         ("time", "f8"),  # the cell's middle, as a sample number
         ("noise", "f8"),  # 0 for a sensor that is not in use
         ("dc", "c16"),
+        ("usual", "f8"),  # the gain's power of late
         # What the cell showed:
         ("measured", "c16"),  # the gain
         ("variance", "f8"),  # of that
@@ -115,21 +125,25 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
     measured, trust, size = seen.measured, seen.trust, power(seen.measured)
     common = sensor.frequency[sensor.carrier]
     turn, best = cmath.rect(1.0, math.tau * common * step), 0
+    sensor.usual += trust * (size - sensor.usual) / (2 * MEMORY)
+    # In a fade the phase means little, and the loops should rather hold their course.
+    doubt = 2 * seen.variance + min(sensor.usual / 4, 4 * sensor.noise)
     for loop in range(_CARRIERS):
         gain, gains = sensor.gain[loop], _CARRIER[loop]
-        error = measured - gain
+        error, own = measured - gain, power(gain)
         sensor.carrier_score[loop] += trust * (power(error) - sensor.carrier_score[loop]) / MEMORY
-        # Near a null the phase means nothing, so the noise is added to the scale.
-        scale = max(power(gain), (power(gain) + size) / 2) + 2 * seen.variance
-        angle = trust * (error * gain.conjugate()).imag / scale
-        velocity = _LEAK * sensor.velocity[loop] + direction * trust * gains[2] * error
+        along = trust * error * gain.conjugate()
+        angle = along.imag / (max(own, (own + size) / 2) + doubt)
+        push = trust * error if gains[5] else gain * (along.real / (own + 1e-200))
+        velocity = _LEAK * sensor.velocity[loop] + direction * gains[2] * push
         drift = sensor.drift[loop] + gains[4] * angle * per_radian if gains[4] else 0.0
         frequency = sensor.frequency[loop] + direction * (gains[3] * angle * per_radian + drift / 2)
-        own = turn * _small_turn(
-            (gains[1] - gains[0]) * angle + math.tau * (frequency - common) * step
-        )
-        sensor.gain[loop] = (gain + trust * gains[0] * error + direction * velocity) * own
-        sensor.velocity[loop] = velocity * own
+        angle = (1 - gains[5]) * gains[1] * angle + math.tau * (frequency - common) * step
+        onward = turn * _small_turn(angle)
+        moved = gain + gains[0] * push + direction * velocity
+        if not gains[5] and (moved * gain.conjugate()).real < _STEEPEST * own:
+            moved, velocity = _STEEPEST * gain, 0j
+        sensor.gain[loop], sensor.velocity[loop] = moved * onward, velocity * onward
         sensor.frequency[loop], sensor.drift[loop] = frequency + direction * drift / 2, drift
         if sensor.carrier_score[loop] < sensor.carrier_score[best]:
             best = loop
@@ -137,7 +151,7 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
     for loop in range(_CARRIERS):
         if sensor.carrier_score[loop] > _ASTRAY * sensor.carrier_score[best]:
             sensor.gain[loop], sensor.frequency[loop] = sensor.gain[best], sensor.frequency[best]
-            sensor.velocity[loop] = sensor.velocity[best] if _CARRIER[loop, 2] else 0j
+            sensor.velocity[loop] = sensor.velocity[best] * _CARRIER[loop, 5]
             sensor.drift[loop] = sensor.drift[best]
             sensor.carrier_score[loop] = (1 + _ASTRAY) / 2 * sensor.carrier_score[best]
 
@@ -148,7 +162,7 @@ def started(
     """A sensor whose loops all begin from one estimate. The first of each bank leads."""
     sensor = np.zeros((), SENSOR)
     values = {"time": time, "period": period, "gain": gain, "frequency": frequency}
-    for name, value in {**values, "drift": drift, "noise": noise}.items():
+    for name, value in {**values, "drift": drift, "noise": noise, "usual": abs(gain) ** 2}.items():
         sensor[name] = value
     sensor["carrier_score"] = noise / CELL
     sensor["clock_score"] = period**2 * min(noise / abs(gain) ** 2, 1.0) / (4 * CELL)
@@ -158,4 +172,4 @@ def started(
 def leading(sensors: Sensor, name: str) -> Any:
     """The leading loop's value of the field `name`, for an array of sensors."""
     leaders = sensors["clock" if name == "period" else "carrier"]
-    return np.take_along_axis(sensors[name], leaders[..., None], -1)[..., 0]
+    return sensors[name][(*np.indices(leaders.shape, sparse=True), leaders)]

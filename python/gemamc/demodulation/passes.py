@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Trace(NamedTuple):
     """(cells, sensors, `CELL`): the symbols, after the filter for the sensor's echoes."""
     means: Array
     """(cells, `CELL`): the expected symbols."""
+    snr: Array
+    """(cells,): of the sensors together, by their own noise."""
     evidence: Array
     """(cells, 2, `CELL`), as in `Workspace`."""
 
@@ -63,26 +65,20 @@ def _measure(scheme: Scheme, cell: Workspace, row: int, values: Array, sensor: S
 
 @kernel
 def follow(
-    samples: Array,
-    origins: Array,
-    scheme: Scheme,
-    direction: int,
-    behind: int,
-    known: Array,
-    trace: Trace,
-    cell: Workspace,
-    room: tuple[Array, Array, Array],
+    samples: Array, origins: Array, direction: int, behind: int, known: Array, parts: Any
 ) -> int:
-    """Fill in `trace`, and return for how many cells: fewer if the signal falls silent.
+    """Fill in a trace, and return for how many cells: fewer if the signal falls silent.
 
     Args:
         samples: float32 (sensors, 2 n), I and Q in turn, from the sample numbers `origins`.
         direction: 1, or -1 to go back in time.
         behind: The symbols at the start that may lie outside the signal.
         known: The symbols (cells, `CELL`) to train on, or none.
-        room: For the mixed samples, each sensor's filtered ones, and whether it has any.
+        parts: The `Scheme`, `Trace` and `Workspace`, as plain tuples, which numba takes far
+            sooner. And room for mixed samples, each sensor's filtered ones, and whether it has any.
     """
-    mixed, values, is_there = room
+    scheme, trace, cell = Scheme(*parts[0]), Trace(*parts[1]), Workspace(*parts[2])
+    mixed, values, is_there = parts[3]
     edge, reach, silence = len(scheme.equaliser) // 2, (values.shape[1] + 1) // 2 - CELL, 0.0
     for index in range(len(trace.means)):
         sensors, following = trace.sensors[index], trace.sensors[index + 1]
@@ -106,7 +102,7 @@ def follow(
             take_as_known(scheme, cell, known[index])
         else:
             error = decide(scheme, cell, sensors, excess)
-        trace.excess[index + 1] = max(0.05, excess + (min(error, ODD * excess) - excess) / MEMORY)
+        trace.excess[index + 1] = max(1e-3, excess + (min(error, ODD * excess) - excess) / MEMORY)
         is_empty = True
         for row in range(len(sensors)):
             sensor, delay = sensors[row], 0.0
@@ -115,6 +111,7 @@ def follow(
             if is_there[row]:
                 delay, is_empty = _measure(scheme, cell, row, values[row], sensor), False
                 sensor.weight = cell.weights[row] * min(1.0, ODD * noise / abs(cell.misfits[row]))
+                trace.snr[index] += size * sensor.weight
                 change = min(cell.misfits[row], 2 * ODD * noise) - noise
                 following[row].noise = max(noise + change / MEMORY, _CLEANEST * size, 1e-100)
             period = sensor.period[sensor.clock]
@@ -212,6 +209,7 @@ def first_pass(
         np.empty((count, rows, 2 * CELL), np.complex64),
         np.empty((count, rows, CELL), complex),
         np.empty((count, CELL), complex),
+        np.zeros(count),
         np.empty((count, 2, CELL)),
     )
     trace.sensors[0] = sensors
@@ -228,10 +226,8 @@ def first_pass(
         np.zeros(rows, bool),
     )
     known = np.zeros((0, CELL), complex) if known is None else np.ascontiguousarray(known, complex)
-    parts = samples.view(np.float32)
-    done = follow(
-        parts, origins, scheme, 1 if cells > 0 else -1, int(behind), known, trace, cell, room
-    )
+    parts, direction = (tuple(scheme), tuple(trace), tuple(cell), room), 1 if cells > 0 else -1
+    done = follow(samples.view(np.float32), origins, direction, int(behind), known, parts)
     return cut(trace, done)
 
 
@@ -251,12 +247,12 @@ def second_pass(trace: Trace, scheme: Scheme) -> tuple[Array, Array]:
 
 def load_passes() -> None:
     """Compile the kernels, or load them from the cache."""
-    scheme, sensors = bare_model(np.zeros((1, WIDTH), np.float32)), started(0, 1, 1, 0, 0, 1)[None]
+    scheme, sensors = bare_scheme(np.zeros((1, WIDTH), np.float32)), started(0, 1, 1, 0, 0, 1)[None]
     samples, origins = np.zeros((1, 1), np.complex64), np.zeros(1, np.int64)
     second_pass(first_pass(samples, origins, scheme, (sensors, 1.0), 1), scheme)
 
 
-def bare_model(taps: Array) -> Scheme:
+def bare_scheme(taps: Array) -> Scheme:
     """Of one sensor with nothing but a filter."""
     one = np.ones(1, complex)
     return Scheme(one, one.repeat(CELL), 1.0, taps, 0.0, one[None], np.zeros(1, np.int64), one)

@@ -13,7 +13,7 @@ from ..dsp.lines import rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .loops import CELL, MIDDLE, Sensor, leading, started
-from .passes import bare_model, first_pass
+from .passes import bare_scheme, first_pass
 from .streams import Streams
 
 _SIGNIFICANT = 7.0  # nats beyond the search: chance passes one sensor in a thousand
@@ -51,7 +51,7 @@ def filtered(
     # With no symbols to go by, the loops coast.
     blank = np.zeros((cells, CELL))
     trace = first_pass(
-        samples[row : row + 1], origins[:1], bare_model(taps), (sensors, 1.0), cells, blank
+        samples[row : row + 1], origins[:1], bare_scheme(taps), (sensors, 1.0), cells, blank
     )
     values = trace.filtered[:, 0] * leading(trace.sensors[:-1], "gain").conj()
     return np.asarray(values.ravel()[:count])

@@ -13,6 +13,7 @@ from . import edges
 from .streams import Streams
 
 SHORTEST_BLOCK, LONGEST_BLOCK = 1024, 4096  # symbols
+_BEFORE_DOUBT = 256  # symbols that are held back, as a change may have come among them
 MARGIN = 96  # symbols beyond a block's ends that its filters may need
 
 
@@ -95,10 +96,10 @@ class Tracker:
         is_last = most < self.block + 0.5
         run = self._pass(max(1, round(most)) if is_last else self.block)
         count, is_over = edges.extent(*run[:3], is_last=is_last or len(run.snr) < self.block)
-        if not is_over and stop is None:
-            self.doubt = self._find_doubt(run)
-            count = count if self.doubt is None else min(count, max(0, self.doubt - MARGIN))
-            self.doubt = None if self.doubt is None else self.doubt - count
+        self.doubt = self._find_doubt(run, count) if stop is None else None
+        if self.doubt is not None:
+            count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
+            self.doubt -= count
         count = max(count, is_over)  # the last passage has a symbol to carry the news
         first, span = self.all_times, self._times_in(run, max(count - 1, 0)) - self.times
         times = np.array([first, first + np.where(np.isfinite(span), span, np.nanmean(span))])
@@ -133,5 +134,5 @@ class Tracker:
         """Move on by `count` symbols. Returns them, their SNR, and whether all is steady."""
         raise NotImplementedError
 
-    def _find_doubt(self, run: Pass) -> int | None:
+    def _find_doubt(self, run: Pass, count: int) -> int | None:
         return None
