@@ -25,6 +25,8 @@ class Scheme(NamedTuple):
     """The phasor by which each symbol of a cell is turned."""
     share: float
     """Of the noise that disturbs a decision: a half where the points are real, and else 1."""
+    sector: float
+    """The radians by which the points may be turned unnoticed; 0 where no jump is sought."""
     taps: Array
     """As `filtering.matched` takes them."""
     slope: float
@@ -47,6 +49,8 @@ class Workspace(NamedTuple):
     misfits: Array
     """Each sensor's mean square error."""
     summed: Array
+    values: Array
+    """The soft symbols."""
     means: Array
     """Each symbol's expected value."""
     energies: Array
@@ -85,7 +89,8 @@ def _decide(scheme: Scheme, cell: Workspace, excess: float) -> tuple[float, floa
         value = 0j
         for tap in range(len(scheme.equaliser)):
             value += summed[k + tap] * scheme.equaliser[tap]
-        value = complex(value.real / snr, value.imag / snr if scheme.share == 1 else 0.0)
+        cell.values[k] = value = value * (1 / snr)
+        value = value if scheme.share == 1 else value.real + 0j
         nearest = math.inf
         for point in points:
             nearest = min(nearest, power(value - point))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blind.bursts import Plateau
 from ..constellations import family_names, resolve_candidates
 from ..decision import NONE, UNKNOWN, decibels
 from ..stream import Result
@@ -16,9 +17,10 @@ from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB
 from .fsk import FSK_NAMES, FskTracker
 from .linear import LinearTracker
+from .lull import Lull
 from .output import Output
-from .seeds import MOST_WINDOWS, Seeds, has_symbols, starts
-from .streams import Streams
+from .seeds import MOST_WINDOWS, Seeds, has_symbols
+from .streams import Streams, starts
 from .tracker import MARGIN, Passage, Tracker
 from .word import Word
 
@@ -71,15 +73,12 @@ class Demodulator(Receiver):
         self._seeds, self._streams = Seeds(given), Streams(self.windower)
         self._track: Tracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
+        self._lull = Lull(self._streams)
         self._is_burst_over = False
         self._checking = range(0)  # the positions at which windows are classified under a track
         self._check_end = self._unchecked = 0
         self._check_every, self._snr = _FIRST_CHECK, 0.0
         self._warned: set[str] = set()
-
-    @property
-    def is_holding_back(self) -> bool:
-        return bool(self._track or self._seeds.windows) or super().is_holding_back
 
     def step(self, at_end: bool = False) -> bool:
         if not (self._track or self._cut) and self._is_time_to_start():
@@ -91,25 +90,36 @@ class Demodulator(Receiver):
         return True
 
     def _is_time_to_start(self) -> bool:
+        self._seeds.settle_for_idle(self._is_burst_over)
         return bool(self._seeds.windows) and (self._is_burst_over or self._seeds.is_settled)
 
     def _classify_next(self, at_end: bool) -> bool:
         if self._track and self.windower.position not in self._checking:
             return self._follow(self._track, at_end)
-        plateau = self._plateau.number
-        has_stepped = super()._classify_next(at_end)
-        self._is_burst_over |= self._plateau.number != plateau
-        return has_stepped
+        return super()._classify_next(at_end)
 
-    def _conclude(self, cut: Any) -> bool:
-        plateau = self._plateau.number
-        has_stepped = super()._conclude(cut)
-        self._is_burst_over |= self._plateau.number != plateau
-        return has_stepped
+    def _is_worth_classifying(self) -> bool:
+        windower, shifts = self.windower, self._streams.shifts
+        if self._track or self._retries or not self._tuning:
+            return True
+        self._streams.allow_up_to(windower.awaited + shifts)
+        return self._lull.may_end(self._tuning, windower.position + shifts, self._symbols)
+
+    def _squelched(self, result: Result) -> list[Result]:
+        self._is_burst_over = result.decision.modulation == NONE
+        self._lull.note(self._is_burst_over and not self._track)
+        return super()._squelched(result)
+
+    def _move_on(self, resume: int | None, plateau: Plateau, windows: int = 1) -> None:
+        if plateau.number != self._plateau.number:
+            self._lull.note(is_empty=False)
+            self._is_burst_over = True
+        super()._move_on(resume, plateau, windows)
 
     def _finish(self) -> bool:
         if self._track:
             return self._follow(self._track, at_end=True)
+        self._seeds.settle_for_idle(is_over=True)
         if self._seeds.windows:
             self._start_track()
             return True
@@ -119,9 +129,8 @@ class Demodulator(Receiver):
         super()._publish(results)
         for result in (result for result in results if result.signal):
             window, name = result.window, result.decision.modulation
-            self._streams.allow_up_to(np.array(starts(result)) + window.length)
+            self._streams.allow_up_to(starts(result) + window.length)
             self._seeds.add(result)
-            self._is_burst_over = name == NONE
             is_verdict = result.decision.is_named and name == self._seeds.verdict
             if is_verdict and not (has_symbols(result, name) or self._track):
                 self._warn_once(NO_SYMBOLS.format(name))
@@ -146,7 +155,7 @@ class Demodulator(Receiver):
             if self._is_burst_over:
                 seeds.begin_again()
             return
-        seeds.drop_before(np.array(starts(seed)) + seed.window.length)
+        seeds.drop_before(starts(seed) + seed.window.length)
 
     def _track_from(self, seed: Result) -> Tracker | None:
         assert seed.signal
@@ -189,8 +198,6 @@ class Demodulator(Receiver):
                 self._track = None
                 return
             self._seeds.held, self._taken = track.modulation, passage.times[1]
-            if passage.snr < self._snr / 2:  # it may be another modulation that fits worse
-                self._unchecked = _LAST_CHECK
             self._snr = passage.snr
             self._seeds.drop_before(self._taken)
             is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)
@@ -222,7 +229,7 @@ class Demodulator(Receiver):
             doubt = round(track.position + track.doubt * track.period)
             windower.seek(max(doubt, windower.position))
         elif self._unchecked >= self._check_every:
-            self._check_every = min(2 * self._check_every, _LAST_CHECK)
+            self._check_every = min(4 * self._check_every, _LAST_CHECK)
         elif not (is_missing or self._snr < 1):
             return
         self._unchecked, self._check_end = 0, windower.position + MOST_WINDOWS * hop
@@ -238,6 +245,8 @@ class Demodulator(Receiver):
             self.windower.position,
         )
         self._surveyor.postpone()
+        if name == track.modulation and track.is_outdone_by(result):
+            self._change(track, result)
         if name in (track.modulation, UNKNOWN):
             return
         self._checking = range(position, min(position + 1, self._check_end))
@@ -248,9 +257,7 @@ class Demodulator(Receiver):
             if decibels(self._snr) < CLEAR_DB:
                 self._give(track, track.advance(stop=track.all_times))
             return
-        # An idle pattern of PSK is a tone, or FSK.
-        is_plain = name not in family_names(result.baseband.settings.candidates)
-        if has_symbols(result, name) and (is_plain or not track.is_idle):
+        if has_symbols(result, name):
             self._change(track, result)
 
     def _change(self, old: Tracker, seed: Result) -> None:

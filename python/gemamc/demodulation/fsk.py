@@ -23,7 +23,7 @@ from . import edges
 from .loops import MIDDLE
 from .pulses import pulse_of
 from .search import Whereabouts, filtered, find
-from .streams import Streams
+from .streams import Streams, starts
 from .tracker import Pass, Tracker
 
 FSK_NAMES = frozenset({"MSK", "GMSK", "2FSK", "4FSK", "8FSK"})
@@ -69,14 +69,14 @@ class _Reading(NamedTuple):
 class FskTracker(Tracker):
     def __init__(self, seed: Result, streams: Streams) -> None:
         super().__init__(seed, streams)
-        decision, window, sps = seed.decision, seed.window, self.signal.sps
+        decision, sps = seed.decision, self.signal.sps
         tones, index = len(self.points), decision.parameters.get("index", 0.5)
         blur = Keying(tones, index, 0, Timing(), 1.0).bt / decision.parameters.get("bt", math.inf)
         self._band = min(index * (tones - 1) + 2 * _SKIRT, sps / 1.05)  # symbol rates
         self._width = max(4, 2 * math.ceil(0.6 * self._band))
         self._pulse = pulse_of(sps / self._band, 0.2)
         delays, offsets, used = np.array([(s.delay, s.cfo, s.used) for s in decision.sensors]).T
-        times = window.offset + np.array(window.shifts) + (self._settings.span / 2 + delays) * sps
+        times = starts(seed) + (self._settings.span / 2 + delays) * sps
         snrs = np.array([10 ** (sensor.snr_db / 10) for sensor in decision.sensors])
         noise = np.array([sensor.gain**2 + 1e-100 for sensor in decision.sensors]) / snrs
         tuned = _Tuned(

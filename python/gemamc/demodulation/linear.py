@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..constellations import family_names
+from ..families.linear.alphabet import Alphabet
 from ..kernels.jit import Array
 from ..stream import Result
 from .deciding import Scheme
@@ -18,7 +19,7 @@ from .loops import CELL, MIDDLE, SENSOR, leading
 from .passes import Trace, cut, first_pass, second_pass
 from .pulses import pulse_of
 from .search import Whereabouts, find
-from .streams import Streams
+from .streams import Streams, starts
 from .tracker import MARGIN, Pass, Tracker
 
 _NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has measured
@@ -29,8 +30,6 @@ _LEARNT = 1024  # symbols of a block from which echoes are estimated
 _MOST_ROUNDS = 4  # of training, where there are echoes
 _LEARN_EVERY = 8  # blocks, where there are no echoes
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
-_PART = 192  # symbols in which the points are counted
-_PARTS_APART = 4  # a change that lasts less could not overturn the verdict
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
 
 
@@ -45,14 +44,15 @@ class LinearTracker(Tracker):
         self._pulse = pulse_of(self.signal.sps / self._steps, rolloff, self._steps)
         points, turn = self.points, self._settings.turns.get(self.modulation, 0.0)
         known = seed.decision.symbols.astype(complex)
+        sector = min(Alphabet.of(points).sector, math.pi)
         if self._steps == 2:
-            points, turn = np.array([-1, 1 + 0j]), 0.25
+            points, turn, sector = np.array([-1, 1 + 0j]), 0.25, 0.0
             known = np.sign(known.view(float)) * np.resize([1, 1, -1, -1], 2 * len(known))
         rows = len(seed.decision.sensors)
         self._echoes = Echoes(self._pulse, rows)
         self._scheme = Scheme(
             np.array(points, complex), np.exp(2j * np.pi * turn * np.arange(CELL)),
-            1.0 if points.imag.any() else 0.5, self._pulse.taps, self._pulse.slope,
+            1.0 if points.imag.any() else 0.5, sector, self._pulse.taps, self._pulse.slope,
             np.tile(NO_ECHO, (rows, 1)), np.zeros(rows, int), np.ones(1, complex),
         )  # fmt: skip
         self._sensors, self._excess = np.zeros(rows, SENSOR), 1.0
@@ -70,14 +70,14 @@ class LinearTracker(Tracker):
 
     def _start(self, seed: Result, known: Array) -> None:
         """Find the window's symbols in every sensor, and train on them both ways."""
-        window, decision, sps = seed.window, seed.decision, self.signal.sps
+        decision, sps = seed.decision, self.signal.sps
         period = sps * (1 + decision.parameters.get("clock_error", 0.0)) / self._steps
         best = max(decision.sensors, key=lambda sensor: sensor.snr_db)
         known = known[: len(known) // CELL * CELL]
         sent = known * np.resize(self._scheme.turns, len(known))
         for row, estimate in enumerate(decision.sensors if len(known) else ()):
             like = estimate if estimate.used else best
-            time = window.offset + window.shifts[row] + (self._settings.span / 2 + like.delay) * sps
+            time = starts(seed)[row] + (self._settings.span / 2 + like.delay) * sps
             guess = Whereabouts(time, period, self.signal.center + like.cfo / sps, _NEAR, _CLOSE)
             self._join(row, sent, guess if estimate.used else self._widened(guess))
         known = known.reshape(-1, CELL)
@@ -159,47 +159,41 @@ class LinearTracker(Tracker):
     def _skip(self, count: int) -> None:
         self._place_at(self._sensors, self._done + count * self._steps)
 
-    def _find_doubt(self, run: Pass, count: int) -> int | None:
-        """A sparser constellation may fit as well, and shows only in the points that it uses."""
+    def _is_idle(self, run: Pass, first: int, count: int) -> bool:
         trace, points = run.detail[0], self._scheme.points
-        parts = trace.means.ravel()[self._done : self._done + count]
-        parts = parts[: len(parts) // _PART * _PART].reshape(-1, _PART)
-        if not len(parts) or self._steps == 2:
-            return None
-        trace_sensors = trace.sensors[:-1]
-
-        def is_odd(part: int) -> bool:
-            if self._scheme.share != 1:  # real points leave room for an imaginary part
-                cells = slice(part * _PART // CELL + 1, (part + 1) * _PART // CELL)
-                gains = leading(trace_sensors[cells], "gain")
-                weights = gains.conj() * trace_sensors["weight"][cells]
-                across = np.einsum("cl,clk->ck", weights, trace.heard[cells]).imag
-                snr = (weights * gains).real.sum(axis=1).mean() + 1e-9
-                return bool(np.mean(across**2) > snr**2 / 2 + snr)
-            nearest = np.abs(parts[part, :, None] - points).argmin(axis=1)
-            shares = np.bincount(nearest) / _PART
+        first += self._done
+        if self._scheme.share == 1:
+            means = trace.means.ravel()[first : first + count, None]
+            shares = np.bincount(np.abs(means - points).argmin(axis=1)) / count
             entropy = -float(shares @ np.log(shares + 1e-12))
-            return entropy < math.log(len(points) / (1 + len(points) / _PART)) - _FEWER
+            return entropy < math.log(len(points) / (1 + len(points) / count)) - _FEWER
+        if self._steps == 2:
+            return False
+        # Real points leave room for an imaginary part.
+        cells = slice(first // CELL, (first + count) // CELL)
+        gains = leading(trace.sensors[cells], "gain")
+        weights = gains.conj() * trace.sensors["weight"][cells]
+        across, snr = np.einsum("cl,clk->ck", weights, trace.heard[cells]).imag, trace.snr[cells]
+        return bool(np.mean(across**2) > np.mean(snr**2 / 2 + snr))
 
-        for first in range((len(parts) - 1) % _PARTS_APART, len(parts), _PARTS_APART):
-            was_odd, self.is_idle = self.is_idle, is_odd(first)
-            if self.is_idle and not was_odd:
-                while first and is_odd(first - 1):
-                    first -= 1
-                return first * _PART
-        return None
+    def _soft(self, run: Pass, count: int, is_over: bool) -> tuple[Array, Array]:
+        """The first `count` symbols of a forward `run`, and the gains of its second pass."""
+        trace, first, stop = run.detail[0], self._done, self._done + count * self._steps
+        soft, gains = second_pass(cut(trace, -(-stop // CELL)) if is_over else trace, self._scheme)
+        if self._steps == 1:
+            return soft[first:stop], gains
+        signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
+        return soft[first:stop].real.copy().view(complex) * signs / math.sqrt(2), gains
+
+    def peek(self, count: int) -> Array:
+        run = self._pass(count)
+        return self._soft(run, len(run.snr), is_over=True)[0] if len(run.snr) else np.zeros(0)
 
     def _conclude(self, run: Pass, count: int, is_over: bool) -> tuple[Array, float, bool]:
-        trace, first, stop = run.detail[0], self._done, self._done + count * self._steps
         if not count:
             return np.zeros(0, complex), 0.0, False
-        if is_over:
-            trace = cut(trace, -(-stop // CELL))
-        soft, gains = second_pass(trace, self._scheme)
-        soft, snr = soft[first:stop], float(run.snr[:count].mean())
-        if self._steps == 2:
-            signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
-            soft = soft.real.copy().view(complex) * signs / math.sqrt(2)
+        trace, stop = run.detail[0], self._done + count * self._steps
+        (soft, gains), snr = self._soft(run, count, is_over), float(run.snr[:count].mean())
         if is_over:
             return soft, snr, False
         # The cell before the next symbol's is gone over again, for the equaliser and the smoother.

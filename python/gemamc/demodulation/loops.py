@@ -30,7 +30,7 @@ def _doppler(r: float) -> tuple[float, ...]:
 
 def _phase_noise(gain: float) -> tuple[float, ...]:
     """Overdamped: the phase moves quickly, and the frequency does not."""
-    return gain / 4, gain, 0.0, gain**2 / 10, gain**3 / 300, 0.0
+    return gain / 4, gain, 0.0, gain**3 / 3, gain**4 / 100, 0.0
 
 
 def _fading(r: float) -> tuple[float, ...]:
@@ -53,6 +53,7 @@ _CARRIER = np.array(
     + [_shadowing(r) for r in (0.55, 0.85)]
 )
 _CLOCK = np.array([(1 - r**2, (1 - r) ** 2) for r in (0.93, 0.82, 0.975, 0.993)])
+_QUICK = 6  # the first of those for phase noise
 _CARRIERS, _CLOCKS = len(_CARRIER), len(_CLOCK)
 
 Sensor = Any
@@ -78,6 +79,7 @@ SENSOR = np.dtype(
         ("trust", "f8"),  # from 0 to 1
         ("weight", "f8"),  # 1 / noise, or 0 where it was left out
         ("dc_error", "c16"),
+        ("has_jumped", "?"),
     ],
     align=True,
 )
@@ -154,6 +156,18 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
             sensor.velocity[loop] = sensor.velocity[best] * _CARRIER[loop, 5]
             sensor.drift[loop] = sensor.drift[best]
             sensor.carrier_score[loop] = (1 + _ASTRAY) / 2 * sensor.carrier_score[best]
+
+
+@inner
+def jump(sensor: Sensor, phase: float, spin: float) -> None:
+    """Turn every loop by `phase`, and by `spin` radians more per symbol. A quick one then leads."""
+    best, turn = sensor.carrier, cmath.rect(1.0, phase)
+    gain, score = sensor.gain[best] * turn, sensor.carrier_score[best]
+    frequency = sensor.frequency[best] + spin / (math.tau * sensor.period[sensor.clock])
+    for loop in range(_CARRIERS):
+        sensor.gain[loop], sensor.frequency[loop], sensor.velocity[loop] = gain, frequency, 0j
+        sensor.carrier_score[loop] = score * (1.0 if loop == _QUICK else 1.2)
+    sensor.carrier, sensor.has_jumped = _QUICK, True
 
 
 def started(

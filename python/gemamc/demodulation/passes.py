@@ -12,7 +12,8 @@ from ..kernels.jit import Array, inner, kernel
 from ..kernels.lanes import WIDTH
 from .deciding import ODD, Scheme, Workspace, decide, misfit, take_as_known
 from .filtering import matched, shaped
-from .loops import CELL, MEMORY, MIDDLE, Sensor, follow_carrier, follow_clock, power, started
+from .jumps import find_jump
+from .loops import CELL, MEMORY, MIDDLE, Sensor, follow_carrier, follow_clock, jump, power, started
 
 SILENCE = 36.0  # nats against the signal that end a burst: chance gives them once in 4e15 symbols
 _CLEANEST = 3e-4  # noise over signal; a model that expects less takes any blemish for a loss
@@ -36,6 +37,31 @@ class Trace(NamedTuple):
     """(cells,): of the sensors together, by their own noise."""
     evidence: Array
     """(cells, 2, `CELL`), as in `Workspace`."""
+
+
+@inner
+def _hear(
+    samples: Array, origins: Array, scheme: Scheme, sensors: Array, cell: Workspace, room: Any
+) -> float:
+    """Filter each sensor's cell, as its loops predict it. Returns their combined SNR."""
+    (mixed, values, is_there), snr = room, 1e-9
+    edge, reach = len(scheme.equaliser) // 2, (values.shape[1] + 1) // 2 - CELL
+    for row in range(len(sensors)):
+        sensor, own = sensors[row], values[row]
+        is_there[row] = sensor.noise > 0 and matched(
+            samples[row], origins[row], sensor, scheme.taps, reach, mixed, own
+        )
+        if not is_there[row]:
+            for k in range(len(own)):
+                own[k] = 0
+        response, taps = scheme.responses[row], scheme.reaches[row]
+        for k in range(-edge, CELL + edge):
+            value = shaped(own, reach + 2 * k, response, taps)
+            cell.heard[row, edge + k] = value * scheme.turns[k % CELL].conjugate()
+        cell.gains[row] = sensor.gain[sensor.carrier]
+        cell.weights[row] = sensor.weight = 1 / sensor.noise if is_there[row] else 0.0
+        snr += power(cell.gains[row]) * sensor.weight
+    return snr
 
 
 @inner
@@ -78,35 +104,31 @@ def follow(
             sooner. And room for mixed samples, each sensor's filtered ones, and whether it has any.
     """
     scheme, trace, cell = Scheme(*parts[0]), Trace(*parts[1]), Workspace(*parts[2])
-    mixed, values, is_there = parts[3]
+    _, values, is_there = parts[3]
     edge, reach, silence = len(scheme.equaliser) // 2, (values.shape[1] + 1) // 2 - CELL, 0.0
     for index in range(len(trace.means)):
         sensors, following = trace.sensors[index], trace.sensors[index + 1]
-        for row in range(len(sensors)):
-            sensor = sensors[row]
-            is_there[row] = sensor.noise > 0 and matched(
-                samples[row], origins[row], sensor, scheme.taps, reach, mixed, values[row]
-            )
-            if not is_there[row]:
-                for k in range(values.shape[1]):
-                    values[row, k] = 0
-            for k in range(-edge, CELL + edge):
-                value = shaped(
-                    values[row], reach + 2 * k, scheme.responses[row], scheme.reaches[row]
-                )
-                cell.heard[row, edge + k] = value * scheme.turns[k % CELL].conjugate()
-            cell.gains[row] = sensor.gain[sensor.carrier]
-            cell.weights[row] = sensor.weight = 1 / sensor.noise if is_there[row] else 0.0
         excess = error = trace.excess[index]
-        if len(known):
-            take_as_known(scheme, cell, known[index])
-        else:
+        for attempt in range(2):
+            snr = _hear(samples, origins, scheme, sensors, cell, parts[3])
+            if len(known):
+                take_as_known(scheme, cell, known[index])
+                break
             error = decide(scheme, cell, sensors, excess)
+            phase, spin = (
+                (0.0, 0.0) if attempt else find_jump(scheme, cell, excess / snr, direction)
+            )
+            if not (phase or spin):
+                break
+            for row in range(len(sensors)):
+                if is_there[row]:
+                    jump(sensors[row], phase, spin)
         trace.excess[index + 1] = max(1e-3, excess + (min(error, ODD * excess) - excess) / MEMORY)
         is_empty = True
         for row in range(len(sensors)):
             sensor, delay = sensors[row], 0.0
             following[row] = sensor
+            following[row].has_jumped = False
             sensor.trust, noise, size = 0.0, sensor.noise, power(cell.gains[row])
             if is_there[row]:
                 delay, is_empty = _measure(scheme, cell, row, values[row], sensor), False
@@ -170,7 +192,9 @@ def smooth(sensors: Array, heard: Array, backward: Array, gains: Array, combined
                 gain = past * gain + future * back.gain[back.carrier] + own * seen.measured
                 gain *= 1 / (past + future + own)
             gains[index, row, 0] = gain
-            if index:
+            if index and seen.has_jumped:
+                backward[row] = sensors[index - 1, row]
+            elif index:
                 follow_carrier(back, seen, sensors[index - 1, row].time - seen.time)
         before = gains[0, row, 0]
         for index in range(count):
@@ -216,7 +240,8 @@ def first_pass(
     width = CELL + len(scheme.equaliser) - 1
     cell = Workspace(
         np.zeros((rows, width), complex), np.zeros(rows, complex), np.zeros(rows), np.zeros(rows),
-        np.zeros(width, complex), np.zeros(CELL, complex), np.zeros(CELL), np.zeros((2, CELL)),
+        np.zeros(width, complex), np.zeros(CELL, complex), np.zeros(CELL, complex), np.zeros(CELL),
+        np.zeros((2, CELL)),
     )  # fmt: skip
     values = 2 * width - 1 + 2 * (1 + int(scheme.reaches.max()))
     length = int(0.6 * values * sensors["period"].max()) + scheme.taps.shape[1] + 4
@@ -255,4 +280,4 @@ def load_passes() -> None:
 def bare_scheme(taps: Array) -> Scheme:
     """Of one sensor with nothing but a filter."""
     one = np.ones(1, complex)
-    return Scheme(one, one.repeat(CELL), 1.0, taps, 0.0, one[None], np.zeros(1, np.int64), one)
+    return Scheme(one, one.repeat(CELL), 1.0, 0.0, taps, 0.0, one[None], np.zeros(1, np.int64), one)

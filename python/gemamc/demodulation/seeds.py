@@ -5,16 +5,22 @@ from __future__ import annotations
 import dataclasses
 from collections import deque
 
+import numpy as np
+
 from ..constellations import family_names
 from ..decision import NONE, UNKNOWN
 from ..kernels.jit import Array
 from ..stream import Result
 from ..stream.verdict import Evidence
 from .fsk import FSK_NAMES
+from .streams import starts
 
 MOST_WINDOWS = 8  # that are awaited before the likeliest modulation is taken, sure or not
 _MEMORY = 32  # windows
 _SURE = 0.99
+_MOST_IDLE = 16  # windows, over which a track can still go back
+_LONGEST_PATTERN = 16  # symbols, as in HDLC's flags after NRZI
+_ALIKE = 0.9  # of the symbols, that equal those a period before
 _LEAD_IN = 16  # symbols by which a window may overlap what has come out
 
 
@@ -24,9 +30,16 @@ def has_symbols(result: Result, name: str) -> bool:
     return name in {*FSK_NAMES, "OQPSK", "OOK"} or name not in family_names(candidates)
 
 
-def starts(result: Result) -> list[int]:
-    """Each sensor's first sample in the window."""
-    return [result.window.offset + shift for shift in result.window.shifts]
+def _begins_before(result: Result, samples: Array) -> bool:
+    assert result.signal
+    return bool(np.max(starts(result) - samples) < -_LEAD_IN * result.signal.sps)
+
+
+def _repeats(symbols: Array) -> bool:
+    if len(symbols) < 4 * _LONGEST_PATTERN:
+        return False
+    lags = range(_LONGEST_PATTERN // 2 + 1, _LONGEST_PATTERN + 1)  # a multiple of each period
+    return any(np.mean(symbols[lag:] == symbols[:-lag]) > _ALIKE for lag in lags)
 
 
 class Seeds:
@@ -39,11 +52,12 @@ class Seeds:
     def __init__(self, given: str | None) -> None:
         self.held = given
         self.windows: deque[Result] = deque(maxlen=MOST_WINDOWS)
-        self._evidence = Evidence(_MEMORY)
+        self._idle: deque[Result] = deque(maxlen=_MOST_IDLE)
+        self.begin_again()
 
     @property
     def verdict(self) -> str:
-        return str(self._evidence.latest()["modulation"])
+        return str(self._evidence.latest()["modulation"]) if self._has_evidence else NONE
 
     @property
     def is_settled(self) -> bool:
@@ -55,22 +69,35 @@ class Seeds:
         return (is_sure and is_repeated) or len(self.windows) == MOST_WINDOWS
 
     def add(self, result: Result) -> None:
+        """An idle pattern suits several modulations, so it counts only if nothing else comes."""
+        if _repeats(result.decision.symbols) and result.decision.modulation != NONE:
+            self._idle.append(result)
+            return
+        if result.decision.modulation != NONE:
+            self._idle.clear()
+        self._count(result)
+
+    def settle_for_idle(self, is_over: bool) -> None:
+        """Take the idle windows, if they are all that a burst had, or go on for long."""
+        if not self.windows and (is_over or len(self._idle) == _MOST_IDLE):
+            while self._idle:
+                self._count(self._idle.popleft())
+
+    def _count(self, result: Result) -> None:
         self._evidence.add(result.message)
+        self._has_evidence = True
         if result.decision.modulation != NONE:
             self.windows.append(result)
 
     def drop_before(self, taken: Array) -> None:
         """Forget the windows that begin before the samples `taken`."""
-        kept = [
-            result
-            for result in self.windows
-            if result.signal and max(starts(result) - taken) > -_LEAD_IN * result.signal.sps
-        ]
-        self.windows = deque(kept, MOST_WINDOWS)
+        for queue in self.windows, self._idle:
+            while queue and _begins_before(queue[0], taken):
+                queue.popleft()
 
     def begin_again(self) -> None:
         """Go by the remaining windows only."""
-        self._evidence = Evidence(_MEMORY)
+        self._evidence, self._has_evidence = Evidence(_MEMORY), bool(self.windows)
         for result in self.windows:
             self._evidence.add(result.message)
 

@@ -7,9 +7,15 @@ import math
 import numpy as np
 
 from ..kernels.jit import Array
+from ..stream import Result
 from ..stream.windower import Windower
 
 _TAIL = 8  # symbols
+
+
+def starts(result: Result) -> Array:
+    """Each sensor's first sample in a window."""
+    return result.window.offset + np.array(result.window.shifts)
 
 
 class Streams:

@@ -10,9 +10,14 @@ import numpy as np
 from ..kernels.jit import Array
 from ..stream import Result
 from . import edges
-from .streams import Streams
+from .streams import Streams, starts
 
 SHORTEST_BLOCK, LONGEST_BLOCK = 1024, 4096  # symbols
+_PART = 192  # symbols that are examined for a change
+_PARTS_APART = 4  # a change that lasts less could not overturn the verdict
+_SLACK = 0.05  # nats per symbol, by which a part's fit varies at a low SNR
+_OUTDONE = 2.5  # times the classifier's mean square error, at which a track has lost its way
+_TRIFLE = 0.003  # a mean square error that harms no constellation
 _BEFORE_DOUBT = 256  # symbols that are held back, as a change may have come among them
 MARGIN = 96  # symbols beyond a block's ends that its filters may need
 
@@ -49,7 +54,6 @@ class Tracker:
         frequency: The middle of the sensors' carriers, in cycles per sample.
         block: The symbols that the next block takes in.
         doubt: Symbols from the next one to where the modulation may have changed, or None.
-        is_idle: Whether the latest symbols keep to a few of the points.
         is_proven: Whether the window that it began from leaves no doubt of a signal.
     """
 
@@ -64,7 +68,8 @@ class Tracker:
         self.points = self._settings.candidates[self.modulation]
         self.block = SHORTEST_BLOCK
         self.doubt: int | None = None
-        self.is_idle = self.is_proven = False
+        self.is_proven = False
+        self._oddness, self._usual_fit = (False, False), 0.0
 
     @property
     def position(self) -> float:
@@ -89,6 +94,7 @@ class Tracker:
         while count and self._room(self._times_in(run, count - 1), taken) <= 0:
             count -= 1
         self._go_back(run, count)
+        self._usual_fit = float(run.fitting[:count].mean()) if count else 0.0
 
     def advance(self, stop: Array | None = None) -> Passage:
         """The next symbols that are settled. The track ends before the samples `stop`."""
@@ -109,6 +115,43 @@ class Tracker:
             min(2 * self.block, LONGEST_BLOCK) if is_steady or is_waiting else SHORTEST_BLOCK
         )
         return Passage(symbols, snr, times, is_over, float(run.fitting[:count].sum()))
+
+    def is_outdone_by(self, window: Result) -> bool:
+        """Whether the classifier reads a window that lies ahead far better than the track does."""
+        decision, span = window.decision, self._settings.span
+        begin = np.nanmean(starts(window) - self.times) / self.period + span / 2
+        first, count = max(0, round(begin)), len(decision.symbols)
+        ours = self.peek(first + count)[first:] if first < LONGEST_BLOCK and count else np.zeros(0)
+        if len(ours) < count / 2 or not count:
+            return False
+        errors = (
+            np.abs(ours[:, None] - self.points).min(axis=1),
+            decision.combined - decision.symbols,
+        )
+        theirs = errors[1] if self.points.imag.any() else errors[1].real
+        return bool(np.mean(errors[0] ** 2) > _OUTDONE * np.mean(np.abs(theirs) ** 2) + _TRIFLE)
+
+    def peek(self, count: int) -> Array:
+        """Up to `count` of the next symbols, without moving on; none if a family cannot say."""
+        return np.zeros(0)
+
+    def _find_doubt(self, run: Pass, count: int) -> int | None:
+        """Where the symbols begin to fit far worse than before, or to suit a sparser modulation."""
+
+        def oddness(first: int) -> tuple[bool, bool]:
+            is_poor = run.fitting[first : first + _PART].mean() < self._usual_fit / 3 - _SLACK
+            return self._is_idle(run, first, _PART), bool(is_poor)
+
+        for first in range(count - _PART, -1, -_PARTS_APART * _PART)[::-1]:
+            before, now = self._oddness, oddness(first)
+            self._oddness = now
+            if any(odd and not was_odd for odd, was_odd in zip(now, before, strict=True)):
+                while first > 0 and oddness(max(0, first - _PART)) == now:
+                    first -= _PART
+                return max(0, first)
+        if count >= _PART:
+            self._usual_fit = float(run.fitting[:count].mean())
+        return None
 
     def _room(self, times: Array, taken: Array) -> float:
         """Symbols from the earliest time that is new, and that some sensor has samples for."""
@@ -134,5 +177,6 @@ class Tracker:
         """Move on by `count` symbols. Returns them, their SNR, and whether all is steady."""
         raise NotImplementedError
 
-    def _find_doubt(self, run: Pass, count: int) -> int | None:
-        return None
+    def _is_idle(self, run: Pass, first: int, count: int) -> bool:
+        """Whether some symbols keep to a few of the points, or fit only in one dimension."""
+        return False

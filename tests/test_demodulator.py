@@ -1,0 +1,220 @@
+"""Every symbol once, with one turn, whatever the channel and the sensors do."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import erfc
+
+from demodulating import RADIOS, demodulate, errors, heard, new_demodulator, random_symbols
+from gemamc import constellation
+from gemamc.simulator import simulate
+
+ONE_LOCK = ["start", "loss"]
+
+
+def events(result):
+    return [mark.event for mark in result.marks]
+
+
+def noise(shape, seed=0):
+    return np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
+
+
+def test_four_weak_radios_come_near_ideal_combining():
+    sent = random_symbols("QPSK", 40_000)
+    result = demodulate(heard(sent, snr_db=2, **RADIOS))
+    half_a_decibel_less = 4 * 10**0.15
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "QPSK") < len(sent) * erfc((half_a_decibel_less / 2) ** 0.5)
+    assert result.marks[-1].snr_db == pytest.approx(8, abs=0.5)
+    assert result.windows < 10  # of 150
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario"),
+    [
+        ("BPSK", {"snr_db": 12, "cfo": -0.08, "drift": 7e-5}),
+        ("8PSK", {**RADIOS, "snr_db": 16, "phase_noise": 0.02}),
+        ("16APSK", {"snr_db": 24, "rate_error": -3e-3, "sps": 2.7}),
+        ("16QAM", {**RADIOS, "snr_db": 18, "dc": 0.3}),
+        ("QPSK", {"snr_db": 22, "delay_spread": 0.5}),
+        ("16QAM", {**RADIOS, "snr_db": 22, "delay_spread": 1}),
+        ("QPSK", {"snr_db": 16, "pulse": "rectangular"}),
+        ("QPSK", {"snr_db": 16, "sps": 1}),
+    ],
+    ids=["doppler", "phase noise", "clock", "dc", "echo", "echoes", "pulse", "bare symbols"],
+)
+def test_no_symbol_is_lost_or_wrong(name, scenario):
+    sent = random_symbols(name, 4000)
+    result = demodulate(heard(sent, **scenario), sps=scenario.get("sps", 4))
+    assert result.events == [("start", name), ("loss", name)]
+    assert errors(result.symbols, sent, name, 8 if name == "8PSK" else 4) == 0
+    assert np.mean(np.abs(result.symbols) ** 2) == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    "name", ["OQPSK", "pi/4-DQPSK", "pi/2-BPSK", "OOK", "MSK", "GMSK", "2FSK", "4FSK", "8FSK"]
+)
+def test_each_family_gives_its_symbols(name):
+    scenario = {**RADIOS, "num_sensors": 2, "sps": 8, "snr_db": 14, "index": 0.7}
+    window = simulate(name, num_symbols=1500, fading=False, **scenario)
+    word = window.symbols[300:332] if name == "OQPSK" else None  # it has two pairings of I and Q
+    result = demodulate(window.samples, sps=8, word=word)
+    assert {mark.modulation for mark in result.marks} == {name}
+    assert (
+        errors(result.symbols, window.symbols, name, 1 if name.endswith(("FSK", "MSK")) else 4) == 0
+    )
+    assert result.symbols.imag.any() == constellation(name).imag.any()
+
+
+@pytest.mark.parametrize("name", ["FM", "CW"])
+def test_a_family_without_symbols_is_named_in_a_warning(name):
+    result = demodulate(simulate(name, num_symbols=1000, snr_db=25, fading=False).samples)
+    assert len(result.symbols) == 0
+    assert result.warnings == [
+        f"{name} is not a single-carrier digital modulation, so it has no symbols to give"
+    ]
+
+
+def test_bursts_come_out_whole_with_nothing_between_them():
+    bursts = [random_symbols("QPSK", count, count) for count in (90, 1500, 400)]
+    parts = [400, bursts[0], 300, bursts[1], 60, bursts[2], 400]
+    result = demodulate(heard(*parts, snr_db=18, num_sensors=2, delays=[0, 0.4]))
+    assert events(result) == ONE_LOCK * 3
+    assert [mark.symbol for mark in result.marks] == [0, 89, 90, 1589, 1590, 1989]
+    assert [mark.sample for mark in result.marks[::2]] == [4 * (n + 4) for n in (400, 790, 2350)]
+    for sent, soft in zip(bursts, np.split(result.symbols, [90, 1590]), strict=True):
+        assert errors(soft, sent, "QPSK") == 0
+
+
+def test_noise_gives_nothing():
+    assert len(demodulate(noise((2, 12_000)), modulation="QPSK").symbols) == 0
+
+
+@pytest.mark.parametrize(("first", "second"), [("QPSK", "16QAM"), ("8PSK", "QPSK")])
+def test_a_change_of_modulation_is_marked_where_it_happens(first, second):
+    before, after = random_symbols(first, 3000), random_symbols(second, 3000, 1)
+    result = demodulate(heard(before, after, snr_db=22))
+    assert result.events[2] == ("change", second)
+    assert len(result.marks) == 4
+    assert abs(result.marks[2].symbol - 3000) < 12
+    assert len(result.symbols) == 6000
+
+
+def test_an_idle_pattern_does_not_end_the_lock():
+    data = random_symbols("QPSK", 1500)
+    sent = np.concatenate([data, np.full(1500, data[0]), data[::-1]])
+    result = demodulate(heard(sent, snr_db=15, cfo=0.01))
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "QPSK") == 0
+
+
+@pytest.mark.parametrize("fate", ["zeros", "nan", "noise", "slip", "long slip", "joins"])
+def test_the_other_sensors_carry_on_and_one_that_returns_is_used_again(fate):
+    sent = random_symbols("16QAM", 16_000)
+    streams, at = heard(sent, **{**RADIOS, "num_sensors": 3}, snr_db=17), 9001
+    if fate == "joins":
+        streams[0, :at] = noise((at,))
+    elif "slip" in fate:
+        streams[0, at:] = np.roll(streams[0], -1501 if "long" in fate else 9)[at:]
+    else:
+        streams[0, at:] = {"zeros": 0, "nan": np.nan, "noise": noise(streams[0, at:].shape)}[fate]
+    result = demodulate(streams)
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "16QAM") <= 2
+    last = result.symbols[-3000:-1000, None] - constellation("16QAM")
+    snr = -10 * np.log10(np.mean(np.abs(last).min(axis=1) ** 2))
+    assert snr == pytest.approx(21.8 if fate in ("slip", "long slip", "joins") else 20, abs=0.5)
+
+
+def test_sensors_that_fade_in_turn_leave_no_gap():
+    sent = random_symbols("QPSK", 8000)
+    clean = heard(sent, **{**RADIOS, "num_sensors": 2}, snr_db=16, noise_power=0)
+    angles = 2 * np.pi * np.arange(clean.shape[1]) / 8000
+    streams = clean * [np.cos(angles + 0.7), np.sin(angles + 0.7)] + noise(clean.shape)
+    result = demodulate(streams.astype(np.complex64))
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "QPSK") == 0
+
+
+def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_turn():
+    sent = random_symbols("QPSK", 5000)
+    clean = heard(sent, snr_db=18, noise_power=0, cfo=0.02)
+    depth = 1 - 0.9 * np.exp(-(((np.arange(clean.shape[1]) - 10_000) / 1200) ** 2))
+    result = demodulate((clean * depth + noise(clean.shape)).astype(np.complex64))
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "QPSK") < 100
+
+
+@pytest.mark.parametrize("phase", [0, 1.6, 3.1, 4.7])
+def test_a_known_word_fixes_the_turn_from_the_first_symbol(phase):
+    sent, bits = random_symbols("QPSK", 1500), f"{0x1ACFFC1D:032b}"
+    sent[700:716] = np.array([2.0 * int(bit) - 1 for bit in bits]).view(complex) / 2**0.5
+    result = demodulate(heard(sent, snr_db=18, phases=phase), word="0x1ACFFC1D")
+    assert errors(result.symbols, sent, "QPSK", turns=1) == 0
+    assert [mark.symbol for mark in result.marks if mark.event == "word"] == [700]
+
+
+@pytest.fixture(scope="module")
+def eventful():
+    parts = 300, random_symbols("QPSK", 3000), 200, random_symbols("BPSK", 500), 100
+    streams = heard(*parts, **{**RADIOS, "num_sensors": 2}, snr_db=12)
+    streams[1] = np.roll(streams[1], 700)
+    return streams, demodulate(streams, chunk=10**6, candidates="linear")
+
+
+@settings(max_examples=4)
+@given(chunk=st.integers(50, 9000))
+def test_the_chunks_change_nothing(eventful, chunk):
+    streams, whole = eventful
+    result = demodulate(streams, chunk=chunk, candidates="linear")
+    assert events(whole) == ONE_LOCK * 2
+    assert result.marks == whole.marks
+    assert np.array_equal(result.symbols, whole.symbols)
+
+
+def test_latency_and_memory_are_bounded():
+    streams, demodulator = heard(random_symbols("QPSK", 60_000), snr_db=12), new_demodulator(1)
+    for first in range(0, streams.shape[1], 2000):
+        demodulator.push(list(streams[:, first : first + 2000]))
+        list(demodulator.drain())
+        assert first / 4 - demodulator.output.count < 5000
+    held = demodulator.windower.lanes[0].buffer
+    assert held.end - held.start < 100_000
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"modulation": "OFDM"}, "OFDM is not a single-carrier digital modulation"),
+        ({"modulation": "QPKS"}, "modulation: unknown modulation 'QPKS'"),
+        ({"modulation": "all"}, "modulation must be one name"),
+        ({"modulation": "QPSK", "candidates": "all"}, "either modulation or candidates"),
+        ({"word": "hello"}, "sync_word must be bits"),
+        ({"word": "0x1"}, "sync_word must be 8 to"),
+        ({"word": "0x1ACF", "modulation": "16QAM"}, "needs its points"),
+        ({"word": [1, 0.3j] * 8, "modulation": "QPSK"}, "not points of QPSK"),
+    ],
+)
+def test_bad_settings_are_named(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        new_demodulator(1, **keywords)
+
+
+def test_steps_of_the_frequency_keep_the_turn():
+    """As when a ground station corrects Doppler now and then."""
+    sent = random_symbols("BPSK", 4000)
+    streams = heard(sent, snr_db=12)
+    steps = 0.02 / 4 * (np.arange(streams.shape[1]) // 1777 % 2)
+    result = demodulate((streams * np.exp(2j * np.pi * np.cumsum(steps))).astype(np.complex64))
+    assert events(result) == ONE_LOCK
+    assert errors(result.symbols, sent, "BPSK", turns=2) == 0
+
+
+def test_a_preamble_does_not_name_the_burst():
+    sent = np.append(np.resize([1, -1], 900), random_symbols("QPSK", 800) * np.exp(0.25j * np.pi))
+    sent *= np.exp(0.25j * np.pi)
+    result = demodulate(heard(300, sent, snr_db=18))
+    assert result.events == [("start", "QPSK"), ("loss", "QPSK")]
+    assert errors(result.symbols, sent, "QPSK") == 0
