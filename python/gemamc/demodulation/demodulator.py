@@ -10,7 +10,7 @@ import numpy as np
 
 from ..blind.bursts import Plateau
 from ..constellations import family_names, resolve_candidates
-from ..decision import NONE, UNKNOWN, decibels
+from ..decision import NONE, UNKNOWN
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.receiver import Receiver, Report
@@ -19,7 +19,7 @@ from .fsk import FSK_NAMES, FskTracker
 from .linear import LinearTracker
 from .lull import Lull
 from .output import Output
-from .seeds import MOST_WINDOWS, Seeds, has_symbols
+from .seeds import MOST_WINDOWS, Seeds, has_symbols, is_empty
 from .streams import Streams, starts
 from .tracker import MARGIN, Passage, Tracker
 from .word import Word
@@ -31,6 +31,8 @@ _FIRST_CHECK, _LAST_CHECK = 2048, 65_536  # symbols between the windows that che
 _APART = 2.0  # symbols by which the sensors' clocks may drift before the streams are moved
 _OFF_CENTRE = 0.025  # cycles per symbol, at which the classifier is retuned
 _PROOF = 10.0  # nats, for a track whose window is in doubt
+_CLEAR = 10 ** (CLEAR_DB / 10)
+_FAINT = 0.005  # nats per symbol, below which a weak track may be following noise
 _LEAST_SYMBOLS = 16
 NO_SYMBOLS = "{} is not a single-carrier digital modulation, so it has no symbols to give"
 
@@ -77,7 +79,7 @@ class Demodulator(Receiver):
         self._is_burst_over = False
         self._checking = range(0)  # the positions at which windows are classified under a track
         self._check_end = self._unchecked = 0
-        self._check_every, self._snr = _FIRST_CHECK, 0.0
+        self._check_every, self._is_faint = _FIRST_CHECK, False
         self._warned: set[str] = set()
 
     def step(self, at_end: bool = False) -> bool:
@@ -106,7 +108,7 @@ class Demodulator(Receiver):
         return self._lull.may_end(self._tuning, windower.position + shifts, self._symbols)
 
     def _squelched(self, result: Result) -> list[Result]:
-        self._is_burst_over = result.decision.modulation == NONE
+        self._is_burst_over = is_empty(result)
         self._lull.note(self._is_burst_over and not self._track)
         return super()._squelched(result)
 
@@ -143,11 +145,10 @@ class Demodulator(Receiver):
         windows = seeds.fitted_as(name) if name and has_symbols(first, name) else []
         # The first window may hold the burst only in part, or be a burst of its own.
         for seed in windows[1::-1]:
-            track = self._track_from(seed)
+            is_clear = seed.decision.snr_db >= CLEAR_DB or len(windows) > 1
+            track = self._track_from(seed, is_proven=seed.decision.is_named and is_clear)
             is_later = track and np.nanmin(track.times - starts(windows[0])) > first.window.length
             if track and not (is_later and seed is not windows[0]):
-                is_clear = seed.decision.snr_db >= CLEAR_DB or len(windows) > 1
-                track.is_proven = seed.decision.is_named and is_clear
                 self._take_up(track)
                 break
         else:
@@ -157,7 +158,7 @@ class Demodulator(Receiver):
             return
         seeds.drop_before(starts(seed) + seed.window.length)
 
-    def _track_from(self, seed: Result) -> Tracker | None:
+    def _track_from(self, seed: Result, is_proven: bool) -> Tracker | None:
         assert seed.signal
         if seed.signal.sps > MOST_SPS:
             self._warn_once(f"over {MOST_SPS:,} samples per symbol: decimate the streams first")
@@ -165,6 +166,8 @@ class Demodulator(Receiver):
         is_fsk = seed.decision.best in family_names(seed.baseband.settings.candidates) & FSK_NAMES
         track = (FskTracker if is_fsk else LinearTracker)(seed, self._streams)
         if not np.isfinite(track.times).any():
+            return None
+        if not is_proven and track.evidence(len(seed.decision.symbols)) < _PROOF:
             return None
         track.rewind(self._taken)
         return track
@@ -192,13 +195,14 @@ class Demodulator(Receiver):
 
     def _give(self, track: Tracker, passage: Passage) -> None:
         if len(passage.symbols):
-            is_sound = track.is_proven or passage.evidence > _PROOF
-            is_long = len(passage.symbols) >= _LEAST_SYMBOLS or not passage.is_last
-            if not (self.output.is_locked or (is_sound and is_long)):
+            is_scrap = passage.is_last and len(passage.symbols) < _LEAST_SYMBOLS
+            if is_scrap and not self.output.is_locked:
                 self._track = None
                 return
             self._seeds.held, self._taken = track.modulation, passage.times[1]
-            self._snr = passage.snr
+            self._is_faint = passage.snr < _CLEAR and passage.evidence < _FAINT * len(
+                passage.symbols
+            )
             self._seeds.drop_before(self._taken)
             is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)
             self.output.add(track, passage, is_cut_off)
@@ -230,7 +234,7 @@ class Demodulator(Receiver):
             windower.seek(max(doubt, windower.position))
         elif self._unchecked >= self._check_every:
             self._check_every = min(4 * self._check_every, _LAST_CHECK)
-        elif not (is_missing or self._snr < 1):
+        elif not (is_missing or self._is_faint):
             return
         self._unchecked, self._check_end = 0, windower.position + MOST_WINDOWS * hop
         self._checking = range(windower.position, windower.position + 1)
@@ -239,11 +243,8 @@ class Demodulator(Receiver):
 
     def _check(self, track: Tracker, result: Result) -> None:
         """Hold a window against the track. Only the verdict of several can end or change it."""
-        name, verdict, position = (
-            result.decision.modulation,
-            self._seeds.verdict,
-            self.windower.position,
-        )
+        name = NONE if is_empty(result) else result.decision.modulation
+        verdict, position = self._seeds.verdict, self.windower.position
         self._surveyor.postpone()
         if name == track.modulation and track.is_outdone_by(result):
             self._change(track, result)
@@ -254,7 +255,7 @@ class Demodulator(Receiver):
         if name != verdict:
             return
         if name == NONE:
-            if decibels(self._snr) < CLEAR_DB:
+            if self._is_faint:
                 self._give(track, track.advance(stop=track.all_times))
             return
         if has_symbols(result, name):
@@ -262,12 +263,11 @@ class Demodulator(Receiver):
 
     def _change(self, old: Tracker, seed: Result) -> None:
         before, self._taken = self._taken, old.all_times + old.period / 4
-        new, self._taken = self._track_from(seed), before
+        new, self._taken = self._track_from(seed, is_proven=True), before
         if new is None:
             return
         while self._track:
             self._give(old, old.advance(stop=new.all_times))
-        new.is_proven = True
         self._take_up(new)
 
     def _forget_the_past(self) -> None:

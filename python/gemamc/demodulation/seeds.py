@@ -21,6 +21,7 @@ _SURE = 0.99
 _MOST_IDLE = 16  # windows, over which a track can still go back
 _LONGEST_PATTERN = 16  # symbols, as in HDLC's flags after NRZI
 _ALIKE = 0.9  # of the symbols, that equal those a period before
+_FAINT_DB = 2.0  # an unknown signal below it may be noise through a receiver's filter
 _LEAD_IN = 16  # symbols by which a window may overlap what has come out
 
 
@@ -28,6 +29,11 @@ def has_symbols(result: Result, name: str) -> bool:
     """Whether the candidate `name` is of a single-carrier digital family."""
     candidates = result.baseband.settings.candidates
     return name in {*FSK_NAMES, "OQPSK", "OOK"} or name not in family_names(candidates)
+
+
+def is_empty(result: Result) -> bool:
+    decision = result.decision
+    return decision.modulation == NONE or not (decision.is_named or decision.snr_db > _FAINT_DB)
 
 
 def _begins_before(result: Result, samples: Array) -> bool:
@@ -70,12 +76,14 @@ class Seeds:
 
     def add(self, result: Result) -> None:
         """An idle pattern suits several modulations, so it counts only if nothing else comes."""
-        if _repeats(result.decision.symbols) and result.decision.modulation != NONE:
+        if is_empty(result):
+            self._evidence.add({**result.message, "modulation": NONE})
+            self._has_evidence = True
+        elif _repeats(result.decision.symbols):
             self._idle.append(result)
-            return
-        if result.decision.modulation != NONE:
+        else:
             self._idle.clear()
-        self._count(result)
+            self._count(result)
 
     def settle_for_idle(self, is_over: bool) -> None:
         """Take the idle windows, if they are all that a burst had, or go on for long."""
@@ -86,8 +94,7 @@ class Seeds:
     def _count(self, result: Result) -> None:
         self._evidence.add(result.message)
         self._has_evidence = True
-        if result.decision.modulation != NONE:
-            self.windows.append(result)
+        self.windows.append(result)
 
     def drop_before(self, taken: Array) -> None:
         """Forget the windows that begin before the samples `taken`."""
@@ -121,4 +128,4 @@ class Seeds:
         shift = last.signal.symbol_rates_to(last.baseband.center)
         sensors = tuple(sensor._replace(cfo=sensor.cfo + shift) for sensor in decision.sensors)
         refitted = last._replace(decision=dataclasses.replace(decision, sensors=sensors))
-        return [refitted] if decision.modulation != NONE and len(decision.symbols) else []
+        return [refitted] if not is_empty(refitted) and len(decision.symbols) else []

@@ -54,7 +54,6 @@ class Tracker:
         frequency: The middle of the sensors' carriers, in cycles per sample.
         block: The symbols that the next block takes in.
         doubt: Symbols from the next one to where the modulation may have changed, or None.
-        is_proven: Whether the window that it began from leaves no doubt of a signal.
     """
 
     times: Array
@@ -68,7 +67,6 @@ class Tracker:
         self.points = self._settings.candidates[self.modulation]
         self.block = SHORTEST_BLOCK
         self.doubt: int | None = None
-        self.is_proven = False
         self._oddness, self._usual_fit = (False, False), 0.0
 
     @property
@@ -81,6 +79,10 @@ class Tracker:
     def all_times(self) -> Array:
         """`times`, in which a sensor that is not in use goes by the timeline."""
         return np.where(np.isfinite(self.times), self.times, self.position + self._streams.shifts)
+
+    def evidence(self, count: int) -> float:
+        """Nats for the modulation against noise, in `count` symbols about the next one."""
+        return sum(float(self._pass(way * (count // 2)).fitting.sum()) for way in (-1, 1))
 
     def rewind(self, taken: Array) -> None:
         """Go back to the signal's first symbol, or to the first after the samples `taken`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,6 +16,7 @@ from .tracker import LONGEST_BLOCK, Passage
 _LEAST, _MOST = 8, 1024  # symbols
 _FIRST = 16.0  # nats at which the word is first believed: chance gives them once in 9 million
 _AGAIN = 21.0  # at which it overrules an earlier one: once in a billion
+_WRONG = 4.0  # the most nats that one wrong symbol costs
 _SHARE = 0.8  # of all that a shorter word can tell
 _ALIKE = 0.6  # correlation below which a place is not worth scoring
 _PATIENCE = LONGEST_BLOCK  # symbols of a track that wait for the word
@@ -60,6 +61,13 @@ class Word:
         raise ValueError(f"sync_word holds values that are not points of {name}")
 
 
+class _Turn(NamedTuple):
+    steps: int = 0
+    """Of the constellation's symmetry."""
+    is_mirrored: bool = False
+    """As when I and Q are swapped, or a receiver takes the lower sideband."""
+
+
 class Turner:
     """Turns one track's symbols so that the word reads as given."""
 
@@ -67,72 +75,75 @@ class Turner:
         self._word, self._points = word.symbols_for(modulation, points), points
         self._symmetry = Alphabet.of(points).symmetry
         self._is_offset = modulation == "OQPSK"
-        most = len(self._word) * math.log(len(points))
-        self._first = min(_FIRST, _SHARE * most)
-        self._turn: int | None = None
-        self._waited, self._before = 0, 0j
+        self._first = min(_FIRST, _SHARE * len(self._word) * math.log(len(points)))
+        # A word that resembles its own mirror image cannot tell the two apart.
+        self._energy = np.vdot(self._word, self._word).real
+        can_tell = abs(np.sum(self._word**2)) < _ALIKE * self._energy
+        has_image = np.abs(points[:, None] - points.conj()).min(axis=1).max() < 0.01
+        self._forms = [
+            _Turn(steps, is_mirrored)
+            for is_mirrored in ((False, True) if can_tell and has_image else (False,))
+            for steps in range(1 + self._is_offset)
+        ]
+        self._turn: _Turn | None = None
+        self._has_begun, self._before = False, 0j
         self._held: Passage | None = None
 
     def turned(self, passage: Passage) -> list[tuple[Passage, bool]]:
-        """What may now come out, in parts, and whether each begins with a turning word."""
+        """What may now come out, in parts, and whether each begins with a word that turned it."""
         if held := self._held:
             times = np.array([held.times[0], passage.times[1]])
-            passage = passage._replace(
-                symbols=np.append(held.symbols, passage.symbols), times=times
-            )
-        count, cuts = len(passage.symbols), [(0, self._turn, False)]
+            symbols = np.append(held.symbols, passage.symbols)
+            passage = passage._replace(symbols=symbols, times=times)
+        count, cuts = len(passage.symbols), [(0, self._turn or _Turn(), False)]
         for place, turn, nats in self._matches(passage):
-            if turn != self._turn and nats > (self._first if self._turn is None else _AGAIN):
-                if self._turn is None and not self._waited:
+            if turn != self._turn and nats > (_AGAIN if self._turn else self._first):
+                if not (self._turn or self._has_begun):
                     cuts[0] = (0, turn, False)
                 cuts.append((place, turn, True))
                 self._turn = turn
-        is_waiting = self._turn is None and not self._waited and count < _PATIENCE
+        is_waiting = not (self._turn or self._has_begun) and count < _PATIENCE
         stop = count if passage.is_last else 0 if is_waiting else count - len(self._word) + 1
-        stop = max(stop, 0)
-        self._held, self._waited = _part(passage, stop, count), self._waited + stop
-        ends = [place for place, _, _ in cuts[1:]] + [stop]
-        parts = [
-            (
-                _part(passage._replace(symbols=self._by(turn or 0, passage.symbols)), first, end),
-                mark,
-            )
-            for (first, turn, mark), end in zip(cuts, ends, strict=True)
-            if first < end
-        ]
-        self._before = passage.symbols[stop - 1] if stop else self._before
+        parts = []
+        for (first, turn, is_word), end in zip(
+            cuts, [*(c[0] for c in cuts[1:]), stop], strict=True
+        ):
+            if first < end:
+                turned = passage._replace(symbols=self._by(turn, passage.symbols))
+                parts.append((_part(turned, first, end), is_word))
+        if stop > 0:
+            self._has_begun, self._before = True, passage.symbols[stop - 1]
+        self._held = _part(passage, max(stop, 0), count)
         return parts
 
-    def _by(self, turn: int, symbols: Array) -> Array:
-        if self._is_offset and turn % 2:  # Q leads, so each I belongs with the Q before it
+    def _by(self, turn: _Turn, symbols: Array) -> Array:
+        if self._is_offset and turn.steps % 2:  # each I belongs with the Q before it
             symbols = symbols.real + 1j * np.append(self._before, symbols[:-1]).imag
-        return np.asarray(symbols * np.exp(2j * np.pi * turn / self._symmetry).round(15))
+        symbols = symbols.conj() if turn.is_mirrored else symbols
+        return np.asarray(symbols * np.exp(2j * np.pi * turn.steps / self._symmetry).round(15))
 
-    def _matches(self, passage: Passage) -> list[tuple[int, int, float]]:
+    def _matches(self, passage: Passage) -> list[tuple[int, _Turn, float]]:
         """Places, turns and log-likelihood ratios of the word against random symbols, in order."""
-        word, found = self._word, []
-        if len(passage.symbols) < len(word):
-            return []
-        least, sharpness = _ALIKE * np.vdot(word, word).real, min(max(passage.snr, 0.5), 100)
-        for pairing in range(1 + self._is_offset):
-            products = np.correlate(self._by(pairing, passage.symbols), word)
-            places = np.flatnonzero(np.abs(products) > least)
-            turns = np.rint(-np.angle(products[places]) * self._symmetry / math.tau).astype(int)
-            for turn in np.unique(turns % self._symmetry).tolist():
-                if self._is_offset and turn % 2:
+        word, found = self._word, list[tuple[int, _Turn, float]]()
+        for form in self._forms if len(passage.symbols) >= len(word) else ():
+            products = np.correlate(self._by(form, passage.symbols), word)
+            places = np.flatnonzero(np.abs(products) > _ALIKE * self._energy)
+            steps = np.rint(-np.angle(products[places]) * self._symmetry / math.tau).astype(int)
+            for more in set((steps % self._symmetry).tolist()):
+                if self._is_offset and more % 2:
                     continue
-                turn, own = (
-                    (turn + pairing) % self._symmetry,
-                    places[turns % self._symmetry == turn],
-                )
+                turn = form._replace(steps=(form.steps + more) % self._symmetry)
+                own = places[steps % self._symmetry == more]
                 seen = self._by(turn, passage.symbols)[own[:, None] + np.arange(len(word))]
-                anything = logsumexp(-sharpness * np.abs(seen[..., None] - self._points) ** 2, 2)
-                nats = math.log(len(self._points)) - sharpness * np.abs(seen - word) ** 2 - anything
-                sums = np.maximum(nats, -_FIRST / 3).sum(axis=1)
-                found += [
-                    (int(place), turn, float(nat)) for place, nat in zip(own, sums, strict=True)
-                ]
+                nats = self._nats(seen, passage.snr).tolist()
+                found += zip(own.tolist(), [turn] * len(own), nats, strict=True)
         return sorted(found)
+
+    def _nats(self, seen: Array, snr: float) -> Array:
+        sharpness = min(max(snr, 0.5), 100)
+        anything = logsumexp(-sharpness * np.abs(seen[..., None] - self._points) ** 2, axis=2)
+        nats = math.log(len(self._points)) - sharpness * np.abs(seen - self._word) ** 2 - anything
+        return np.asarray(np.maximum(nats, -_WRONG).sum(axis=1))
 
 
 def _part(passage: Passage, first: int, stop: int) -> Passage:

@@ -11,6 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from gemamc.demodulation import Demodulator, Mark, with_modulation
+from gemamc.demodulation.output import WORD
 from gemamc.demodulation.passes import load_passes
 from gemamc.stream import Result
 from gemamc.stream.options import DEFAULT_MAX_OFFSET, Options
@@ -21,7 +22,7 @@ from ._block import WORK_DONE, HierBlock
 from ._receiving import ReceivingBlock
 
 _DECISION = pmt.intern("decision")
-_LOCK = pmt.intern("lock")
+_LOCK, _WORD = pmt.intern("lock"), pmt.intern("sync_word")
 _MOST_AT_ONCE = 8192  # symbols
 _BATCH = 16_384  # samples; where fewer have come, more may gather before the next call
 _NAP, _LONGEST_NAP = 0.002, 0.02  # seconds
@@ -30,8 +31,8 @@ _NAP, _LONGEST_NAP = 0.002, 0.02  # seconds
 class gem_demodulator(HierBlock):
     """Gives one stream of soft symbols from `num_sensors` streams of one emitter.
 
-    A tag `lock` marks each start, change and loss. The port `decision` is the sink's; while the
-    lock holds, it sends a window only now and then.
+    A tag `lock` marks each start, change and loss, and a tag `sync_word` the word that set the
+    turn. The port `decision` is the sink's; under a lock it sends a window only now and then.
 
     Args:
         num_sensors: The number of inputs.
@@ -113,7 +114,8 @@ class _Demodulating(ReceivingBlock):
         while self._marks and self._marks[0].symbol < self._written + count:
             mark = self._marks.popleft()
             offset = self.nitems_written(0) + mark.symbol - self._written
-            self.add_item_tag(0, offset, _LOCK, _messages.to_pmt(mark.to_dict()))
+            key = _WORD if mark.event == WORD else _LOCK
+            self.add_item_tag(0, offset, key, _messages.to_pmt(mark.to_dict()))
         self._written += count
         return count
 

@@ -1,0 +1,172 @@
+"""The demodulator on real captures: AX.25 frames, their margin, Meteor's markers, POWDER's text."""
+
+import argparse
+import contextlib
+import io
+import os
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import satellite_pass
+from demodulation_chain import ax25_frames, demodulated, symbol_errors
+from gnuradio import blocks, gr
+from scipy import signal
+
+from gemamc import open_recording
+from gemamc.cli import main
+
+RATE = 48_000
+# The symbol rate, and seconds between which the burst lies.
+SATELLITES = {
+    "entrysat": (9600, 0.6, 1.5),
+    "shaonian_xing": (9600, 0.55, 0.85),
+    "gr01": (1200, 1.1, 3.9),
+    "kr01": (1200, 3.3, 5.2),
+}
+METEOR = {"meteor_lrpt_150k.wav": None, "meteor_lrpt_rtl.cu8": 300_000}
+METEOR_MARKER = 0xFCA2B63DB00D9794  # 0x1ACFFC1D after the convolutional code
+WEEK = (
+    "I worked all week on digital communications and all I got was this sequence of ones and zero"
+)
+POWDER = {
+    **dict.fromkeys(["6rx_bes", "6rx_fm", "6rx_hospital", "6rx_ustar"], (31_250, WEEK)),
+    "3rx_honors": (
+        30_000,
+        "ter on digital communications and all I got was this sequence of ones and z",
+    ),
+    "2rx_bes": (31_250, "Digital comms is sending linear combinations of orthogonal waveform"),
+}
+Frames = Callable[[np.ndarray], set[bytes]]
+
+
+def their_frames(baud: int, streams: np.ndarray) -> set[bytes]:
+    os.environ["GR_SATELLITES_SUBMIT_TLM"] = "0"  # or it may upload what it decodes
+    from satellites.components.demodulators import bpsk_demodulator
+
+    source = blocks.vector_source_f(streams[0].astype(np.float32))
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_f()
+    flowgraph.connect(source, bpsk_demodulator(baud, RATE, iq=False, options=""), sink)
+    flowgraph.run()
+    return ax25_frames(np.array(sink.data()))
+
+
+def our_frames(baud: int, streams: np.ndarray) -> set[bytes]:
+    """By the command, with only the symbol rate given."""
+    with tempfile.TemporaryDirectory() as folder:
+        audio, symbols = Path(folder, "audio.npy"), Path(folder, "symbols.cf32")
+        np.save(audio, streams.astype(np.float32))
+        rates = ["--sample-rate", str(RATE), "--symbol-rate", str(baud)]
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            status = main(["demodulate", str(audio), "--real", *rates, "--output", str(symbols)])
+        soft = np.fromfile(symbols, np.complex64).real if status == 0 else np.zeros(0)
+    return ax25_frames(soft)
+
+
+def copies(audio: np.ndarray, name: str, count: int, snr_db: float, seed: int) -> np.ndarray:
+    """With white noise added at an Es/N0. Several have their own delays and carrier offsets."""
+    (baud, begin, end), rng = SATELLITES[name], np.random.default_rng(seed)
+    power = np.mean(audio[round(begin * RATE) : round(end * RATE)] ** 2)
+    offsets = rng.uniform(-0.03, 0.03, (count, 1)) * baud / RATE * (count > 1)
+    cycles = offsets * np.arange(len(audio)) + rng.random((count, 1))
+    rows = (signal.hilbert(audio) * np.exp(2j * np.pi * cycles)).real
+    rows = np.array([np.roll(row, rng.integers(500)) for row in rows])
+    deviation = np.sqrt(power * RATE / baud / 2 / 10 ** (snr_db / 10))
+    return rows + deviation * rng.standard_normal(rows.shape)
+
+
+def threshold(
+    frames: Frames, noisy: Callable[[float, int], np.ndarray], wanted: set[bytes], trials: int
+) -> float:
+    """The median over the noise's seeds of the least Es/N0 that gives the frames, by bisection."""
+    found = []
+    for seed in range(trials):
+        low, high = -4.0, 28.0
+        while high - low > 0.5:
+            middle = (low + high) / 2
+            low, high = (low, middle) if frames(noisy(middle, seed)) >= wanted else (middle, high)
+        found.append(high)
+    return float(np.median(found))
+
+
+def satellites(folder: Path, trials: int) -> None:
+    print("| Capture | Their frames | Ours | They need | Margin, one copy | Margin, four |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for name, (baud, _, end) in SATELLITES.items():
+        with open_recording([folder / f"{name}.wav"], real=True) as recording:
+            audio = recording.read()[:1].real
+        theirs, ours = partial(their_frames, baud), partial(our_frames, baud)
+        wanted = theirs(audio)
+        cells = [name, len(wanted), len(ours(audio))]
+        audio = audio[0, : round((end + 0.4) * RATE)]
+        if trials:
+            one, four = (partial(copies, audio, name, count) for count in (1, 4))
+            needed = threshold(theirs, one, wanted, trials)
+            margins = (needed - threshold(ours, noisy, wanted, trials) for noisy in (one, four))
+            cells += [f"{value:.1f} dB" for value in (needed, *margins)]
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def passes() -> None:
+    for baud in 9600, 1200:
+        audio, sent = satellite_pass.audio(baud, bursts=30, snr_db=9)
+        ours, theirs = (len(f(baud, audio[None]) & sent) for f in (our_frames, their_frames))
+        print(
+            f"A simulated pass at {baud} Bd: {ours} of {len(sent)} frames; gr-satellites {theirs}"
+        )
+
+
+def as_points(bits: str) -> np.ndarray:
+    return (
+        np.array([2.0 * int(bit) - 1 for bit in bits[: len(bits) // 2 * 2]]).view(complex) / 2**0.5
+    )
+
+
+def meteor(folder: Path) -> None:
+    # The code's memory leaves only the last 26 of its 32 symbols the same in every frame.
+    marker = as_points(f"{METEOR_MARKER:064b}")[6:]
+    for name, rate in METEOR.items():
+        with open_recording([folder / "on_air" / name], sample_rate=rate) as recording:
+            streams, sps = recording.read(), recording.sample_rate / 72_000
+        soft, _ = demodulated(streams, sps, center=None, rolloff=None, sync_word=marker)
+        likeness = np.correlate(soft, marker).real / len(marker)
+        places = np.flatnonzero(likeness > 0.75)
+        print(f"{name}: {len(places)} markers at spacings {set(np.diff(places).tolist())}")
+
+
+def text_errors(streams: np.ndarray, sps: float, text: str, **keywords: str) -> int:
+    """The text has seven bits per character, and comes with a mirrored spectrum."""
+    sent = as_points("".join(f"{ord(character):07b}" for character in text)).conj()
+    soft, _ = demodulated(streams, sps, rolloff=0.5, **keywords)
+    return int(symbol_errors(soft, sent, "QPSK", 4).sum()) if len(soft) else len(sent)
+
+
+def powder(folder: Path) -> None:
+    print("\n| Capture | Symbols | Errors, fused | Each alone | Only those that err, fused |")
+    print("| --- | --- | --- | --- | --- |")
+    for name, (baud, text) in POWDER.items():
+        with open_recording([folder / f"powder_qpsk_{name}.sigmf-meta"]) as recording:
+            streams, sps = recording.read(), recording.sample_rate / baud
+        alone = [text_errors(row[None], sps, text, modulation="QPSK") for row in streams]
+        weak = streams[np.array(alone) > 0]
+        rest = text_errors(weak, sps, text, modulation="QPSK") if len(weak) > 1 else "-"
+        fused = text_errors(streams, sps, text)
+        print(f"| {name} | {len(text) * 7 // 2} | {fused} | {alone} | {rest} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="of the captures, with manifest.json")
+    parser.add_argument("--only", choices=("satellites", "passes", "meteor", "powder"))
+    parser.add_argument("--trials", type=int, default=3, help="seeds per margin; 0 for none")
+    args = parser.parse_args()
+    parts = {
+        "satellites": partial(satellites, args.folder, args.trials),
+        "passes": passes,
+        "meteor": partial(meteor, args.folder),
+        "powder": partial(powder, args.folder),
+    }
+    for part in [args.only] if args.only else parts:
+        parts[part]()
