@@ -1,0 +1,98 @@
+"""Plays a recording into the receiver."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..blind.survey import Signal
+from ..recordings.encoding import Samples
+from ..recordings.recording import blocks
+from ..report.console import Console
+from ..report.span import Span
+from ..scanner.spectrogram import Range
+from ..stream import Result
+from ..stream.options import Options
+from ..stream.receiver import Receiver
+
+_MOST_FAILURES = 1024  # stretches without a signal, held until one has been found
+
+
+class Playback:
+    """Plays a span into a receiver.
+
+    Attributes:
+        loudest: The block of samples with the most power.
+        signal: The one that was heard last.
+        covered: The band that it has drifted over.
+    """
+
+    def __init__(self, span: Span, options: Options, to_the_end: bool, console: Console) -> None:
+        self.span, self.options, self._console = span, options, console
+        # A longer file goes on after a shorter one: its radio may have started earlier.
+        self._stop = None if to_the_end else span.stop
+        self._receiver = Receiver(options, lambda text: None, console.note)
+        self.loudest: Samples = np.zeros((options.num_sensors, 0), np.complex64)
+        self._most_energy = 0.0
+        self.signal: Signal | None = None
+        self.covered: Range | None = None
+        self._notes_told = 0
+
+    def results(self) -> Iterator[Result]:
+        """In the recording's terms. Raises ValueError, having given none, if it finds no signal."""
+        failures: deque[Result] = deque(maxlen=_MOST_FAILURES)
+        for result in map(self.span.placed, self._all_results()):
+            if signal := result.signal:
+                center = result.baseband.center
+                band = Range(center, center).widened(signal.width / signal.sps / 2)
+                is_same = self.signal and signal.sps == self.signal.sps
+                self.covered = band.joined(self.covered) if is_same and self.covered else band
+                self.signal = signal
+            failures.append(result)
+            if self.signal:
+                self._tell_notes()
+                yield from (failures.popleft() for _ in range(len(failures)))
+        if failures:
+            cause = failures[0].decision.reason
+            advice = ". ".join(["give --symbol-rate", *self.span.recording.notes[:2]])
+            raise ValueError(f"could not estimate the symbol rate: {cause}; {advice}")
+        if not self.signal:
+            raise ValueError("too short to classify: no window fits between its ends and retunes")
+        self._tell_notes()
+
+    def again(self, options: Options) -> Iterator[Result]:
+        """The same span under other options, in the receiver's terms."""
+        return Playback(self.span, options, self._stop is None, self._console)._all_results()
+
+    def _all_results(self) -> Iterator[Result]:
+        span, receiver = self.span, self._receiver
+        for rows, tags in blocks(span.recording, span.first, self._stop):
+            if not any(room for room, row in zip(receiver.room(), rows, strict=True) if len(row)):
+                break  # the receiver is waiting for a file that has ended
+            self._keep_if_loudest(rows)
+            receiver.push(rows, tags)
+            for result in receiver.drain():
+                yield result
+                self._show_progress()
+            self._show_progress()
+        yield from receiver.finish(short=True)
+
+    def _show_progress(self) -> None:
+        if self.span.stop is not None:
+            done = self._receiver.windower.position / (self.span.stop - self.span.first)
+            self._console.progress("classifying", done)
+
+    def _keep_if_loudest(self, rows: list[Samples]) -> None:
+        length = min(map(len, rows))
+        with np.errstate(all="ignore"):
+            energy = sum(np.nan_to_num(np.vdot(row[:length], row[:length]).real) for row in rows)
+        if energy > self._most_energy or length > 2 * self.loudest.shape[1]:
+            self._most_energy, self.loudest = energy, np.array([row[:length] for row in rows])
+
+    def _tell_notes(self) -> None:
+        notes = self.span.recording.notes
+        for note in notes[self._notes_told :]:
+            self._console.note(note)
+        self._notes_told = len(notes)

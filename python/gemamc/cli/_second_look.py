@@ -1,0 +1,43 @@
+"""Reads a file again when its verdict is close."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+from ..decision import NONE, UNKNOWN
+from ..report.summary import Summary
+from ..stream.verdict import Verdict
+from ._playback import Playback
+
+_SETTLED, _RULED_OUT = 0.995, 1e-4  # probabilities
+_LONG_WINDOW, _MOST_LONG_WINDOWS = 16_384, 4  # symbols; and how many are read
+_LONG_INPUT = 1 << 22  # samples in one, all sensors together
+_MOST_LOSS_DB = 1.5
+
+
+def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
+    """The verdict, from long windows if the usual ones leave it close between constellations.
+
+    Each window fits its own gain, noise and carrier, which hides the little that tells 64QAM
+    from 256QAM. Long windows count only if they lose no SNR to drift or fading.
+    """
+    first = summary.evidence.verdict()
+    span, signal, options = playback.span, playback.signal, playback.options
+    if first.modulation in (NONE, UNKNOWN) or first.probability > _SETTLED:
+        return first
+    if not (signal and span.stop and span.recording.seekable) or signal.modulation:
+        return first
+    most = min(_LONG_WINDOW, _LONG_INPUT / signal.sps / options.num_sensors)
+    total = (span.stop - span.first) / signal.sps
+    count = int(total / math.ceil(total / most)) - 2 * options.classifier.settings.span
+    if count < 2 * options.num_symbols:
+        return first
+    longer, second = options.with_long_windows(count, signal), Summary(options.num_sensors)
+    for result in itertools.islice(playback.again(longer), _MOST_LONG_WINDOWS):
+        second.add(result.message)
+    verdict = second.evidence.verdict()
+    if first.probabilities.get(verdict.modulation, 0) < _RULED_OUT or len(verdict.parts) > 1:
+        return first
+    loss = (summary.snr_db(first.modulation) or 0) - (second.snr_db(verdict.modulation) or 0)
+    return first if loss > _MOST_LOSS_DB else verdict
