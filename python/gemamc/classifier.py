@@ -15,7 +15,7 @@ from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
 from .families.contest import Contest
 from .families.family import Assessment
 from .families.fsk.trellis import load_trellis
-from .families.observation import observe
+from .families.observation import Extend, observe
 from .settings import Settings
 
 _NO_SIGNAL = "nothing rises above the noise: check the centre frequency, the gain and the antenna"
@@ -106,12 +106,14 @@ class Classifier:
         """
         return self._classify_next(samples, None)[0]
 
-    def _classify_next(self, samples: ArrayLike, memory: Any) -> tuple[Decision, Any]:
+    def _classify_next(
+        self, samples: ArrayLike, memory: Any, extend: Extend | None = None
+    ) -> tuple[Decision, Any]:
         """`classify` for a stream: pass in what an earlier window returned, or None to forget.
 
         A memory is never changed, so several windows may start from the same one.
         """
-        window, answer = observe(samples, self.settings), None
+        window, answer = observe(samples, self.settings, extend), None
         for sensors in window.choices():
             another = self._contest.assess(sensors, memory)
             if another.heard or answer is None:

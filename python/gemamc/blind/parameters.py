@@ -85,7 +85,7 @@ def _located(
     sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
     rate = near = None
     if symbol_rate is not None:
-        rate = checks.real("symbol_rate", symbol_rate, 1e-9 * sample_rate, sample_rate / 2)
+        rate = checks.real("symbol_rate", symbol_rate, 1e-9 * sample_rate, sample_rate)
         rate /= sample_rate
     if center is not None:
         near = checks.real("center", center, -sample_rate / 2, sample_rate / 2) / sample_rate

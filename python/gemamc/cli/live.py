@@ -114,7 +114,7 @@ def _check(args: argparse.Namespace) -> None:
     real("--interval", args.interval, _POLL, 1e6)
     optional = (
         ("--gain", args.gain, -100, 200),
-        ("--symbol-rate", args.symbol_rate, args.sample_rate / 2**18, args.sample_rate / 2),
+        ("--symbol-rate", args.symbol_rate, args.sample_rate / 2**18, args.sample_rate),
         ("--duration", args.duration, _POLL, 1e12),
         ("--count", args.count, 1, 1e18),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from ..settings import Settings
 _RAIL = 0.98  # of the peak power
 _SATURATED_SHARE = 0.3  # of samples at the rail
 _LEAST_NOISE = 1e-12
+
+Extend = Callable[[int], ArrayLike]
+"""Gives a stream's window again, begun up to this many symbols earlier."""
 
 
 class Observation(NamedTuple):
@@ -33,6 +37,7 @@ class Observation(NamedTuple):
     """(L,), the share of each sensor's samples that lie at its peak."""
     noise: Array | None
     """(L,), the given noise variance per sample, on the scale of `samples`."""
+    extend: Extend | None = None
 
     def as_complex(self) -> Array:
         """The samples as complex64 (L, length)."""
@@ -65,7 +70,7 @@ class Observation(NamedTuple):
         )
 
 
-def observe(samples: ArrayLike, settings: Settings) -> Observation:
+def observe(samples: ArrayLike, settings: Settings, extend: Extend | None = None) -> Observation:
     """Check and scale complex (sensors, samples) or (samples,); ValueError names what is wrong."""
     values = _as_matrix(samples)
     sensors, length = values.shape
@@ -83,7 +88,7 @@ def observe(samples: ArrayLike, settings: Settings) -> Observation:
     if units is not None:
         rms[rms > 0] *= units[rms > 0]
     noise = _scaled_noise(settings, rms)
-    return Observation(scaled, length, num_symbols, np.arange(sensors), rms, railed, noise)
+    return Observation(scaled, length, num_symbols, np.arange(sensors), rms, railed, noise, extend)
 
 
 def _as_matrix(samples: ArrayLike) -> Array:

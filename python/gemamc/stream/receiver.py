@@ -271,7 +271,7 @@ class Receiver:
         window = windower.peek(_samples(math.floor(placement.length), sps), start)
         try:
             with self._computing():
-                decision, baseband = tuning.classify(window.samples)
+                decision, baseband = tuning.classify(window)
         except Exception:
             self._move_on(resume, placement.plateau)  # or a caller who carries on meets it again
             raise

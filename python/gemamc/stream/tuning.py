@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from ..dsp.tuner import MOST_REACH, decimation_for, tuned
 from ..settings import Settings
 from .buffer import Samples
 from .options import Options
+from .recent import RecentWindows
+from .windower import Window
 
 _TOLERATED = 0.025  # cycles per symbol; the classifier finds so small an offset better by itself
 _CROWDED = 0.6  # of max_cfo: a sensor's offset at which the centre follows
@@ -61,6 +65,7 @@ class Tuning:
         self.margin = 0 if self._is_plain else round(MOST_REACH * signal.sps)
         self.decimation = 1 if self._is_plain else decimation_for(self._per_band)
         self.dc = DcOffset(options.num_sensors, round(_DC_PART * signal.sps))
+        self._recent = RecentWindows(signal.sps, self.margin)
         self._retuned: float | None = None
         self._windows = 0
         self.use(options.classifier)
@@ -99,8 +104,10 @@ class Tuning:
         samples = tuned(samples, margin, center, decimation, is_real)
         return Baseband(samples, self._classifiers[decimation], decimation, center)
 
-    def classify(self, samples: Samples) -> tuple[Decision, Baseband]:
+    def classify(self, window: Window) -> tuple[Decision, Baseband]:
         """Decide a window that has `margin` more samples at each end."""
+        samples = window.samples
+        self._recent.add(window)
         if self.center:
             self.dc.observe(samples[:, self.margin : samples.shape[1] - self.margin])
         baseband = self.baseband(samples, self.margin)
@@ -118,11 +125,18 @@ class Tuning:
         return decision, baseband
 
     def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
-        decision, memory = baseband.classifier._classify_next(baseband.samples, memory)
+        extend = partial(self._extended, baseband)
+        decision, memory = baseband.classifier._classify_next(baseband.samples, memory, extend)
         if shift := self.signal.symbol_rates_to(baseband.center):
             sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
             decision = dataclasses.replace(decision, sensors=tuple(sensors))
         return decision, memory
+
+    def _extended(self, window: Baseband, symbols: int) -> Samples:
+        """The latest window, tuned like `window`, but begun up to `symbols` earlier."""
+        samples, lead = self._recent.extended(symbols, window.decimation)
+        longer = self.baseband(samples, self.margin, window.center).samples
+        return longer * np.complex64(cmath.rect(1, 2 * np.pi * window.center * lead))
 
     def _may_move(self, decision: Decision) -> bool:
         """Only PSK and QAM are sought by their slopes; one tone of FSK has slopes too."""

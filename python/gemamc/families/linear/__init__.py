@@ -6,5 +6,6 @@ matched_filter, grouping, align    the sensors filtered, matched with each other
 combining                          flat channels: their sum, and each sensor's M-step
 scoring, carrier, race             the candidates, on that one stream
 echoes, equaliser, responses       channels that are not flat
-declining, memory                  whether to name it, and what the next window starts from
+memory, history                    what a stream's earlier windows add
+declining                          whether to name it
 """

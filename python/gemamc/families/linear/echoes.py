@@ -28,10 +28,10 @@ _MOST_REACH = 16  # symbols either way, for one sensor; several can do with less
 _MOST_ROUNDS = 4
 _EM_STEPS = 4
 _WORTH_A_ROUND = 0.01  # nats per symbol
-_MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
+MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
 _HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
 _DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
-_CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
+CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
 _MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
 
 
@@ -47,15 +47,16 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
     count, first, alphabets = aligned.outputs.count, aligned.channel, aligned.model.alphabets
     # The flat fit's offsets between the sensors hold even where its symbols do not.
     shift = float(refined.cfos[0] - first.cfos[0])
-    clock = refined.clock if flat.values[flat.best] > _MARGIN else first.clock
+    clock = refined.clock if flat.values[flat.best] > MARGIN else first.clock
     channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
     current = _Round(aligned, channel.strongest(MOST_SENSORS))
     taps = len(current.snapshots.white)
     if not 0 < 3 * taps < current.snapshots.mass:
         return None
-    to_beat = max(0.0, flat.values[flat.best]) + _MARGIN + taps
-    blind = current.snapshots.blind_output(current.belief.reach)
-    scores = score_candidates(aligned.model, current.stream(blind, 0.5))
+    to_beat = max(0.0, flat.values[flat.best]) + MARGIN + taps
+    blind = current.snapshots.blind_outputs(current.belief.reach)
+    tried = (score_candidates(aligned.model, current.stream(output, 0.5)) for output in blind)
+    scores = max(tried, key=lambda scores: scores.values[scores.best])
     if scores.values[scores.best] - taps < flat.values[flat.best]:
         scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
     best, highest = None, -math.inf
@@ -69,16 +70,26 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
         gained, state = value - highest, scores.fit.state
         if gained > 0:
             best, highest = EchoFit(stream, scores, channel, parameters), value
-        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - _MARGIN:
+        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - MARGIN:
             break
         if has_moved:
             scores = _retuned(scores, float(channel.cfos[0] - current.channel.cfos[0]), count)
             current = _Round(aligned, channel)
             if not 0 < 3 * len(current.snapshots.white) < current.snapshots.mass:
                 break
-        elif leader == scores.best and alphabets[leader].spacing ** 2 > _CLEAR * state.noise:
+        elif leader == scores.best and alphabets[leader].spacing ** 2 > CLEAR * state.noise:
             break
     return best if highest > to_beat else None
+
+
+def equalised_stream(
+    output: Array, valid: Array, count: int, noise: float, belief: Belief
+) -> Combination:
+    """An equaliser's `output` for the scorer. `noise` is only a guess."""
+    scale = math.sqrt(valid.sum() / (np.vdot(output, output).real + 1e-30))
+    parts = np.array([[output.real, output.imag]]) * scale
+    bank = symbol_bank(parts, np.array([2]), len(output) + 4)
+    return Combination(bank, valid, count, 0.0, noise, 1.0, False, belief, False)
 
 
 def _complex(work: Array, real: int, imag: int) -> Array:
@@ -149,11 +160,7 @@ class _Round:
         self.belief = Belief.of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
 
     def stream(self, output: Array, noise: float) -> Combination:
-        """An equaliser's `output` for the scorer. `noise` is only a guess."""
-        scale = math.sqrt(self.snapshots.mass / (np.vdot(output, output).real + 1e-30))
-        parts = np.array([[output.real, output.imag]]) * scale
-        bank, valid = symbol_bank(parts, np.array([2]), len(output) + 4), self.snapshots.valid
-        return Combination(bank, valid, self._count, 0.0, noise, 1.0, False, self.belief, False)
+        return equalised_stream(output, self.snapshots.valid, self._count, noise, self.belief)
 
     def equalised(self, scores: Scores) -> tuple[Array, Combination]:
         """The filter and its output, after a few EM steps with the leader's points."""

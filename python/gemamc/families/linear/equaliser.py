@@ -21,6 +21,7 @@ _LEAST_EIGENVALUE = 1e-4  # of the mean, near the precision of float32
 _BLIND_STEPS = 20
 _DAMPING = 0.4  # keeps the steps away from peaks of kurtosis, which a few strong samples make
 _IMPROPER = 25.0  # nats; chance reaches about 12 in a search of all lags and offsets
+_IMPROPER_SHARE = 0.1  # nats per symbol, for a short window; BPSK has 0.25 or more at some lag
 
 
 class Snapshots:
@@ -59,8 +60,8 @@ class Snapshots:
         output = (weights.conj() @ self.white - self._leverage * targets) / (1 - self._leverage)
         return (self._whitener @ weights).conj().reshape(-1, self.taps), output
 
-    def blind_output(self, most_offset: float) -> Array:
-        """The output with the lowest kurtosis, from starts at the sensors' middle taps."""
+    def blind_outputs(self, most_offset: float) -> list[Array]:
+        """The outputs with the lowest kurtosis, for complex symbols, real ones, or both."""
         sensors = len(self._vectors) // self.taps
         places = np.arange(-2, 4) if sensors == 1 else np.arange(2)
         rows = (np.arange(sensors)[:, None] * self.taps + self.taps // 2 + places).ravel()
@@ -71,11 +72,13 @@ class Snapshots:
         products = output * np.concatenate([output, np.zeros(self.taps, output.dtype)])[lags]
         heights, step = cross_ambiguity(products, 2 * most_offset)
         row, column = divmod(int(heights.argmax()), heights.shape[1])
-        if heights[row, column] ** 2 < _IMPROPER * np.vdot(products[row], products[row]).real:
-            return output
+        nats = heights[row, column] ** 2 / (np.vdot(products[row], products[row]).real + 1e-30)
+        if nats < min(_IMPROPER, _IMPROPER_SHARE * self.mass):
+            return [output]
         offset = (column + vertex(heights[row], column) - heights.shape[1] // 2) * step / 2
         carrier = np.exp(2j * np.pi * offset * np.arange(len(output))).astype(np.complex64)
-        return _least_kurtosis(self.white / carrier, starts, self.mass, improper=True) * carrier
+        real = _least_kurtosis(self.white / carrier, starts, self.mass, improper=True) * carrier
+        return [real] if nats > _IMPROPER else [real, output]
 
 
 def _least_kurtosis(white: Array, filters: Array, mass: float, improper: bool) -> Array:

@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from ...decision import SensorEstimate, decibels
 from ...paper import algorithms
@@ -14,12 +15,20 @@ from ..family import Assessment
 from ..observation import Observation
 from .declining import Symptoms, is_present, misfit
 from .fitting import fit_window
+from .history import Patience
 from .memory import ChannelMemory
 from .model import Fit, Model
 
-_Recall = Callable[[], ChannelMemory]  # put together only if a later window asks
+_FRESH = Patience()
 _NOTABLE_SLIP = 0.25  # symbols over the window; less may be chance
 _OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
+
+
+class _Recall(NamedTuple):
+    """What a window hands to the next."""
+
+    channels: Callable[[], ChannelMemory]  # put together only if a later window asks
+    patience: Patience
 
 
 class LinearFamily:
@@ -40,12 +49,13 @@ class LinearFamily:
         return first
 
     def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
-        model, known = self._model, None if memory is None else memory()
+        model, known = self._model, None if memory is None else memory.channels()
         if known is not None and known.sensors != window.sensors.tolist():
             known = None
-        fit, aligned, scores = fit_window(model, window, known)
+        attempt, patience = fit_window(model, window, known, memory.patience if memory else _FRESH)
+        fit, aligned, _, scores, _ = attempt
         if is_present(fit):  # a gap between bursts changes no channel
-            memory = partial(aligned.remembered, fit.channel, scores.offsets)
+            memory = _Recall(partial(aligned.remembered, fit.channel, scores.offsets), patience)
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms, offset = Symptoms(model, window, fit), fit.structure - fit.scores[fit.best]

@@ -14,15 +14,17 @@ from ...kernels.jit import Array
 from ...kernels.lanes import WIDTH, padded
 from ...kernels.measure import kurtosis
 from ...kernels.samples import levels
-from ..observation import Observation
+from ..observation import Observation, observe
 from .align import Alignment
 from .cleaning import CLIPPED, IMPULSE, declipped, without_impulses
 from .combining import HARMLESS, Combiner, Refinement
 from .declining import Symptoms, is_present, misfit
-from .echoes import INTERFERED, LEAST_SYMBOLS, fit_echoes
+from .echoes import CLEAR, INTERFERED, LEAST_SYMBOLS, EchoFit, fit_echoes
 from .grouping import FilterOutputs
+from .history import Patience, last_part, wanted_symbols
 from .memory import ChannelMemory
 from .model import KNOWN_NOISE, ChannelEstimate, Fit, Model
+from .race import POOR_FIT
 from .scoring import Combination, Scores, score_candidates
 from .spectrum import Periodogram
 
@@ -31,6 +33,7 @@ _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns 
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
 _PLAIN = 0.3  # nats per symbol, at which the points show plainly
+_MISFIT_BIAS = 0.04  # nats per symbol; it is what separates dense QAM from its neighbours
 _ECHO_EVIDENCE = 32.0  # nats from 16 lags, which chance passes 4 times in 10,000,
 _ECHO_SHARE = 0.02  # plus this for each symbol: less is not worth an equaliser
 _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
@@ -47,9 +50,21 @@ class Attempt(NamedTuple):
 
 
 def fit_window(
-    model: Model, window: Observation, memory: ChannelMemory | None
-) -> tuple[Fit, Alignment, Scores]:
-    """The best fit, with the alignment and the scores behind it."""
+    model: Model, window: Observation, memory: ChannelMemory | None, patience: Patience
+) -> tuple[Attempt, Patience]:
+    """The best fit, and the `patience` for the next window."""
+    attempt = flat = _fit_cleaned(model, window, memory)
+    if model.filter.oversampled and _is_unexplained(flat):
+        attempt = _with(flat, fit_echoes(flat.aligned, flat.refinement.channel, flat.scores))
+        fit = attempt.fit
+        if window.extend and model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise:
+            helped = flat if patience.wait else _with(flat, _with_history(flat.aligned, memory))
+            has_helped = helped.fit.structure > max(fit.structure, flat.fit.structure, 0.0)
+            attempt, patience = helped if has_helped else attempt, patience.after(has_helped)
+    return _tempered(attempt, flat.stream), patience
+
+
+def _fit_cleaned(model: Model, window: Observation, memory: ChannelMemory | None) -> Attempt:
     if model.filter.oversampled and max(window.railed.tolist()) > CLIPPED + 2 / window.length:
         window = declipped(window, model.settings)
     block = min(
@@ -61,15 +76,9 @@ def fit_window(
         means, excess, _ = levels(window.samples, window.length, block)
     needs_spectrum = model.filter.oversampled and (model.free_carrier or window.noise is None)
     spectrum = Periodogram(window, means, model.settings) if needs_spectrum else None
-    if max(excess.tolist()) > _LIKELY_DC:
-        attempt = _with_or_without_dc(
-            partial(Alignment, model, window, spectrum, memory), means, excess
-        )
-    else:
-        attempt = _fit_flat(Alignment(model, window, spectrum, memory, means * 0))
-    if model.filter.oversampled and _is_unexplained(attempt):
-        attempt = _with_echoes(attempt)
-    return attempt.fit, attempt.aligned, attempt.scores
+    if max(excess.tolist()) <= _LIKELY_DC:
+        return _fit_flat(Alignment(model, window, spectrum, memory, means * 0))
+    return _with_or_without_dc(partial(Alignment, model, window, spectrum, memory), means, excess)
 
 
 def _with_or_without_dc(
@@ -105,8 +114,36 @@ def _is_unexplained(flat: Attempt) -> bool:
     return flat.scores.fit.state.noise > INTERFERED * stream.noise + HARMLESS
 
 
-def _with_echoes(flat: Attempt) -> Attempt:
-    found = fit_echoes(flat.aligned, flat.refinement.channel, flat.scores)
+def _with_history(own: Alignment, memory: ChannelMemory | None) -> EchoFit | None:
+    model, window = own.model, own.window
+    missing = wanted_symbols(len(own.channel.members)) - window.num_symbols
+    if window.extend is None or missing < window.num_symbols / 2:
+        return None
+    longer = observe(window.extend(missing), model.settings).only(window.sensors.tolist())
+    if longer.num_symbols < 1.5 * window.num_symbols or not longer.rms.all():
+        return None
+    flat = _fit_cleaned(model, longer, memory)
+    whole = fit_echoes(flat.aligned, flat.refinement.channel, flat.scores)
+    return whole and last_part(whole, flat.aligned, own)
+
+
+def _tempered(attempt: Attempt, flat: Combination) -> Attempt:
+    """Scatter beyond the noise floor need not be Gaussian, and may favour any candidate.
+
+    With a bias of deviation s, a lead d is wrong with probability Q(d / s). The log odds of that
+    are about 1.6 x + 0.4 x^2, for x = d / s.
+    """
+    fit = attempt.fit
+    unexplained = 1 - POOR_FIT * (flat.noise + HARMLESS) / fit.noise
+    if not flat.trusted or unexplained <= 0:
+        return attempt
+    bias, top = _MISFIT_BIAS * unexplained * flat.length, fit.structure
+    leads = [top - score for score in fit.scores]
+    scores = [top - min(lead, (1.6 + 0.4 * lead / bias) * lead / bias) for lead in leads]
+    return attempt._replace(fit=fit._replace(scores=scores))
+
+
+def _with(flat: Attempt, found: EchoFit | None) -> Attempt:
     if found is None:
         return flat
     stream, scores, channel, parameters = found
