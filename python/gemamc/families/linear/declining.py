@@ -38,6 +38,7 @@ _PREAMBLE_MEMORY = 0.9  # what alternating symbols in half of the window give
 _PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
 _SILENCE = 0.2  # of the mean power
 _ALTERNATING = 0.3  # of the symbols, beyond three deviations of chance
+_LEAST_STRAYS = 3.5  # symbols; junk falls near a given point a tenth of the time
 _FEW_POINTS = 0.35  # of those that random symbols would visit
 _IDLE_SHARE = 0.1  # of a point's fair share of the symbols, for each bit that it carries, up to 3
 
@@ -120,6 +121,16 @@ def _idle_points(symptoms: Symptoms) -> bool:
     return count >= 2 * size + 12 and sum(uses[: size // 2]) <= least
 
 
+def _between_points(symptoms: Symptoms) -> bool:
+    """Most outliers lie midway between the points: a larger constellation, used unevenly."""
+    fit, alphabet = symptoms.fit, symptoms.alphabet
+    if fit.outliers < _LEAST_STRAYS or fit.noise > (alphabet.spacing / 9) ** 2:
+        return False
+    midway = np.array([1, 1j]) @ alphabet.points * np.exp(0.5j * alphabet.sector)
+    near = np.abs(symptoms.combined[:, None] - midway) ** 2 < 5 * fit.noise
+    return bool(near.any(axis=1).sum() > 0.7 * fit.outliers)
+
+
 def _alternating(symptoms: Symptoms) -> bool:
     """Even symbols on one half of the points, and odd ones on the other."""
     symmetry, points = symptoms.alphabet.symmetry, symptoms.symbols
@@ -192,6 +203,7 @@ _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
     _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
+    _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {

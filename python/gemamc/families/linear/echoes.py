@@ -32,6 +32,7 @@ MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one 
 _HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
 _DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
 CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
+_MIXED = 0.17  # squared correlation with a neighbour; two equal shares of a symbol give 0.25
 _MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
 
 
@@ -56,16 +57,15 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
     to_beat = max(0.0, flat.values[flat.best]) + MARGIN + taps
     blind = current.snapshots.blind_outputs(current.belief.reach)
     tried = (score_candidates(aligned.model, current.stream(output, 0.5)) for output in blind)
-    scores = max(tried, key=lambda scores: scores.values[scores.best])
-    if scores.values[scores.best] - taps < flat.values[flat.best]:
+    scores = max(tried, key=_worth)
+    if _worth(scores) - taps < _worth(flat):
         scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
     best, highest = None, -math.inf
     for _ in range(_MOST_ROUNDS):
         leader, (weights, stream) = scores.best, current.equalised(scores)
         scores = score_candidates(aligned.model, stream)
         # Symbols at the ends are lost to the filter, which is no fault of the model.
-        value = scores.values[scores.best] * count / current.snapshots.mass
-        value -= count * _predictability(scores.fit)
+        value = _worth(scores) * count / current.snapshots.mass
         channel, parameters, has_moved = current.refined(weights, scores)
         gained, state = value - highest, scores.fit.state
         if gained > 0:
@@ -96,11 +96,16 @@ def _complex(work: Array, real: int, imag: int) -> Array:
     return np.asarray(work[real] + 1j * work[imag])
 
 
-def _predictability(fit: CandidateFit) -> float:
-    """Nats per symbol that Gaussian symbols with the output's own memory would gain too."""
-    z = _complex(fit.work, X, Y)
+def _worth(scores: Scores) -> float:
+    """The best score, less what Gaussian symbols with the output's own memory would gain too.
+
+    With much memory it is worth nothing: two BPSK symbols in quadrature make perfect QPSK.
+    """
+    z = _complex(scores.fit.work, X, Y)
     shares = [abs(np.vdot(z[:-lag], z[lag:]) / (np.vdot(z, z) + 1e-30)) ** 2 for lag in range(1, 9)]
-    return max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
+    memory = max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
+    is_mixture = max(shares) > _MIXED and scores.fit.state.noise < _MIXED
+    return -MARGIN if is_mixture else scores.values[scores.best] - len(z) * memory
 
 
 def _retuned(scores: Scores, offset: float, count: int) -> Scores:

@@ -203,9 +203,10 @@ def _describe(
         midway = kurtosis(stream.bank, 0, stream.profile, stream.length, late, state.clock)
     z = _without_edges(scores.fit.work[X : X + 2], aligned.outputs.edge, stream.length)
     noise, search_cost = state.noise / state.gain**2, scores.fit.sums.ratio - structure
+    outliers = np.count_nonzero(stream.profile) - scores.fit.sums.inliers
     return Fit(
         scores.values, scores.best, channel, z, 1 / noise, aligned.heard, noise, most_noise, doubt,
-        structure, search_cost, midway, {"delay_spread": 0.0},
+        structure, search_cost, midway, {"delay_spread": 0.0}, outliers,
     )  # fmt: skip
 
 

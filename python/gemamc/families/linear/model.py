@@ -141,3 +141,5 @@ class Fit(NamedTuple):
     """E|z|^4 / E^2|z|^2 halfway between symbols."""
     parameters: dict[str, float]
     """`delay_spread`, which is 0 for a flat fit, and any `interference_db`."""
+    outliers: float = 0.0
+    """How many symbols lie far from every point."""
