@@ -25,6 +25,10 @@ class Box(NamedTuple):
     """All its parts, with the sidelobes."""
     is_doubtful: bool = False
     """It may be the receiver's own: a passband, or what surrounds 0 Hz."""
+    is_union: bool = False
+    """Of boxes that touch. Echoes cut deep valleys into OFDM, and only its name shows it is one."""
+    holes: tuple[Range, ...] = ()
+    """The bands of the signals that stand on it."""
 
     @property
     def snr(self) -> float:

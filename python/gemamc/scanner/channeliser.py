@@ -57,6 +57,8 @@ class Channeliser:
         size, middle = length // decimation, round(center * length)
         offsets = fft.ifftshift(np.arange(size) - size // 2)
         kept = _taper(center + offsets / length, box.clear)
+        for hole in box.holes:
+            kept *= 1 - _taper(center + offsets / length, hole.widened(hole.width / 4))
         inside = np.flatnonzero(kept)
         lead = -self._start % decimation
         cycles = (offsets[inside] * lead - middle * self._start % length) / length

@@ -23,7 +23,7 @@ _SETTLED = 0.995
 _LIKELY = 0.8
 _ENOUGH = 3000.0  # independent samples, that a first survey is given
 _LEAST = 60.0  # independent samples; the survey needs 40 symbols
-_LEAST_SHARE = 0.2  # of a box's band, that the signal named in it must fill
+_LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _CLEAR_SNR = 4.0
 _NOTHING_SHOWS = "neither a symbol clock nor a family shows"
@@ -71,7 +71,7 @@ class Namer:
                 return name
         # A survey's cost grows with its samples, and few signals need many.
         enough = round(_ENOUGH / per_sample * len(look.samples))
-        if 2 * enough < length:
+        if 2 * enough < length and not look.box.is_doubtful:
             middle = look.samples[:, (length - enough) // 2 :][:, :enough]
             if (name := self._received(look, middle, None)).is_named:
                 return name
@@ -153,4 +153,4 @@ def _fills(signal: Signal, modulation: str, box: Box) -> bool:
         return False
     if modulation == "CW":
         return _is_carrier(box)
-    return modulation == "AM" or signal.width / signal.sps > _LEAST_SHARE * box.band.width
+    return modulation in ("AM", "OFDM") or signal.width / signal.sps > _LEAST_SHARE * box.pace

@@ -14,7 +14,7 @@ from ..stream.tags import Tag
 from ..stream.windower import Shape, Windower
 from .channeliser import Channeliser
 from .found import SignalEvent, WaterfallRows
-from .naming import Namer
+from .naming import Name, Namer
 from .options import ScanOptions
 from .spectrogram import Range
 from .stretch import ExaminedStretch, examine
@@ -98,6 +98,9 @@ class Scanner:
         for track in self._waiting()[:1]:
             look = track.look
             assert look
+            if self._tracker.is_part_of_another(track):
+                track.take(Name(reason="part of a wider signal"), look)
+                return True
             self._tracker.recall(track)
             track.give_up("the receiver failed on it")  # or an exception would recur for ever
             with self._computing():

@@ -37,7 +37,7 @@ class SignalTrack:
         self.name = Name(reason="not examined yet")
         self.expected, self.changed = expected, box.time.low
         self.look: Look | None = None
-        self.has_ended = self.is_examined = self._is_pieced = False
+        self.has_ended = self.is_examined = False
         self.is_doubtful = box.is_doubtful
         self._sums = np.array([1.0, box.snr]) * box.time.width
         self._wait = 0
@@ -66,15 +66,10 @@ class SignalTrack:
             self._wait = min(self._wait, self._rest // 4)
         self._sums += np.array([1.0, box.snr]) * added
         share = max(added / self._sums[0], min(1.0, added / box.time.width) / _MEMORY)
-        share *= not self._is_pieced
         self.band = Range(
             *(old + share * (new - old) for old, new in zip(self.band, box.band, strict=True))
         )
         self.box, self.is_doubtful = box, self.is_doubtful and box.is_doubtful
-
-    def absorb(self, other: SignalTrack) -> None:
-        """Take in a neighbour that is part of the same signal. Its band then stays as it is."""
-        self.band, self._is_pieced = self.band.joined(other.band), True
 
     def gather(self, channeliser: Channeliser, usable: Range) -> None:
         """Once per stretch: add this stretch's samples to the next look, if one is due."""
@@ -114,7 +109,9 @@ class SignalTrack:
         self.look, self.is_examined = None, True
         if not name.is_named:
             self.name = old if old.is_named else name
-            self._wait = self._rest = min(2 * self._rest, _LONGEST_REST)
+            self._wait = self._rest = min(
+                (_RECHECK if self.is_doubtful else 2) * self._rest, _LONGEST_REST
+            )
             return
         self._wait, self._rest = _RECHECK, _RECHECK // 2
         if old.is_named and not _is_same(old, name):

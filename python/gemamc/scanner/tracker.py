@@ -6,16 +6,15 @@ import itertools
 from collections import deque
 from collections.abc import Iterator
 
-from ..decision import decibels
+from ..decision import UNKNOWN, decibels
 from .box import Box
 from .found import CHANGE, END, START, ScannedSignal, SignalEvent
 from .track import SignalTrack
 
 _REMEMBERED = 64  # signals that have ended, whose names are tried first on new ones
 _ALIKE = 1.3  # the factor within which the bandwidths of one emitter's bursts lie
-_ON_SKIRT = 4.0  # times a sidelobe's power, for another signal in its place
-_PIECE = 0.5  # of a signal's power
-_TOUCHING = 0.15  # of the narrower band
+_LOUDER = 4.0  # times a signal's power, for another signal in its place
+_RIPPLE = 4.0  # times a wide signal's mean density, up to which echoes raise it
 _MOVED = 0.25  # of the bandwidth
 
 
@@ -75,14 +74,10 @@ class Tracker:
 
     def events(self, is_patient: bool) -> Iterator[SignalEvent]:
         """What is new. `is_patient` holds a start back while its first look waits."""
-        self._join_subcarriers()
-        is_naming = any(track.look and not track.is_examined for track in self.tracks)
         for track in list(self.tracks):
-            if is_patient and is_naming and track.name.modulation == "OFDM":
-                continue
             if track.look and (is_patient or track.has_ended):
                 continue
-            if track in self._told or self._is_listed(track):
+            if track in self._told or (_is_real(track) and not self.is_part_of_another(track)):
                 yield from self._news(track)
             if track.has_ended:
                 self.tracks.remove(track)
@@ -90,19 +85,11 @@ class Tracker:
                 if track.name.is_named:
                     self._past.append(track)
 
-    def _join_subcarriers(self) -> None:
-        """Echoes cut deep valleys into OFDM, and nothing but the name shows its parts to be one."""
-        ofdm = sorted((t for t in self.tracks if t.name.modulation == "OFDM"), key=lambda t: t.band)
-        for lower, upper in itertools.pairwise(ofdm):
-            gap = -lower.band.overlap(upper.band) / min(lower.band.width, upper.band.width)
-            shares = lower.time.share_in(upper.time), upper.time.share_in(lower.time)
-            if gap < _TOUCHING and min(shares) > 0.9 and lower not in self._told:
-                upper.absorb(lower)
-                self.tracks.remove(lower)
-
     def _goes_on(self, track: SignalTrack, box: Box, resumed: float) -> bool:
         old = track.box
         if box.time.low > max(track.time.high, resumed) + track.patience(self._stretch):
+            return False
+        if box.is_union != old.is_union:
             return False
         if box.is_doubtful != old.is_doubtful and not 0.5 < box.band.width / old.band.width < 2:
             return False
@@ -110,22 +97,22 @@ class Tracker:
         reach = 2 * old.band.width if old.bumps and old.bumps[0].is_line else 0.0
         is_near = track.band.joined(old.band).widened(reach).holds(box.band.middle)
         is_alike = 0.1 < box.power / old.power < 10
-        is_piece = box.band.width < old.band.width * _ALIKE and box.power < _ON_SKIRT * old.power
+        is_piece = box.band.width < old.band.width * _ALIKE and box.power < _LOUDER * old.power
         return (is_near and (is_alike or is_piece)) or (
             is_alike and box.band.holds(track.band.middle)
         )
 
-    def _is_listed(self, track: SignalTrack) -> bool:
+    def is_part_of_another(self, track: SignalTrack) -> bool:
+        """The ripples and pilots of a wide signal show as signals, until that one is named."""
         name = track.name
-        if track.is_doubtful:
-            return name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
-        # The pilots and the ripples of a signal that was first taken for the floor are its own.
-        return (name.is_named and name.modulation != "CW") or not any(
-            other.name.is_named
-            and other.band.share_in(track.band) < _PIECE
+        is_nameless = track.is_examined and name.modulation in (UNKNOWN, "CW")
+        return any(
+            other.is_doubtful
+            and _is_real(other)
             and other.band.holds(track.band.middle)
             and track.time.share_in(other.time) > 0.9
-            and other.box.power > track.box.power
+            and other.band.width > track.band.width
+            and (is_nameless or track.snr < _RIPPLE * other.snr)
             for other in (*self.tracks, *self._past)
         )
 
@@ -167,6 +154,15 @@ class Tracker:
             frequency=None if track.tuning is None else track.tuning + center,
             parameters=name.parameters,
         )
+
+
+def _is_real(track: SignalTrack) -> bool:
+    """A doubtful box is a signal only if the receiver finds one there."""
+    name = track.name
+    if track.box.is_union:
+        return name.modulation == "OFDM"
+    has_shown = name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
+    return has_shown or not track.is_doubtful
 
 
 def _lasts_alike(one: SignalTrack, other: SignalTrack) -> bool:

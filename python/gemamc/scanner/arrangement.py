@@ -1,0 +1,143 @@
+"""What the boxes of a stretch are to each other: parts, images, or neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from .box import Box
+from .floor import Floor
+from .spectrogram import SIZES, Range, Spectrogram
+
+_SLACK = 20.0  # over the bandwidth: how well a burst's ends are known
+_TOUCHING = 0.15  # of the narrower band, that a gap may measure
+_ALIKE = 10.0  # the factor within which the SNRs of one signal's parts lie
+_IMAGE = 10.0  # times weaker than its signal, at least
+_COHERENT = 0.25  # the share of a band's power above the noise that its mirror image explains
+_GUARD = 0.06  # of a band, that its channel keeps on each side whoever the neighbour is
+
+
+def arranged(found: list[Box], spectrogram: Spectrogram, floor: Floor) -> list[Box]:
+    """The strongest first, each with the band that is clear for it."""
+    boxes = [box for box in found if not _is_image(box, found, spectrogram)]
+    boxes = _with_plateau(_joined(boxes, spectrogram.time), floor, spectrogram.time)
+    placed = [_placed(box, boxes, floor, spectrogram.is_real) for box in (*boxes, *_unions(boxes))]
+    return sorted(placed, key=lambda box: -box.power)
+
+
+def _is_image(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
+    """Unequal I and Q add a little of the conjugate, so X(f) follows conj X(-f)."""
+    mirror = box.band.mirrored(0)
+    if spectrogram.is_real or not any(
+        other.power > _IMAGE * box.power
+        and other.band.holds(mirror.middle)
+        and not other.band.holds(box.band.middle)
+        and box.time.share_in(other.time) > 0.5
+        for other in boxes
+    ):
+        return False
+    length = int(min(box.time.width, max(1 << 14, 256 / box.band.width)))
+    first = int(box.time.middle - length / 2)
+    rows = spectrogram.samples[:, first : first + length]
+    spectra = fft.fft(rows * np.hanning(length), fft.next_fast_len(length))
+    edges = np.array(box.band) * spectra.shape[1]
+    bins = np.arange(int(np.floor(edges[0])), int(np.ceil(edges[1])) + 1)
+    here, there = (spectra.take(sign * bins, axis=1, mode="wrap") for sign in (1, -1))
+    powers = np.sum(np.abs(here) ** 2, axis=1) * np.sum(np.abs(there) ** 2, axis=1)
+    coherence = np.abs(np.sum(here * there, axis=1)) ** 2 / (powers + 1e-300)
+    return bool(coherence.max() > _COHERENT * box.snr / (1 + box.snr))
+
+
+def _touch(one: Box, other: Box, gap: float) -> bool:
+    narrower = min(one.band.width, other.band.width)
+    return (
+        -one.band.overlap(other.band) < gap * narrower and 1 / _ALIKE < one.snr / other.snr < _ALIKE
+    )
+
+
+def _sum(one: Box, other: Box) -> Box:
+    band, bumps = one.band.joined(other.band), one.bumps + other.bumps
+    return one._replace(band=band, power=one.power + other.power, pace=band.width, bumps=bumps)
+
+
+def _joined(boxes: list[Box], whole: Range) -> list[Box]:
+    """Wide bursts that touch, and start and end at the same instants, are one."""
+
+    def is_one(one: Box, other: Box) -> bool:
+        time, slack = one.time, max(SIZES[0], _SLACK / min(one.band.width, other.band.width))
+        error = time.joined(other.time).width - time.overlap(other.time)
+        is_burst = whole.low < time.low and time.high < whole.high
+        return is_burst and error < slack < time.width / 50 and _touch(one, other, 2 * _TOUCHING)
+
+    joined: list[Box] = []
+    for box in sorted(boxes, key=lambda box: box.band):
+        index = next((k for k, old in enumerate(joined) if is_one(old, box)), None)
+        if index is None:
+            joined.append(box)
+        else:
+            joined[index] = _sum(joined[index], box)
+    return joined
+
+
+def _unions(boxes: list[Box]) -> Iterator[Box]:
+    left = sorted((box for box in boxes if not box.is_doubtful), key=lambda box: box.band)
+    while left:
+        union = last = first = left.pop(0)
+        for box in list(left):
+            shares = box.time.share_in(first.time), first.time.share_in(box.time)
+            if min(shares) > 0.9 and _touch(last, box, _TOUCHING / 3):
+                union, last = _sum(union, box), box
+                left.remove(box)
+        if union is not first:
+            yield union._replace(bumps=[], is_doubtful=True, is_union=True)
+
+
+def _with_plateau(boxes: list[Box], floor: Floor, time: Range) -> list[Box]:
+    """A signal that fills most of the band looks like the floor, until it is named."""
+    if (band := floor.plateau) is None:
+        return boxes
+    power = (floor.within(band) - floor.beside_plateau) * band.width
+    on_top = [box for box in boxes if band.holds(box.band.middle) and not box.is_doubtful]
+    caps = [
+        box
+        for box in on_top
+        if box.band.width > band.width / 4 and box.snr < 2 and box.time.width > time.width / 2
+    ]
+    if sum(box.power * box.time.width for box in on_top if box not in caps) > power * time.width:
+        return boxes
+    plateau = Box(
+        time, band, band, power, floor.beside_plateau, band.width / 2, [], is_doubtful=True
+    )
+    return [plateau, *(box for box in boxes if box not in caps)]
+
+
+def _placed(box: Box, boxes: list[Box], floor: Floor, is_real: bool) -> Box:
+    band, holes = box.band, []
+    low, high = _with_skirts(box).joined(band.widened(band.width / 2))
+    if box.is_carrier:  # sidebands too faint to find are still there for the receiver
+        low, high = band.widened(1)
+    for other in boxes:
+        if other is box or other.time.overlap(box.time) <= 0:
+            continue
+        if band.holds(other.band.middle):
+            is_on_top = other.band.width < band.width / 8 and not box.is_union
+            holes += [other.band] * (is_on_top and other.power > box.power / 100)
+        elif other.band.holds(band.middle):
+            continue
+        elif other.band.middle < band.low:
+            low = max(low, min(_with_skirts(other).high, band.low - _GUARD * band.width))
+        else:
+            high = min(high, max(_with_skirts(other).low, band.high + _GUARD * band.width))
+    clear = (
+        Range(low, high).within(floor.passband) if is_real or box.is_carrier else Range(low, high)
+    )
+    return box._replace(clear=clear.joined(band), holes=tuple(holes))
+
+
+def _with_skirts(box: Box) -> Range:
+    """As far as its bumps reach, but no more than its own width to each side."""
+    bases = [box.band, *(bump.base for bump in box.bumps)]
+    reach = Range(min(base.low for base in bases), max(base.high for base in bases))
+    return reach.within(box.band.widened(box.band.width))
