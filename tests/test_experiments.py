@@ -132,7 +132,7 @@ def test_ctrl_c_never_lands_while_a_future_is_locked():
 
 def test_a_worker_that_is_still_starting_does_not_hear_ctrl_c():
     interrupted = "import signal; signal.raise_signal(signal.SIGINT)"
-    with workers._ctrl_c_deferred():
+    with workers.ctrl_c_deferred():
         assert subprocess.run([sys.executable, "-c", interrupted], check=False).returncode == 0
 
 

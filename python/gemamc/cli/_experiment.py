@@ -9,7 +9,7 @@ from ..checks import integer
 from ..experiments import plots
 from ..experiments.runner import Run
 from ..experiments.systems import canonical_system
-from ..experiments.workers import available_cores
+from ..processes import available_cores
 
 PAPER_TRIALS = 500
 

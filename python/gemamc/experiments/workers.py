@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import itertools
 import logging
-import multiprocessing
-import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import CancelledError, Executor, Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any
 
+from ..processes import ctrl_c_deferred, new_pool
 from .batches import Batch, Record, run_batch
 
 Finished = Generator[list[Record], None, None]
@@ -24,23 +20,13 @@ _CONNECT_SECONDS = 10
 _RESUME = "run the same command again to resume"
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def run_locally(batches: Sequence[Batch], workers: int) -> Finished:
     """Each batch's records, in any order."""
     if min(workers, len(batches)) <= 1:
         yield from map(run_batch, batches)
         return
     _compile_once(batches)
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")  # for the workers, which fill the cores already
-    pool = ProcessPoolExecutor(
-        min(workers, len(batches)), multiprocessing.get_context("spawn"), _start_worker
-    )
+    pool = new_pool(min(workers, len(batches)))
     try:
         yield from _completed(pool, run_batch, batches)
     except BrokenProcessPool:
@@ -96,7 +82,7 @@ def _completed(
     waiting, in_flight = iter(jobs), 0
     while True:
         for job in itertools.islice(waiting, _IN_FLIGHT - in_flight):
-            with _ctrl_c_deferred():
+            with ctrl_c_deferred():
                 executor.submit(function, job).add_done_callback(finished.put)
             in_flight += 1
         if not in_flight:
@@ -105,41 +91,8 @@ def _completed(
         in_flight -= 1
 
 
-@contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
-    """An executor's locks do not survive a KeyboardInterrupt at just any moment."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught = []
-    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    # A worker started here inherits the mask, which shields it until it has done its imports.
-    set_mask = getattr(signal, "pthread_sigmask", None)
-    mask = set_mask(signal.SIG_BLOCK, {signal.SIGINT}) if set_mask else None
-    try:
-        yield
-    finally:
-        if set_mask:
-            set_mask(signal.SIG_SETMASK, mask)
-        signal.signal(signal.SIGINT, previous)
-    if caught:
-        signal.raise_signal(signal.SIGINT)
-
-
 def _compile_once(batches: Sequence[Batch]) -> None:
     """Fill the kernels' disk cache, or every worker would compile them for itself."""
     first_use = {system: batch for batch in reversed(batches) for system in batch.systems}
     for system, batch in first_use.items():
         run_batch(batch._replace(stop=batch.start + 1, systems=(system,)))
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
