@@ -9,6 +9,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..processes import available_cores, new_pool
 from ..recordings.annotate import Annotator
 from ..recordings.recording import Piece, blocks
 from ..report.annotations import label_of
@@ -16,6 +17,7 @@ from ..report.band_table import BandTable
 from ..report.console import Console
 from ..report.span import Span, plural
 from ..report.waterfall import WaterfallPlot
+from ..scanner.jobs import Helper
 from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
 from ..scanner.playback import finished, played
 from ..scanner.scanner import Scanner
@@ -51,16 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with opened(args) as recording, contextlib.closing(Console(args.progress)) as console:
+    with opened(args) as recording, contextlib.ExitStack() as stack:
+        console = stack.enter_context(contextlib.closing(Console(args.progress)))
         # All that can be refused is checked before a long file is read.
         span = chosen_span(recording, args)
         given = {"candidates": args.candidates, "max_signals": args.max_signals}
         options = ScanOptions(recording.num_sensors, span.sample_rate, **given, is_file=True)
-        scanner, table, labels = Scanner(options, console.note), BandTable(), []
+        table, labels = BandTable(), []
         image = Path(args.plot or Path(args.files[0]).stem + ".png")
         plot = None if args.plot is None else WaterfallPlot(image)
-        scanner.watch = plot.add_rows if plot else None
         annotator = Annotator(recording) if args.annotate else None
+        scanner = Scanner(options, console.note, _helper(span, options, stack))
+        scanner.watch = plot.add_rows if plot else None
         if args.json:
             console.note(span.describe())
         else:
@@ -91,6 +95,15 @@ def run(args: argparse.Namespace) -> int:
             plot.save(f"{Path(args.files[0]).name}: {plural(count, 'signal')}", offset)
             console.note(f"wrote {plot.path}")
     return 0
+
+
+def _helper(span: Span, options: ScanOptions, stack: contextlib.ExitStack) -> Helper | None:
+    """It takes a second or two to start, and a pipe's samples must not wait for it."""
+    if span.stop is None or span.stop - span.first < 2 * options.stretch or available_cores() < 2:
+        return None
+    pool = new_pool(1)
+    stack.callback(pool.shutdown, cancel_futures=True)
+    return Helper(pool, options.classifier.warm_up)
 
 
 def _pieces(span: Span, console: Console) -> Iterator[Piece]:

@@ -16,6 +16,8 @@ _MOST_PARTS = 1024
 def without_mean(samples: NDArray[Any]) -> NDArray[Any]:
     """Each row less its mean. Zeros, which stand for missing samples, stay zero."""
     present = samples != 0
+    if present.size and present.all():
+        return np.asarray(samples - samples.mean(axis=-1, keepdims=True), samples.dtype)
     count = np.maximum(present.sum(axis=-1, keepdims=True), 1)
     return np.asarray(
         samples - present * (samples.sum(axis=-1, keepdims=True) / count), samples.dtype

@@ -87,7 +87,7 @@ def _unions(boxes: list[Box]) -> Iterator[Box]:
         union = last = first = left.pop(0)
         for box in list(left):
             shares = box.time.share_in(first.time), first.time.share_in(box.time)
-            if min(shares) > 0.9 and _touch(last, box, _TOUCHING / 3):
+            if min(shares) > 0.9 and _touch(last, box, _TOUCHING):
                 union, last = _sum(union, box), box
                 left.remove(box)
         if union is not first:

@@ -36,6 +36,12 @@ class Box(NamedTuple):
         return self.power / (self.noise * self.band.width)
 
     @property
+    def center(self) -> float:
+        """The middle of its power, or its carrier: steadier than the middle of its band."""
+        main = [bump for bump in self.bumps if bump.power > self.bumps[0].power / 3]
+        return sum(bump.center for bump in main) / len(main) if main else self.band.middle
+
+    @property
     def is_carrier(self) -> bool:
         """Whether nearly all its power is in one line."""
         return bool(self.bumps) and self.bumps[0].carrier > 0.8 * self.power

@@ -17,7 +17,7 @@ from ..stream.receiver import Receiver
 from .box import Box
 from .channeliser import SignalChannel
 
-_SYMBOLS = 512  # per window
+_SYMBOLS, _SYMBOLS_TO_CONFIRM = 512, 256  # per window
 _MOST_WINDOWS = 5
 _SETTLED = 0.995
 _LIKELY = 0.8
@@ -66,7 +66,9 @@ class Namer:
         length = look.samples.shape[1]
         per_sample = look.box.band.width * look.channel.decimation
         if expected and expected.signal:
-            name = self._received(look, look.samples, expected)
+            needed = _MOST_WINDOWS * max(_SYMBOLS, expected.signal.least_symbols)
+            count = round(needed * expected.signal.sps / look.channel.decimation)
+            name = self._received(look, look.samples[:, :count], expected)
             if name.modulation == expected.modulation and name.probability > 0.9:
                 return name
         # A survey's cost grows with its samples, and few signals need many.
@@ -136,7 +138,7 @@ class Namer:
             if not 2 <= found.sps <= samples.shape[1] / 32:
                 return
         given = {"center": None, "rolloff": None, "sample_rate": self._sample_rate / decimation}
-        given.update(num_symbols=_SYMBOLS, find_bursts=True)
+        given.update(num_symbols=_SYMBOLS_TO_CONFIRM if found else _SYMBOLS, find_bursts=True)
         options = Options(len(samples), given, self._classifier, is_file=True, found=found)
         receiver = Receiver(options, lambda text: None, lambda text: None)
         receiver.push(list(samples))

@@ -56,6 +56,7 @@ class RealTimeScanner(Worker, Scanner):
         if is_behind and self._has_named and self._examine_next(at_end=False):
             self._has_named = False
             for track in self._waiting()[self.options.max_signals :]:
+                self._namings.pop(track, None)
                 track.give_up("there was no time to examine it")
             self.results.extend(self._tracker.events(is_patient=False))
             has_worked = True

@@ -6,7 +6,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..stream.buffer import Samples
 from ..stream.receiver import Report
@@ -14,15 +14,27 @@ from ..stream.tags import Tag
 from ..stream.windower import Shape, Windower
 from .channeliser import Channeliser
 from .found import SignalEvent, WaterfallRows
+from .jobs import Helper, Job, outcome
 from .naming import Name, Namer
 from .options import ScanOptions
 from .spectrogram import Range
-from .stretch import ExaminedStretch, examine
+from .stretch import Findings, cleaned, examine
 from .track import SignalTrack
 from .tracker import Tracker
 
 _MARGIN = 16  # a stretch overlaps each neighbour by twice this part of itself
+_READ_AHEAD = 4  # stretches, for a helper to work on
 _WATERFALL_ROWS = {True: 512, False: 32}  # per stretch: for a file's plot, and for a display
+
+
+class _Pending(NamedTuple):
+    """A stretch that has been read. It answers for `core`, and sees a little to each side."""
+
+    samples: Samples
+    start: int
+    core: Range
+    tuning: float | None
+    job: Job[Findings | None]
 
 
 class Scanner:
@@ -30,13 +42,16 @@ class Scanner:
 
     They do not depend on how the streams are cut into chunks, or on when `step` is called.
 
+    Args:
+        helper: A second process. Events then come a few stretches later, and are the same.
+
     Attributes:
         watch: If set, it is shown each stretch.
     """
 
     is_mid_window = False
 
-    def __init__(self, options: ScanOptions, warn: Report) -> None:
+    def __init__(self, options: ScanOptions, warn: Report, helper: Helper | None = None) -> None:
         self.options, self._warn = options, warn
         self.results: deque[SignalEvent] = deque()
         self.watch: Callable[[WaterfallRows], None] | None = None
@@ -47,6 +62,8 @@ class Scanner:
         self.windower.pin = 0
         self._tracker = Tracker(options.sample_rate, self._hop)
         self._namer = Namer(options.classifier, options.sample_rate)
+        self._helper, self._pending = helper, deque[_Pending]()
+        self._namings: dict[SignalTrack, Job[Name]] = {}
         self._tuning: float | None = None
         self._warned: set[str] = set()
 
@@ -64,7 +81,7 @@ class Scanner:
     @property
     def is_holding_back(self) -> bool:
         """Whether the end of the streams would bring more events."""
-        return bool(self._tracker.tracks) or self.windower.ready()
+        return bool(self._tracker.tracks or self._pending) or self.windower.ready()
 
     def step(self, at_end: bool = False) -> bool:
         """Do the next piece of work, and say whether there was one.
@@ -95,64 +112,73 @@ class Scanner:
         return sorted(waiting, key=lambda track: (track.is_examined, -track.box.power))
 
     def _name_next(self) -> bool:
-        for track in self._waiting()[:1]:
-            look = track.look
-            assert look
-            if self._tracker.is_part_of_another(track):
-                track.take(Name(reason="part of a wider signal"), look)
-                return True
-            self._tracker.recall(track)
+        if not (waiting := self._waiting()):
+            return False
+        track, look = waiting[0], waiting[0].look
+        assert look
+        if self._tracker.is_part_of_another(track):
+            name = Name(reason="part of a wider signal")
+        else:
+            job, *later = map(self._naming, waiting if self._helper else waiting[:1])
             track.give_up("the receiver failed on it")  # or an exception would recur for ever
             with self._computing():
-                name = self._namer.name(look, track.expected)
-            track.take(name, look)
-            return True
-        return False
-
-    def _examine_next(self, at_end: bool) -> bool:
-        windower, length = self.windower, self.options.stretch
-        if not (windower.ready() and (count := windower.extent(self._hop, at_end))):
-            return False
-        core = Range(windower.position, windower.position + count)
-        # A short last stretch reaches further back, so that its spectrum is as good as the others'.
-        start = windower.position + count + self._margin - length
-        samples = windower.read(start, length)
-        tuning = self.options.frequency if windower.frequency is None else windower.frequency
-        windower.seek(windower.position + count)
-        windower.pin = windower.position - length
-        with self._computing():
-            stretch = examine(samples, start, self.options.sample_rate)
-            self._follow(stretch, samples, start, core, tuning)
+                name = outcome(job, self._helper, later + [one.job for one in self._pending])
+        self._namings.pop(track, None)
+        track.take(name, look)
         return True
 
-    def _follow(
-        self,
-        stretch: ExaminedStretch | None,
-        samples: Samples,
-        start: int,
-        core: Range,
-        tuning: float | None,
-    ) -> None:
-        tracker = self._tracker
-        if tuning != self._tuning:
-            self._tuning = tuning
+    def _naming(self, track: SignalTrack) -> Job[Name]:
+        """One made ahead of its turn stands, unless a name found since is now expected."""
+        expected, job = self._tracker.expected_of(track), self._namings.get(track)
+        if not (job and job.arguments[0] is track.look and job.arguments[1] == expected):
+            job = self._namings[track] = Job(self._namer.name, track.look, expected)
+        return job
+
+    def _examine_next(self, at_end: bool) -> bool:
+        depth = _READ_AHEAD if self._helper else 1
+        while len(self._pending) < depth and (stretch := self._read_next(at_end)):
+            self._pending.append(stretch)
+        if len(self._pending) < (1 if at_end else depth):
+            return False
+        stretch = self._pending.popleft()
+        with self._computing():
+            later = [one.job for one in self._pending]
+            self._follow(stretch, outcome(stretch.job, self._helper, later))
+        return True
+
+    def _read_next(self, at_end: bool) -> _Pending | None:
+        windower, options = self.windower, self.options
+        if not (windower.ready() and (count := windower.extent(self._hop, at_end))):
+            return None
+        core = Range(windower.position, windower.position + count)
+        # A short last stretch reaches further back, so that its spectrum is as good as the others'.
+        start = windower.position + count + self._margin - options.stretch
+        samples = cleaned(windower.read(start, options.stretch))
+        tuning = options.frequency if windower.frequency is None else windower.frequency
+        windower.seek(windower.position + count)
+        windower.pin = windower.position - options.stretch
+        shown = (core, _WATERFALL_ROWS[options.is_file]) if self.watch else None
+        job = Job(examine, samples, start, options.sample_rate, shown)
+        return _Pending(samples, start, core, tuning, job)
+
+    def _follow(self, stretch: _Pending, findings: Findings | None) -> None:
+        tracker, most, core = self._tracker, self.options.max_signals, stretch.core
+        if stretch.tuning != self._tuning:
+            self._tuning = stretch.tuning
             tracker.close(math.inf)
-        if stretch:
-            boxes, is_crowded = stretch.boxes_in(core, self._margin, self.options.max_signals)
+        if findings:
+            boxes, is_crowded = findings.boxes_in(core, self._margin, most)
             if is_crowded:
-                self._warn_once(
-                    f"more than {self.options.max_signals} signals at once, or more bursts than "
-                    "can be followed; taking the strongest"
-                )
-            tracker.follow(boxes, core.low, tuning)
-            channeliser = Channeliser(samples, start, stretch.noise)
-            # The transform wraps round, which spoils its two ends.
-            usable = Range(start, start + samples.shape[1]).widened(-self._margin / 4)
+                self._warn_once(f"more than {most} signals are on at once; taking the strongest")
+            if findings.is_exhausted:
+                self._warn_once("more bursts come than can be followed; taking the strongest")
+            tracker.follow(boxes, core.low, stretch.tuning)
+            channeliser = Channeliser(stretch.samples, stretch.start, findings.noise)
             for track in tracker.lasting:
-                track.gather(channeliser, usable)
+                track.gather(channeliser)
+            if findings.rows and self.watch:
+                self.watch(findings.rows._replace(tuning=stretch.tuning))
         tracker.close(core.high)
-        if stretch and self.watch:
-            self.watch(stretch.waterfall(core, tuning, _WATERFALL_ROWS[self.options.is_file]))
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

@@ -57,6 +57,12 @@ class Range(NamedTuple):
     def widened(self, margin: float) -> Range:
         return Range(self.low - margin, self.high + margin)
 
+    def shifted(self, offset: float) -> Range:
+        return Range(self.low + offset, self.high + offset)
+
+    def scaled(self, factor: float) -> Range:
+        return Range(self.low * factor, self.high * factor)
+
     def mirrored(self, about: float) -> Range:
         return Range(2 * about - self.high, 2 * about - self.low)
 

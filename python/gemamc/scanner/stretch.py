@@ -16,19 +16,15 @@ _CLEAR = 4.0  # the SNR of a signal that is worth a mention
 _LARGEST = 1e15  # no radio's sample is larger, and the square of its transform would overflow
 
 
-class ExaminedStretch(NamedTuple):
+class Findings(NamedTuple):
     """Times count from the streams' start."""
 
-    start: int
-    spectrogram: Spectrogram
     boxes: list[Box]
-    """The strongest first. Their powers are in the unit `noise`."""
-    passband: Range
+    """The strongest first."""
+    noise: Powers
+    """Each sensor's unit for the boxes' powers."""
     is_exhausted: bool
-
-    @property
-    def noise(self) -> Powers:
-        return self.spectrogram.noise
+    rows: WaterfallRows | None
 
     def boxes_in(self, core: Range, margin: int, most: int) -> tuple[list[Box], bool]:
         """Those that reach into `core`, at most `most` at once; and whether some were left out."""
@@ -43,52 +39,58 @@ class ExaminedStretch(NamedTuple):
                 or all(sum(time.holds(moment) for time in others) < most for moment in moments)
             ):
                 kept.append(box._replace(time=box.time.within(core.widened(margin))))
-        return kept, self.is_exhausted or len(kept) < len(boxes)
-
-    def waterfall(self, core: Range, tuning: float | None, most_rows: int) -> WaterfallRows:
-        spectrogram = self.spectrogram
-        time = Range(core.low - self.start, core.high - self.start).within(spectrogram.time)
-        size = min(
-            spectrogram.size_for_time(spectrogram.time.width / 16), SIZES[2 + spectrogram.is_real]
-        )
-        powers = spectrogram.powers(size)[spectrogram.frames(size, time)]
-        starts = np.linspace(0, len(powers), min(len(powers), most_rows) + 1).astype(int)
-        means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)[:, None]
-        unit = self.noise[self.noise > 0].mean()
-        levels = 10 * np.log10(np.maximum(means, 1e-9) * unit).astype(np.float32)
-        rate = spectrogram.sample_rate
-        seconds = Range((time.low + self.start) / rate, (time.high + self.start) / rate)
-        band, passband = (
-            Range(low * rate, high * rate) for low, high in (spectrogram.band, self.passband)
-        )
-        return WaterfallRows(seconds, band, passband, tuning, levels)
+        return kept, len(kept) < len(boxes)
 
 
-def examine(samples: Samples, start: int, sample_rate: float) -> ExaminedStretch | None:
-    """None if the samples are too few or all zero. Those that are no numbers become zero."""
-    parts = samples.view(np.float32)
-    if not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
-        samples[~(np.abs(samples) < _LARGEST)] = 0
-    present = samples.any(axis=0)
-    first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())
-    if not present[first] or stop - first < LEAST_SAMPLES:
+def examine(
+    samples: Samples, start: int, sample_rate: float, shown: tuple[Range, int] | None = None
+) -> Findings | None:
+    """None if the samples are too few or all zero.
+
+    `shown` asks for a waterfall: its time, and the most rows.
+    """
+    present = samples.any(axis=0) if len(samples) > 1 else samples[0] != 0
+    if np.count_nonzero(present) < LEAST_SAMPLES:
         return None
-    spectrogram = Spectrogram(samples[:, first:stop], sample_rate)
+    first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())
+    spectrogram, start = Spectrogram(samples[:, first:stop], sample_rate), start + first
     if not len(spectrogram.samples):
         return None
-    detector, start = Detector(spectrogram), start + first
-    boxes = [
-        box._replace(time=Range(box.time.low + start, box.time.high + start))
-        for box in detector.boxes()
-    ]
-    return ExaminedStretch(
-        start, spectrogram, boxes, detector.floor.passband, detector.is_exhausted
-    )
+    detector = Detector(spectrogram)
+    boxes = [box._replace(time=box.time.shifted(start)) for box in detector.boxes()]
+    rows = shown and _waterfall(spectrogram, start, detector.floor.passband, *shown)
+    return Findings(boxes, spectrogram.noise, detector.is_exhausted, rows)
+
+
+def _waterfall(
+    spectrogram: Spectrogram, start: int, passband: Range, time: Range, most_rows: int
+) -> WaterfallRows | None:
+    time, rate = time.shifted(-start).within(spectrogram.time), spectrogram.sample_rate
+    if time.width <= 0:
+        return None
+    largest = SIZES[3] if spectrogram.is_real else SIZES[2]
+    size = min(spectrogram.size_for_time(spectrogram.time.width / 16), largest)
+    powers = spectrogram.powers(size)[spectrogram.frames(size, time)]
+    starts = np.linspace(0, len(powers), min(len(powers), most_rows) + 1).astype(int)
+    means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)[:, None]
+    unit = spectrogram.noise[spectrogram.noise > 0].mean()
+    levels = 10 * np.log10(np.maximum(means, 1e-9) * unit).astype(np.float32)
+    bands = spectrogram.band.scaled(rate), passband.scaled(rate)
+    return WaterfallRows(time.shifted(start).scaled(1 / rate), *bands, None, levels)
+
+
+def cleaned(samples: Samples) -> Samples:
+    """The same array, with zeros for what is no number or absurdly large."""
+    parts = samples.view(np.float32)
+    if parts.size and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
+        with np.errstate(all="ignore"):
+            samples[~(np.abs(samples) < _LARGEST)] = 0
+    return samples
 
 
 def signals_beside(samples: Samples, sample_rate: float, own: Range) -> list[float]:
     """The centres of the clear signals outside the band `own`, the strongest first."""
-    stretch, centers = examine(np.array(samples), 0, sample_rate), list[float]()
+    stretch, centers = examine(cleaned(np.array(samples)), 0, sample_rate), list[float]()
     for box in stretch.boxes if stretch else ():
         is_known = own.holds(box.band.middle) or any(map(box.band.holds, [own.middle, *centers]))
         if box.snr > _CLEAR and not (is_known or box.is_doubtful):

@@ -13,7 +13,6 @@ from .channeliser import Channeliser, SignalChannel
 from .naming import Look, Name
 from .spectrogram import Range
 
-_RECHECK = 8  # stretches between looks at a named signal
 _LONGEST_REST = 64  # stretches, up to which the wait doubles for one that stays unknown
 _WANTED = Range(1200.0, 12_000.0)  # independent samples in a look
 _MOST_SAMPLES = 1 << 17  # per sensor, in a look
@@ -25,17 +24,19 @@ _MEMORY = 8  # stretches over which the band is averaged
 class SignalTrack:
     """Times count from the streams' start.
 
+    Args:
+        recheck: The stretches between looks at it, once it is named.
+
     Attributes:
         box: The latest.
         look: The samples that wait for the receiver.
-        expected: A name to try first: its own, or that of a similar signal before it.
         changed: When the latest name began to hold.
     """
 
-    def __init__(self, box: Box, tuning: float | None, expected: Name | None) -> None:
+    def __init__(self, box: Box, tuning: float | None, recheck: int) -> None:
         self.box, self.time, self.band, self.tuning = box, box.time, box.band, tuning
         self.name = Name(reason="not examined yet")
-        self.expected, self.changed = expected, box.time.low
+        self._recheck, self.changed = recheck, box.time.low
         self.look: Look | None = None
         self.has_ended = self.is_examined = False
         self.is_doubtful = box.is_doubtful
@@ -71,15 +72,13 @@ class SignalTrack:
         )
         self.box, self.is_doubtful = box, self.is_doubtful and box.is_doubtful
 
-    def gather(self, channeliser: Channeliser, usable: Range) -> None:
+    def gather(self, channeliser: Channeliser) -> None:
         """Once per stretch: add this stretch's samples to the next look, if one is due."""
         self._wait -= 1
-        time = self.box.time.within(usable)
+        time = self.box.time.within(usable := channeliser.usable)
         if self._wait > 0 or self.look or time.width <= 0:
             return
-        channel = self._channel = self._channel or SignalChannel.around(
-            self.box, channeliser.length
-        )
+        channel = self._channel = self._channel or SignalChannel.around(self.box)
         first, stop = (math.ceil(edge / channel.decimation) for edge in time)
         if self._pieces and first > self._gathered_to:  # samples were skipped
             self._pieces.clear()
@@ -110,17 +109,16 @@ class SignalTrack:
         if not name.is_named:
             self.name = old if old.is_named else name
             self._wait = self._rest = min(
-                (_RECHECK if self.is_doubtful else 2) * self._rest, _LONGEST_REST
+                (8 if self.is_doubtful else 2) * self._rest, _LONGEST_REST
             )
             return
-        self._wait, self._rest = _RECHECK, _RECHECK // 2
+        self._wait, self._rest = self._recheck, max(1, self._recheck // 2)
         if old.is_named and not _is_same(old, name):
             if not (rival and _is_same(rival[0], name)):
                 self._rival, self._wait = (name, look.box.time.low), 0
                 return
             self.changed = max(rival[1], self.changed)
         is_surer = not _is_same(old, name) or name.probability >= old.probability
-        self.expected = name
         self.name = name if is_surer else old._replace(signal=name.signal)
 
     def give_up(self, reason: str) -> None:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
 
 from ..decision import UNKNOWN, decibels
 from .box import Box
 from .found import CHANGE, END, START, ScannedSignal, SignalEvent
+from .naming import Name
 from .track import SignalTrack
 
+_RECHECK_SECONDS = 4.0
 _REMEMBERED = 64  # signals that have ended, whose names are tried first on new ones
-_ALIKE = 1.3  # the factor within which the bandwidths of one emitter's bursts lie
+_ALIKE = 1.4  # the factor within which the bandwidths of one emitter's bursts lie
 _LOUDER = 4.0  # times a signal's power, for another signal in its place
 _RIPPLE = 4.0  # times a wide signal's mean density, up to which echoes raise it
 _MOVED = 0.25  # of the bandwidth
@@ -27,6 +30,7 @@ class Tracker:
 
     def __init__(self, sample_rate: float, stretch: int) -> None:
         self._rate, self._stretch = sample_rate, stretch
+        self._recheck = math.ceil(_RECHECK_SECONDS * sample_rate / stretch)
         self.tracks: list[SignalTrack] = []
         self._past: deque[SignalTrack] = deque(maxlen=_REMEMBERED)
         self._told: dict[SignalTrack, tuple[ScannedSignal, float]] = {}
@@ -49,7 +53,7 @@ class Tracker:
             elif not any(
                 box.time.low <= old.time.high and box.is_on_skirt_of(old) for old in before
             ):
-                self.tracks.append(SignalTrack(box, tuning, None))
+                self.tracks.append(SignalTrack(box, tuning, self._recheck))
 
     def close(self, seen_to: float) -> None:
         """End the signals that have not shown for long enough before `seen_to`."""
@@ -57,20 +61,24 @@ class Tracker:
             if track.time.high + track.patience(self._stretch) < seen_to:
                 track.end()
 
-    def recall(self, track: SignalTrack) -> None:
-        """Expect the name of an earlier burst like it: at its frequency, or else at another hop."""
+    def expected_of(self, track: SignalTrack) -> Name | None:
+        """Its own name, or that of an earlier burst like it: at its frequency, or another hop."""
+        if track.name.is_named or track.is_doubtful:
+            return track.name if track.name.is_named else None
         alike = [
             old
-            for old in self._past
-            if 1 / _ALIKE < old.band.width / track.band.width < _ALIKE
+            for old in reversed(self._past)
+            if 1 / _ALIKE < old.box.pace / track.box.pace < _ALIKE
             and (old.band.holds(track.band.middle) or _lasts_alike(old, track))
         ]
-        if alike and not track.expected:
-            old = min(reversed(alike), key=lambda old: not old.band.holds(track.band.middle))
-            assert old.name.signal
-            shift = track.band.middle - old.band.middle
-            center = old.name.signal.center + shift * (abs(shift) > old.band.width / 16)
-            track.expected = old.name._replace(signal=old.name.signal._replace(center=center))
+        if not alike:
+            return None
+        old = min(alike, key=lambda old: not old.band.holds(track.band.middle))
+        assert old.name.signal
+        shift = track.box.center - old.box.center
+        is_moved = abs(shift) > old.box.pace / 16 or old.box.is_carrier
+        center = old.name.signal.center + shift * is_moved
+        return old.name._replace(signal=old.name.signal._replace(center=center))
 
     def events(self, is_patient: bool) -> Iterator[SignalEvent]:
         """What is new. `is_patient` holds a start back while its first look waits."""
