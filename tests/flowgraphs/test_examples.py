@@ -143,6 +143,23 @@ def test_rtlsdr_examples_through_the_real_rtl_tcp_client(compiled, name, sensors
         assert server.commands.items() >= asked.items()
 
 
+def test_scan_simulated(compiled):
+    watch(
+        compiled,
+        "scan_simulated",
+        ["16QAM at 433.854 MHz"],
+        "--path",
+        ROOT / "examples" / "band.sigmf-meta",
+    )
+
+
+@needs_osmosdr
+def test_scan_rtlsdr_through_the_real_rtl_tcp_client(compiled):
+    with rtl_tcp.RtlTcpServer(*rtl_tcp.on_air("8PSK", 1, 250e3, 20e3, 50e3, seconds=4)) as server:
+        arguments = ["--device", server.device, "--samp-rate", "250k"]
+        watch(compiled, "scan_rtlsdr", ["8PSK at 434.05 MHz"], *arguments)
+
+
 def test_headless_script(tmp_path):
     output = python(ROOT / "examples" / "headless.py", folder=tmp_path)
     assert re.findall(r"window (\d): 16QAM", output) == list("0123456789")

@@ -142,3 +142,13 @@ def test_bad_settings_are_refused_before_a_radio_is_opened(servers):
         [servers[0].device], *RADIO, "--candidates", "QPSQ"
     )
     assert servers[0].commands == {}
+
+
+def test_scan_tells_of_a_signal_and_sums_up_at_ctrl_c(servers):
+    with live([server.device for server in servers], *RADIO, "--scan") as process:
+        news = next(line for line in process.stdout if "16QAM" in line)
+        process.send_signal(signal.SIGINT)
+        table = process.stdout.read().splitlines()
+        assert process.wait(20) == 0
+    assert "433.86 MHz" in news and "25 kBd" in news
+    assert table[-2].startswith("start (s)") and "16QAM" in table[-1]

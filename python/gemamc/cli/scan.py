@@ -103,7 +103,7 @@ def _helper(span: Span, options: ScanOptions, stack: contextlib.ExitStack) -> He
         return None
     pool = new_pool(1)
     stack.callback(pool.shutdown, cancel_futures=True)
-    return Helper(pool, options.classifier.warm_up)
+    return Helper(pool, options.namer.warm_up)
 
 
 def _pieces(span: Span, console: Console) -> Iterator[Piece]:

@@ -22,6 +22,7 @@ _GUARD = 0.06  # of a band, that its channel keeps on each side whoever the neig
 def arranged(found: list[Box], spectrogram: Spectrogram, floor: Floor) -> list[Box]:
     """The strongest first, each with the band that is clear for it."""
     boxes = [box for box in found if not _is_image(box, found, spectrogram)]
+    boxes = [box for box in boxes if not _is_borrowed(box, boxes, spectrogram)]
     boxes = _with_plateau(_joined(boxes, spectrogram.time), floor, spectrogram.time)
     placed = [_placed(box, boxes, floor, spectrogram.is_real) for box in (*boxes, *_unions(boxes))]
     return sorted(placed, key=lambda box: -box.power)
@@ -48,6 +49,24 @@ def _is_image(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
     powers = np.sum(np.abs(here) ** 2, axis=1) * np.sum(np.abs(there) ** 2, axis=1)
     coherence = np.abs(np.sum(here * there, axis=1)) ** 2 / (powers + 1e-300)
     return bool(coherence.max() > _COHERENT * box.snr / (1 + box.snr))
+
+
+def _is_borrowed(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
+    """Whether its power is only that of stronger bursts, spread over a longer time."""
+    bursts = [
+        other.time
+        for other in boxes
+        if other.snr > 2 * box.snr
+        and 0 < box.time.share_in(other.time) < 0.9
+        and _with_skirts(other).overlap(box.band) > box.band.width / 4
+    ]
+    if not bursts:
+        return False
+    size = spectrogram.size_for_band(box.band.width, 3)
+    series = spectrogram.series(size, box.band, box.time)
+    middles = (spectrogram.frames(size, box.time).start + 1 + np.arange(len(series))) * size / 2
+    is_own = np.all([np.abs(middles - time.middle) > (time.width + size) / 2 for time in bursts], 0)
+    return bool(is_own.any() and series[is_own].mean() < box.noise * (1 + box.snr / 3))
 
 
 def _touch(one: Box, other: Box, gap: float) -> bool:

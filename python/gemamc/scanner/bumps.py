@@ -8,23 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .floor import Floor
+from .floor import MOST_GAIN, Floor
 from .spectrogram import Powers, Range, Spectrogram
 from .statistics import chance_factor, independent, median, parts_of, typical
 
 DETECTION = 6.5  # deviations, which noise passes once in 2.5e10 tries
 _SPLITTING = 3.5  # deviations, for a valley and for the peaks on both sides at once
 _CONSISTENT = 2.5  # deviations within which a wider mean must agree with the narrower ones
-_SMOOTH_ENOUGH = 400  # independent values: 0.2 dB
-_FAINTEST = 1.8  # times the floor, which is not known much better
-_EDGE = 1.35  # times the floor
+_SMOOTH_ENOUGH = 400  # independent values per sensor: 0.2 dB
+_EDGE = 0.45  # of the faintest signal: where a bump ends
 _VALLEY = 0.5  # of the lower peak's power
 _LINE = 9  # bins; beyond them, the window has brought a carrier down by 48 dB
 _NOTCH = 0.1  # of the narrower side's width; touching neighbours leave their roll-off, 0.2 or more
 _HELD = 0.99  # of the power, within a band
 _CARRIER, _BARE = 0.3, 0.8  # of the power; keying leaves half of it in the carrier
 _MEDIAN_EFFICIENCY = 0.7  # of five values, against their mean
-_MOST_GAIN = 10.0  # by which an AGC may lift the floor
 
 
 class Bump(NamedTuple):
@@ -89,7 +87,8 @@ class Spectrum:
         lowest = ndimage.grey_opening(whole.level / floor, _LINE, mode="nearest") * floor
         lowest_count = ndimage.maximum_filter1d(whole.worth, _LINE)
         is_line = whole.level / chance_factor(whole.worth, DETECTION) > np.maximum(
-            lowest / chance_factor(lowest_count, -_CONSISTENT), _FAINTEST * floor
+            lowest / chance_factor(lowest_count, -_CONSISTENT),
+            (1 + self._spectrogram.faintest) * floor,
         )
         on_line = ndimage.maximum_filter1d(is_line, _LINE)
         broad = self._smoothed(np.where(on_line, lowest, raw)) if is_line.any() else whole
@@ -115,7 +114,7 @@ class Spectrum:
         ratios = (self.level / floor.at(self.size))[inside]
         parts = ratios[: len(ratios) // 16 * 16].reshape(16, -1) if len(ratios) >= 16 else [ratios]
         gain = float(np.percentile(np.median(parts, axis=1), 15))
-        return gain if 1 < gain < _MOST_GAIN else 1.0
+        return gain if 1 < gain < MOST_GAIN else 1.0
 
     def _smoothed(self, raw: Powers) -> _Smoothed:
         """At each bin, the widest mean that agrees with all narrower ones (Lepski's rule)."""
@@ -132,14 +131,15 @@ class Spectrum:
             np.copyto(level, mean, where=agrees)
             np.copyto(count, worth, where=agrees)
             width = 2 * width + 1
-            if worth > _SMOOTH_ENOUGH or width > len(raw) / 8:
+            if worth > _SMOOTH_ENOUGH * len(self._spectrogram.samples) or width > len(raw) / 8:
                 return _Smoothed(level * self._floor, count)
 
     def _bases(self, estimate: _Smoothed, with_lines: Powers) -> Iterator[tuple[int, int]]:
         level, count, floor = *estimate, self._floor
+        faintest = self._spectrogram.faintest
         is_sure = level / chance_factor(count, DETECTION) > floor
-        is_sure &= level > _FAINTEST * floor
-        above = level / chance_factor(count, -1.5) > _EDGE * floor
+        is_sure &= level > (1 + faintest) * floor
+        above = level / chance_factor(count, -1.5) > (1 + _EDGE * faintest) * floor
         edges = runs(above)
         sure_before = np.concatenate([[0], np.cumsum(is_sure)])
         for first, stop in edges[sure_before[edges[:, 1]] > sure_before[edges[:, 0]]].tolist():

@@ -17,7 +17,6 @@ LONGEST_GAP = 40.0  # symbols, roughly; random bits are off for as long once in 
 _SWITCHING = 4.5  # deviations between the threshold and the noise
 _LEAST_FRAMES = 4  # a click fills three
 _CELLS = ((8, 4), (32, 16))  # frames and bins; the larger cell finds fainter bursts
-_FAINTEST = 2.0  # times the background
 _FADING = 0.3  # of a gap
 _FADE = 16.0  # by which a burst's power falls at its ends, at least
 _SKIRT = 4.0  # times a burst's median power at a frequency, that its own fluctuations may reach
@@ -46,7 +45,7 @@ def on_times(
     noise = float((floor.steady(size) if over_steady else floor.at(size))[bins].mean())
     rough = _mean(series, 16 / per_frame)
     excess = group.density if group else float(rough[inside].max()) - noise
-    level = max(noise + excess, _FAINTEST * noise)
+    level = noise + max(excess, spectrogram.faintest * noise)
     # A neighbour's skirt or a weaker signal may lie beneath the bursts.
     lowest = float(np.partition(rough, len(rough) // 10)[len(rough) // 10])
     if noise < lowest < level / 10:
@@ -104,7 +103,7 @@ class _Cells:
         self._duration, self._bins = cell[0] * size / 2, cell[1]
         usual = floor.steady(size).reshape(-1, cell[1]).mean(axis=1)
         count = independent(*cell) * len(spectrogram.samples)
-        factor = max(chance_factor(count, DETECTION), _FAINTEST)
+        factor = max(chance_factor(count, DETECTION), 1 + spectrogram.faintest)
         self.surprise = means / (usual * factor).astype(np.float32)
 
     def place(self, index: int) -> tuple[Range, Range]:

@@ -19,8 +19,7 @@ _MOST_SEARCHES = 512  # in one stretch
 _ROUNDS = 3
 _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
 _SURROUNDINGS = 32  # widths of a burst, within which its other parts are sought
-_FAINTEST = 0.7  # the SNR in a signal's own band
-_FAINTEST_LINE = 30.0  # times the noise in one bin: a receiver has many spurs that are weaker
+_FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs that are weaker
 _EDGE = 0.02  # of the band
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
@@ -29,6 +28,9 @@ class Detector:
     def __init__(self, spectrogram: Spectrogram) -> None:
         self._spectrogram = spectrogram
         self.floor = Floor(spectrogram)
+        if gains := self.floor.gains():
+            spectrogram.level(*gains)
+            self.floor = Floor(spectrogram)
         self._boxes: list[Box] = []
         self._explained: list[tuple[Range, Range]] = []
         self._seen: list[tuple[Range, list[Range]]] = []
@@ -78,7 +80,9 @@ class Detector:
                 continue
             if self._is_known(self._box(time, group)):
                 continue
-            least = max(_FAINTEST, _FAINTEST_LINE / (group.band.width * spectrum.size))
+            least = spectrogram.faintest * max(
+                0.9, _FAINTEST_LINE / (group.band.width * spectrum.size)
+            )
             if group.power < least * spectrum.noise(group.band) * group.band.width:
                 continue
             bursts = on_times(spectrogram, self.floor, group.top, time, group, over_steady)

@@ -8,6 +8,9 @@ from scipy import ndimage
 from .spectrogram import SIZES, Powers, Range, Spectrogram
 from .statistics import chance_factor, independent, parts_of, typical
 
+MOST_GAIN = 10.0  # by which an AGC may move the floor
+_STEADY_GAIN = 1.3
+_AGC_BLOCKS = 5
 _WIDEST_BUMP = 0.4  # of the passband; anything wider is taken for the floor at first
 _BLOCK = 16  # frames
 _QUARTILE = -0.674  # deviations
@@ -16,7 +19,6 @@ _DYNAMIC_RANGE = 1e-8  # below the strongest bin lie only rounding and leakage
 _WITHOUT_NOISE = 1e-5  # the floor for a simulation that has none, and shows every sidelobe
 _NARROWEST_AUDIO = 1500.0  # Hz; a receiver's audio passband is wider
 _STOPBAND = 0.01  # of the passband's level
-_RAISED = 1.8  # times the lower envelope: a signal, and no longer a ripple of the floor
 _PLATEAU = 2.5  # times the level on either side
 
 
@@ -35,7 +37,8 @@ class Floor:
         size = spectrogram.size_for_time(spectrogram.time.width / 4)
         size = min(size, SIZES[3] if spectrogram.is_real else SIZES[2])
         self._frequencies = spectrogram.frequencies(size)
-        quiet, count = _quiet_spectrum(spectrogram.powers(size))
+        self._size, self._blocks = size, _blocks(spectrogram.powers(size))
+        quiet, count = _quiet_spectrum(self._blocks, min(_BLOCK, len(spectrogram.powers(size))))
         peak = float(spectrogram.powers(size).mean(axis=0).max())
         quiet = np.maximum(quiet, _DYNAMIC_RANGE * peak)
         self.passband = spectrogram.band
@@ -48,7 +51,7 @@ class Floor:
                 quiet[last:] = _STOPBAND * broad.max()
         if np.median(quiet[spectrogram.bins(size, self.passband)]) < 2 * _DYNAMIC_RANGE * peak:
             quiet = np.maximum(quiet, _WITHOUT_NOISE * peak)
-        self._level = _without_bumps(quiet, count, self.passband.width * size)
+        self._level = _without_bumps(quiet, count, self.passband.width * size, spectrogram.faintest)
         self.plateau, self.beside_plateau = self._plateau(size)
         self._resampled: dict[int, Powers] = {}
         self.bursty: list[Range] = []
@@ -68,11 +71,24 @@ class Floor:
         if size not in self._steady:
             spectrogram, floor = self._spectrogram, self.at(size)
             level = typical(parts_of(spectrogram.powers(size)), len(spectrogram.samples))
-            is_raised = ndimage.uniform_filter1d(level, 5) > _RAISED * floor
+            is_raised = ndimage.uniform_filter1d(level, 5) > (1 + spectrogram.faintest) * floor
             for band in self.bursty:
                 is_raised[spectrogram.bins(size, band.widened(2 / size))] = False
             self._steady[size] = np.where(is_raised, np.maximum(level, floor), floor)
         return self._steady[size]
+
+    def gains(self) -> tuple[Powers, Powers] | None:
+        """Times, and how an AGC has then scaled the whole band; None if the gain is steady."""
+        inside = self._blocks[:, self._spectrogram.bins(self._size, self.passband)]
+        if len(inside) < _AGC_BLOCKS or inside.shape[1] < 32:
+            return None
+        parts = inside[:, : inside.shape[1] // 32 * 32].reshape(len(inside), 32, -1).mean(axis=2)
+        gains = np.median(parts / (np.median(parts, axis=0) + 1e-30), axis=1)
+        # A larger or briefer change is a wide burst, or a squelch.
+        gains[(gains > MOST_GAIN) | (gains < 1 / MOST_GAIN)] = 1
+        gains = ndimage.median_filter(gains, _AGC_BLOCKS, mode="reflect")
+        times = (np.arange(len(gains)) + 0.5) * _BLOCK * self._size / 2
+        return (times, gains) if gains.max() > _STEADY_GAIN * gains.min() else None
 
     def within(self, band: Range) -> float:
         places = np.linspace(band.low, band.high, 9)
@@ -88,10 +104,14 @@ class Floor:
         return self._spectrogram.band_of(size, inside[0], inside[-1] + 1), beside
 
 
-def _quiet_spectrum(powers: Powers) -> tuple[Powers, float]:
-    """Each bin's lower quartile over time, and how many independent values it is worth."""
+def _blocks(powers: Powers) -> Powers:
     block = min(_BLOCK, len(powers))
-    blocks = powers[: len(powers) // block * block].reshape(-1, block, powers.shape[1]).mean(axis=1)
+    whole = powers[: len(powers) // block * block]
+    return np.asarray(whole.reshape(-1, block, powers.shape[1]).mean(axis=1))
+
+
+def _quiet_spectrum(blocks: Powers, block: int) -> tuple[Powers, float]:
+    """Each bin's lower quartile over time, and how many independent values it is worth."""
     totals = np.median(blocks[:, :: max(1, blocks.shape[1] // 64)], axis=1)
     blocks = blocks[totals >= _SILENT * np.median(totals[totals > 0] if totals.any() else 0)]
     count = independent(block, 1)
@@ -108,12 +128,12 @@ def _opened(level: Powers, width: float, mode: str = "edge") -> Powers:
     return np.asarray(ndimage.grey_opening(padded, size)[size:-size])
 
 
-def _without_bumps(quiet: Powers, count: float, passband: float) -> Powers:
-    smoothing = 2 * round(min(300 / count, passband / 32)) + 1  # to about 0.25 dB
-    smooth = np.exp(ndimage.uniform_filter1d(np.log(quiet), smoothing, mode="nearest"))
+def _without_bumps(quiet: Powers, count: float, passband: float, faintest: float) -> Powers:
+    smoothing = 2 * round(min(300 / count, passband / 32)) + 1  # to about 0.3 dB
+    smooth = ndimage.median_filter(quiet, smoothing, mode="nearest")  # which keeps a filter's edge
     lower = _opened(smooth, _WIDEST_BUMP * passband)
     # The lower envelope runs beneath ripples and domes, so the bins near it have the last word.
-    is_noise = ~ndimage.maximum_filter1d(smooth > _RAISED * lower, smoothing + 2)
+    is_noise = ~ndimage.maximum_filter1d(smooth > (1 + faintest) * lower, smoothing + 2)
     if not is_noise.any():
         return lower
     ratios = (quiet / lower)[is_noise]

@@ -123,7 +123,7 @@ class Grouping:
     def _tones(self, groups: list[BumpGroup]) -> Iterator[list[Bump]]:
         """Two of many tones hardly depend on each other, but each takes turns with all the rest."""
         left = [group for group in groups if not group.has_carrier or len(group.bumps) == 1]
-        while len(left) > 2:
+        while len(left) > 1:
             head = left[0].bumps[0]
             peers = [left[0]]
             for group in sorted(left[1:], key=lambda group: abs(group.center - head.center)):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..blind.locate import UNCLOCKED
 from ..blind.survey import Signal
 from ..classifier import Classifier
-from ..decision import NONE, UNKNOWN
+from ..decision import NONE, UNKNOWN, decibels
 from ..report.summary import Summary
 from ..stream import Result
 from ..stream.buffer import Samples
@@ -22,9 +22,11 @@ _MOST_WINDOWS = 5
 _SETTLED = 0.995
 _LIKELY = 0.8
 _ENOUGH = 3000.0  # independent samples, that a first survey is given
-_LEAST = 60.0  # independent samples; the survey needs 40 symbols
+_LEAST = 200.0  # independent samples, below which few signals are named
 _LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
+_GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
+_MAIN_LOBE = 1.5  # symbol rates, of MSK
 _CLEAR_SNR = 4.0
 _NOTHING_SHOWS = "neither a symbol clock nor a family shows"
 
@@ -58,8 +60,11 @@ class Look(NamedTuple):
 
 
 class Namer:
-    def __init__(self, classifier: Classifier, sample_rate: float) -> None:
-        self._classifier, self._sample_rate = classifier, sample_rate
+    def __init__(self, candidates: Any, sample_rate: float) -> None:
+        self._candidates, self._sample_rate = candidates, sample_rate
+
+    def warm_up(self) -> None:
+        Classifier(candidates=self._candidates).warm_up()
 
     def name(self, look: Look, expected: Name | None) -> Name:
         """`expected` is tried first, which needs no survey."""
@@ -121,6 +126,10 @@ class Namer:
                 signal=signal,
             )
         snr_db = summary.snr_db(verdict.modulation) if signal.has_clock else None
+        if snr_db is not None and _fits_badly(snr_db, signal, look.box):
+            return Name(
+                reason=f"{verdict.modulation} is nearest, but fits badly: signals may overlap"
+            )
         parameters = summary.clearest[verdict.modulation]["parameters"]
         return Name(verdict.modulation, verdict.probability, None, signal, snr_db, parameters)
 
@@ -135,11 +144,14 @@ class Namer:
                 center=((found.center - center) * decimation + 0.5) % 1 - 0.5,
                 bandwidth=found.bandwidth and found.bandwidth * decimation,
             )
+            if not found.has_clock:  # its rate only has to suit the channel
+                found = found._replace(sps=max(2.0, min(found.sps, samples.shape[1] / 128)))
             if not 2 <= found.sps <= samples.shape[1] / 32:
                 return
         given = {"center": None, "rolloff": None, "sample_rate": self._sample_rate / decimation}
+        given.update(candidates=self._candidates)
         given.update(num_symbols=_SYMBOLS_TO_CONFIRM if found else _SYMBOLS, find_bursts=True)
-        options = Options(len(samples), given, self._classifier, is_file=True, found=found)
+        options = Options(len(samples), given, is_file=True, found=found)
         receiver = Receiver(options, lambda text: None, lambda text: None)
         receiver.push(list(samples))
         yield from receiver.finish(short=True)
@@ -147,6 +159,16 @@ class Namer:
 
 def _is_carrier(box: Box) -> bool:
     return box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
+
+
+def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
+    """Whether a model takes for noise much of what stands clear of the noise.
+
+    Or whether neighbours left less than its main lobe: any sliver of a band fits as faster keying.
+    """
+    if box.band.width * signal.sps < 1 and box.clear.width * signal.sps < _MAIN_LOBE:
+        return True
+    return snr_db < min(_GOOD_FIT_DB, decibels(box.power * signal.sps / box.noise) - _SHORTFALL_DB)
 
 
 def _fills(signal: Signal, modulation: str, box: Box) -> bool:

@@ -6,8 +6,9 @@ import math
 from typing import Any
 
 from .. import checks
-from ..classifier import Classifier
+from ..constellations import resolve_candidates
 from ..stream.keys import RADIO_TAGS, RX_FREQ
+from .naming import Namer
 
 DEFAULT_MAX_SIGNALS = 64
 
@@ -41,7 +42,8 @@ class ScanOptions:
         self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
         self.sample_rate = checks.real("sample_rate", sample_rate, 1e-3, 1e12)
         self.frequency = None if frequency is None else checks.real("frequency", frequency, 0, 1e12)
-        self.classifier = Classifier(candidates=candidates)
+        resolve_candidates(candidates)
+        self.namer = Namer(candidates, self.sample_rate)
         self.max_signals = checks.integer("max_signals", max_signals, 1, 1024)
         self.tag_keys = set(RADIO_TAGS) if checks.flag("use_rx_time", use_rx_time) else {RX_FREQ}
         self.stall_timeout = checks.real("stall_timeout", stall_timeout, 0.01, 1e9)

@@ -15,7 +15,7 @@ from ..stream.windower import Shape, Windower
 from .channeliser import Channeliser
 from .found import SignalEvent, WaterfallRows
 from .jobs import Helper, Job, outcome
-from .naming import Name, Namer
+from .naming import Name
 from .options import ScanOptions
 from .spectrogram import Range
 from .stretch import Findings, cleaned, examine
@@ -61,7 +61,6 @@ class Scanner:
         self.windower = Windower(options.num_sensors, shape, options.sample_rate, warn)
         self.windower.pin = 0
         self._tracker = Tracker(options.sample_rate, self._hop)
-        self._namer = Namer(options.classifier, options.sample_rate)
         self._helper, self._pending = helper, deque[_Pending]()
         self._namings: dict[SignalTrack, Job[Name]] = {}
         self._tuning: float | None = None
@@ -131,7 +130,7 @@ class Scanner:
         """One made ahead of its turn stands, unless a name found since is now expected."""
         expected, job = self._tracker.expected_of(track), self._namings.get(track)
         if not (job and job.arguments[0] is track.look and job.arguments[1] == expected):
-            job = self._namings[track] = Job(self._namer.name, track.look, expected)
+            job = self._namings[track] = Job(self.options.namer.name, track.look, expected)
         return job
 
     def _examine_next(self, at_end: bool) -> bool:

@@ -21,6 +21,7 @@ Powers = NDArray[np.floating[Any]]
 SIZES = (64, 256, 1024, 4096, 16384)
 LEAST_SAMPLES = 8 * SIZES[0]
 _FINEST_HZ = 2.5  # finer bins would only show the single symbols of a signal 50 Hz wide
+_RIPPLE = 0.8  # of the floor: 2.5 dB
 _CACHED = 1 << 15  # samples that are transformed at a time
 
 
@@ -74,6 +75,8 @@ class Spectrogram:
         samples: Shape (sensors, n), without DC and without the sensors that are silent.
         noise: Each one's rough noise power per sample, which is the unit of its powers.
         band: All the frequencies; for real samples, the positive ones.
+        faintest: The lowest SNR that can be told from a ripple of the floor. Each sensor's ripple
+            is its own, so several average it out.
     """
 
     def __init__(self, samples: Samples, sample_rate: float) -> None:
@@ -85,6 +88,8 @@ class Spectrogram:
         samples = without_mean(samples)
         self.noise = np.array([_rough_noise(row) for row in samples])
         self.samples = samples if self.noise.all() else samples[self.noise > 0]
+        self.faintest = _RIPPLE / math.sqrt(max(1, len(self.samples)))
+        self._gains: tuple[Powers, Powers] | None = None
         self._powers: dict[int, Powers] = {}
 
     def size_for_time(self, duration: float) -> int:
@@ -100,8 +105,13 @@ class Spectrogram:
     def powers(self, size: int) -> Powers:
         """Shape (frames, bins), from the lowest frequency. Frame k starts at k * size / 2."""
         if size not in self._powers:
-            self._powers[size] = self._transformed(size)
+            self._powers[size] = self._levelled(size, self._transformed(size))
         return self._powers[size]
+
+    def level(self, times: Powers, gains: Powers) -> None:
+        """From now on, divide every power by the gain at its time."""
+        self._gains = times, gains
+        self._powers = {size: self._levelled(size, one) for size, one in self._powers.items()}
 
     def frames(self, size: int, time: Range) -> slice:
         """Those whose middles lie within `time`, and at least one."""
@@ -126,6 +136,12 @@ class Spectrogram:
         """The mean power within `band`, frame by frame."""
         part = self.powers(size)[self.frames(size, time), self.bins(size, band)]
         return np.asarray(np.einsum("ij->i", part) / np.float32(part.shape[1]))
+
+    def _levelled(self, size: int, powers: Powers) -> Powers:
+        if self._gains:
+            middles = (np.arange(len(powers)) + 1) * size / 2
+            powers /= np.interp(middles, *self._gains).astype(np.float32)[:, None]
+        return powers
 
     def _transformed(self, size: int) -> Powers:
         window = np.sin(np.pi * np.arange(size) / size) ** 2

@@ -63,7 +63,7 @@ class band_scanner(ReceivingBlock):
         super().__init__("band_scanner", options, realtime)
         self.message_port_register_out(_SIGNAL)
         self.message_port_register_out(_WATERFALL)
-        options.classifier.warm_up()  # now, while no radio is waiting
+        options.namer.warm_up()  # now, while no radio is waiting
 
     def set_frequency(self, frequency: float | None) -> None:
         """Tell the block of a retune. The signals that it was following end."""

@@ -1,0 +1,162 @@
+"""Measure the band scanner. Each part prints one figure or table of docs/scan.md.
+
+python benchmarks/scan.py {bands,noise,snr,captures,speed,memory} [--trials N] [--verbose]
+
+`captures` reads on_air/manifest.json in the folder that GEMAMC_RECORDINGS names.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from scan_bands import RATE, matched, random_band, right_names
+
+from gemamc import open_recording, scan, simulate
+from gemamc.scanner.stretch import examine
+from gemamc.simulator.band import band
+
+LENGTH = 1_200_000
+FT8_IN_ITS_BAND = 17  # dB, from an SNR in 2,500 Hz to one in 50 Hz
+
+
+def bands(args):
+    """Ten emitters of all families in 0.5 s at 2.4 MS/s."""
+    counts = Counter()
+    for seed in range(args.seed, args.seed + (args.trials or 30)):
+        stations = random_band(seed, LENGTH)
+        rows = scan(np.concatenate(list(band(stations, LENGTH, seed))), RATE)
+        pairs, extra = matched(stations, rows, LENGTH)
+        counts.update(signals=len(pairs), extra=len(extra))
+        for station, row in pairs:
+            name = row.modulation if row else "missed"
+            kind = name if name in ("missed", "unknown") else "wrong"
+            counts["right" if name in right_names(station) else kind] += 1
+            if args.verbose and name not in right_names(station):
+                print("#", seed, station, row)
+        for row in extra if args.verbose else ():
+            print("#", seed, "extra", row)
+    total = counts.pop("signals")
+    print(f"{total} signals, {1 - counts['missed'] / total:.1%} found")
+    print(", ".join(f"{kind} {count} ({count / total:.1%})" for kind, count in counts.items()))
+
+
+def noise(args):
+    """Half of it is white, and half slopes by 20 dB."""
+    rng, rows, length = np.random.default_rng(args.seed), 0, 1 << 22
+    slope = 10 ** np.fft.fftfreq(length).astype(np.float32)
+    for trial in range(trials := args.trials or 72):
+        samples = rng.standard_normal(2 * length, np.float32).view(np.complex64)
+        rows += len(scan(np.fft.ifft(samples * slope) if trial % 2 else samples, RATE))
+    print(f"{rows} rows in {trials * length:.2g} samples")
+
+
+def snr(args):
+    """Detection alone, of QPSK at 16 samples per symbol in 2^17 samples."""
+    trials, levels, sps, length = args.trials or 20, (-4, -2, 0, 2, 4, 8, 12), 16, 1 << 17
+    print("| Es/N0 of each sensor (dB) | " + " | ".join(map(str, levels)) + " |")
+    print("| --- " * (len(levels) + 1) + "|")
+    for symbols, sensors in ((8192, 1), (8192, 4), (500, 1), (500, 4), (50, 1), (50, 4)):
+        shares = []
+        for level in levels:
+            found = 0
+            for trial in range(trials):
+                rng = np.random.default_rng([args.seed, trial])
+                sent = {"sps": sps, "num_symbols": symbols, "num_sensors": sensors, "seed": trial}
+                clean = simulate(snr_db=level, noise_power=0, fading=False, **sent).samples
+                count, center = symbols * sps, rng.uniform(0.1, 0.4)
+                start = rng.integers(length - count + 1)
+                samples = rng.standard_normal((sensors, 2 * length)).view(complex) / np.sqrt(2)
+                carrier = np.exp(2j * np.pi * center * np.arange(count))
+                samples[:, start : start + count] += clean[:, :count] * carrier
+                found += any(
+                    box.band.holds(center) and box.time.holds(start + count / 2)
+                    for box in examine(samples.astype(np.complex64), 0, RATE).boxes
+                    if not box.is_doubtful
+                )
+            shares.append(f"{found / trials:.0%}")
+        kind = "steady" if symbols * sps == length else f"{symbols} symbols"
+        print(f"| {kind}, {sensors} sensor{'s' * (sensors > 1)} | " + " | ".join(shares) + " |")
+
+
+def captures(args):
+    """Every documented signal counts, but for FT8 below 10 dB in its own band."""
+    folder = Path(os.environ["GEMAMC_RECORDINGS"], "on_air")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    print("| capture | documented | found | named right | wrong name | other rows |")
+    print("| --- " * 6 + "|")
+    for entry in (entry for entry in manifest if entry["group"] == "wideband"):
+        paths = [folder / name for name in entry["files"]]
+        with open_recording(paths, sample_rate=entry["options"].get("sample-rate")) as recording:
+            rows = scan(recording)
+        counts, used = Counter(), set()
+        for signal in entry["signals"]:
+            own = [row for row in rows if is_row_of(signal, row)]
+            used.update(row.id for row in own)
+            names = {row.modulation for row in own} - {"unknown"}
+            wrong = names - {signal["name"], *entry["expect"]} if signal["name"] else set()
+            counts.update(wrong=bool(wrong))
+            if signal.get("snr_db_2500", 0) + FT8_IN_ITS_BAND >= 10:
+                is_right = bool(signal["name"] and names and not wrong)
+                counts.update(documented=1, found=bool(own), right=is_right)
+            if args.verbose:
+                print("#", signal, [(row.modulation, row.symbol_rate) for row in own])
+        cells = [counts[key] for key in ("documented", "found", "right", "wrong")]
+        cells.append(sum(row.id not in used for row in rows))
+        print(f"| {entry['protocol']} | " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def is_row_of(signal, row):
+    middle = signal["start"] + signal["duration"] / 2 if "start" in signal else None
+    is_then = middle is None or row.start <= middle <= row.end
+    return is_then and abs(row.center - signal["center"]) < signal["bandwidth"] / 4
+
+
+def scanned_file(seed, seconds):
+    """The command's wall time, its CPU time, and the peak memory of any command so far."""
+    length = round(seconds * RATE)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "band.cf32")
+        with path.open("wb") as file:
+            for piece in band(random_band(seed, length), length, seed):
+                piece.tofile(file)
+        command = [sys.executable, "-m", "gemamc", "scan", path, "--sample-rate", str(RATE)]
+        before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        wall, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    return wall, sum(after[:2]) - sum(before[:2]), after.ru_maxrss / 1024
+
+
+def speed(args):
+    """The whole command, from its start, on ten emitters at 2.4 MS/s."""
+    for seed in range(args.seed, args.seed + (args.trials or 3)):
+        wall, cpu, _ = scanned_file(seed, args.seconds)
+        print(f"{args.seconds:g} s of band {seed}: {wall:.1f} s, and {cpu:.1f} s of CPU time")
+
+
+def memory(args):
+    for seconds in (3, 30):
+        print(f"{seconds} s: {scanned_file(args.seed, seconds)[2]:.0f} MB in the larger process")
+
+
+def main():
+    parts = {part.__name__: part for part in (bands, noise, snr, captures, speed, memory)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--trials", type=int)
+    parser.add_argument("--seed", type=int, default=1000, help="the first")
+    parser.add_argument("--seconds", type=float, default=10.0, help="of the recording, for speed")
+    parser.add_argument("--verbose", action="store_true", help="print each miss")
+    args = parser.parse_args()
+    parts[args.part](args)
+
+
+if __name__ == "__main__":
+    main()
