@@ -166,7 +166,9 @@ class Spectrum:
         bump, peak = self._bump(excess, first, float(raw.sum())), first + int(raw.argmax())
         line = self._line(max(first, peak - 2), min(stop, peak + 3))
         rest = (bump.power - line.power) / bump.band.width
-        if bump.is_line or line.power < _CARRIER * bump.power or line.level < 8 * rest:
+        beside = np.where(np.abs(np.arange(first, stop) - peak) > _LINE // 2, raw, 0)
+        is_alone = line.level > 8 * rest and raw.max() > 4 * beside.max()  # FSK has several
+        if bump.is_line or line.power < _CARRIER * bump.power or not is_alone:
             return bump
         top = line.top if line.power > _BARE * bump.power else bump.top
         return bump._replace(center=line.center, carrier=line.power, top=top)

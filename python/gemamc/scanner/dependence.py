@@ -46,15 +46,14 @@ class Envelopes:
             upper = Range(upper.low + excess, max(upper.high, upper.low + excess + 1 / size))
         return _compared(self._changes_in(size, (lower,)), self._changes_in(size, (upper,)))
 
-    def against_rest(self, bands: Sequence[Range]) -> list[Dependence]:
-        """Of each band with the sum of the others."""
-        size = max(self._spectrogram.size_for_band(band.width, 2) for band in bands)
+    def against_rest(self, parts: Sequence[tuple[Range, ...]]) -> list[Dependence]:
+        """Of the sum over each part's bands with the sum over all the others."""
+        bands = [band for part in parts for band in part]
+        size = max(self._spectrogram.size_for_band(band.width, 3) for band in bands)
+        rests = [tuple(band for band in bands if band not in part) for part in parts]
         return [
-            _compared(
-                self._changes_in(size, (band,)),
-                self._changes_in(size, tuple(other for other in bands if other != band)),
-            )
-            for band in bands
+            _compared(self._changes_in(size, part), self._changes_in(size, rest))
+            for part, rest in zip(parts, rests, strict=True)
         ]
 
     def _size_for(self, band: Range) -> int:

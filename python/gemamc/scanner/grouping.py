@@ -23,6 +23,7 @@ _FAINT = 3.0  # times the noise; so weak a bump is too noisy to show what it fol
 _BRIEF = 1000.0  # symbols
 _TOGETHER = 0.12  # the least correlation; a neighbour that stands on a skirt shares less
 _IN_TURN = 0.04  # eight tones share -1/7, and noise dilutes that
+_WITH_THE_REST = 0.3  # the same for one tone and all the others, which share -1
 _FARTHEST_TONE = 24  # widths
 _PEER = 5.0  # the factor within which the powers of tones lie, and their gaps in widths
 _SPLATTER = 1e-4  # of the power; a narrow bump so weak, right beside a signal, comes from it
@@ -122,30 +123,24 @@ class Grouping:
 
     def _tones(self, groups: list[BumpGroup]) -> Iterator[list[Bump]]:
         """Two of many tones hardly depend on each other, but each takes turns with all the rest."""
-        left = [group for group in groups if not group.has_carrier or len(group.bumps) == 1]
+        left = list(groups)
         while len(left) > 1:
-            head = left[0].bumps[0]
-            peers = [left[0]]
+            head, peers = left[0].bumps[0], left[:1]
             for group in sorted(left[1:], key=lambda group: abs(group.center - head.center)):
                 gap = min(-group.band.overlap(peer.band) for peer in peers)
                 if group.bumps[0].power > head.power / _PEER and gap < _PEER * head.band.width:
                     peers.append(group)
             left = [group for group in left if group not in peers]
-            tones = [bump for group in peers for bump in group.main]
-            if len(peers) > 1 and len(tones) > 2:
-                found = self._envelopes.against_rest([tone.top for tone in tones])
-                is_in_turn = {
-                    t: d.is_sure and d.correlation < -0.4 for t, d in zip(tones, found, strict=True)
-                }
-                # A group that is a whole signal has a steady sum, and takes turns with no other.
-                whole = self._envelopes.against_rest([group.top for group in peers])
-                members = [
-                    group
-                    for group, rest in zip(peers, whole, strict=True)
-                    if is_in_turn[group.bumps[0]] and rest.correlation < -_REFUTED * rest.scatter
-                ]
-                if len(members) > 1:
-                    yield [bump for group in members for bump in group.main]
+            # A whole signal has a steady sum, so it takes turns with no other.
+            parts = [tuple(bump.band for bump in group.main) for group in peers]
+            found = self._envelopes.against_rest(parts) if peers[1:] else []
+            members = [
+                group
+                for group, rest in zip(peers, found, strict=False)
+                if rest.is_sure and rest.correlation < -_WITH_THE_REST
+            ]
+            if len(members) > 1:
+                yield [bump for group in members for bump in group.main]
 
     def _joined_combs(
         self, bumps: list[Bump], placed: dict[Bump, BumpGroup], groups: list[BumpGroup]

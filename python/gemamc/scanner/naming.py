@@ -16,6 +16,7 @@ from ..stream.options import Options
 from ..stream.receiver import Receiver
 from .box import Box
 from .channeliser import SignalChannel
+from .spectrogram import SIZES
 
 _SYMBOLS, _SYMBOLS_TO_CONFIRM = 512, 256  # per window
 _MOST_WINDOWS = 5
@@ -85,7 +86,8 @@ class Namer:
         name = self._received(look, look.samples, None)
         if name.is_named:
             return name
-        if length * per_sample < _LEAST and not _is_carrier(look.box):
+        is_line = look.box.is_carrier and look.box.time.width > SIZES[-1]
+        if length * per_sample < _LEAST and not is_line:
             return name._replace(reason="too short to name")
         if look.box.snr < _CLEAR_SNR and not name.symbol_rate:
             return name._replace(reason="too weak to name")
