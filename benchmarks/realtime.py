@@ -6,6 +6,7 @@ reaches a Python block. A source that is held up falls behind the clock, and its
 """
 
 import argparse
+import gc
 import os
 import time
 from array import array
@@ -74,6 +75,9 @@ def measure(args: argparse.Namespace) -> None:
     # At each poll: the time, the slowest radio's count, the fullest buffer, and the memory.
     polls = np.ones((round(args.seconds / POLL), 4))
 
+    collections: list[float] = []  # when each began, and ended
+    gc.callbacks.append(lambda phase, details: collections.append(time.perf_counter()))
+
     top.start()
     began, cpu = time.perf_counter(), time.process_time()
     for index, poll in enumerate(polls):
@@ -86,6 +90,7 @@ def measure(args: argparse.Namespace) -> None:
     top.stop()
     top.wait()
     report(args, stopwatch, polls, cores)
+    print(f"garbage collection, ms  most {1e3 * max(np.diff(collections)[::2], default=0):.1f}")
 
 
 def report(args: argparse.Namespace, stopwatch: Stopwatch, polls: np.ndarray, cores: float) -> None:
@@ -97,8 +102,8 @@ def report(args: argparse.Namespace, stopwatch: Stopwatch, polls: np.ndarray, co
     latency = 1e3 * np.percentile(arrivals - start - ends / args.rate, [50, 99, 100])
     each_second = np.bincount((arrivals - start).astype(int))[:-1]
     tenths = [f"{part.max():.1f}" for part in np.array_split(memory, 10)]
-    print(f"{args.sensors} streams at {args.rate / 1e6:g} MS/s, {args.sps:g} samples a symbol")
-    print(f"decisions a second   {each_second.mean():.0f}, at least {each_second.min()}")
+    print(f"{args.sensors} streams at {args.rate / 1e6:g} MS/s, {args.sps:g} samples per symbol")
+    print(f"decisions per second {each_second.mean():.0f}, at least {each_second.min()}")
     print(f"right                {stopwatch.right / stopwatch.count:.2%}")
     print("latency, ms          median {:.1f}, 99% {:.1f}, most {:.1f}".format(*latency))
     print(f"samples delivered    {written[-1] / (times[-1] - start) / args.rate:.3%} of those due")
@@ -113,7 +118,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=20, help="at least 2; 600 shows memory")
     parser.add_argument("--sensors", type=int, default=5)
-    parser.add_argument("--rate", type=float, default=2.4e6, help="samples a second")
+    parser.add_argument("--rate", type=float, default=2.4e6, help="samples per second")
     parser.add_argument("--sps", type=float, default=4)
     parser.add_argument("--center", type=float, default=0, help="Hz; the sink tunes to it")
     args = parser.parse_args()

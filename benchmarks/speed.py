@@ -10,10 +10,11 @@ from functools import partial
 
 import numpy as np
 from gnuradio import gemamc, gr
-from workloads import PAPER, RADIOS, Workload
+from workloads import ECHO_MODULATIONS, ECHOES, PAPER, RADIOS, Workload
 from yardstick import cpu_seconds, sources, stock_receiver_seconds
 
 from gemamc import Classifier
+from gemamc.simulator import Window
 
 ROUNDS = 5
 FIRST_DECISION = """
@@ -36,31 +37,35 @@ def classify_seconds(classifier: Classifier, windows: Sequence[np.ndarray]) -> f
     return cpu_seconds(classify_all)
 
 
-def sink_seconds(workload: Workload, streams: np.ndarray) -> float:
-    count = workload.channel["num_symbols"]
-    sink = gemamc.gem_amc_sink(len(streams), num_symbols=count, **workload.keywords)
-    flowgraph = gr.top_block()
-    for port, source in enumerate(sources(streams)):
-        flowgraph.connect(source, (sink, port))
-    return cpu_seconds(flowgraph.run)
+def sink_seconds(workload: Workload, streams: Sequence[np.ndarray]) -> float:
+    seconds, symbols = 0.0, workload.channel["num_symbols"]
+    for stream in streams:
+        sink = gemamc.gem_amc_sink(len(stream), num_symbols=symbols, **workload.keywords)
+        flowgraph = gr.top_block()
+        for port, source in enumerate(sources(stream)):
+            flowgraph.connect(source, (sink, port))
+        seconds += cpu_seconds(flowgraph.run)
+    return seconds
 
 
-def against_the_yardstick(workload: Workload, count: int) -> None:
-    windows = [window.samples for window in workload.windows(count)]
-    classifier, streams = workload.classifier(), np.concatenate(windows, axis=1)
-    measures = [
-        partial(stock_receiver_seconds, streams, workload.channel["sps"]),
-        partial(classify_seconds, classifier, windows),
-    ]
-    if classifier.window_length(100) == (100 + classifier.settings.span) * classifier.settings.sps:
-        # Only with whole-sample windows does the sink cut the stream where it was joined.
-        measures.append(partial(sink_seconds, workload, streams))
-    stock, *ours = least(measures)
-    for name, seconds in zip(("`classify`", "`gem_amc_sink`"), ours, strict=False):
-        print(
-            f"| {workload.name} | {name} | {seconds / stock:.1f} | "
-            f"{seconds / count * 1e6:,.0f} µs | {stock / count * 1e6:,.0f} µs |"
-        )
+def against_the_yardstick(
+    workload: Workload, part: str, windows: Sequence[np.ndarray], ours: Callable[[], float]
+) -> None:
+    yardstick = partial(stock_receiver_seconds, np.hstack(windows), workload.channel["sps"])
+    stock, seconds = (each / len(windows) for each in least([yardstick, ours]))
+    print(f"| {workload.name} | {part} | {seconds / stock:.1f} | {seconds * 1e6:,.0f} µs |")
+
+
+def library(workload: Workload, count: int, modulations: Sequence[str] | None = None) -> None:
+    windows = [window.samples for window in workload.windows(count, modulations)]
+    ours = partial(classify_seconds, workload.classifier(), windows)
+    against_the_yardstick(workload, "`classify`", windows, ours)
+
+
+def block(workload: Workload, streams: Sequence[Sequence[Window]]) -> None:
+    ours = partial(sink_seconds, workload, [np.hstack([w.samples for w in s]) for s in streams])
+    windows = [window.samples for stream in streams for window in stream]
+    against_the_yardstick(workload, "`gem_amc_sink`", windows, ours)
 
 
 def peak_bytes(classifier: Classifier, window: np.ndarray) -> int:
@@ -73,15 +78,15 @@ def peak_bytes(classifier: Classifier, window: np.ndarray) -> int:
     return peak
 
 
-def growth(workload: Workload, size: str, count: int) -> None:
+def growth(workload: Workload, size: str, count: int, factor: int = 10) -> None:
     classifier, base = workload.classifier(), workload.channel[size]
     small, large = (
         [window.samples for window in workload.windows(count, **{size: value})]
-        for value in (base, 10 * base)
+        for value in (base, factor * base)
     )
     before, after = least([partial(classify_seconds, classifier, each) for each in (small, large)])
     memory = peak_bytes(classifier, large[0]) / peak_bytes(classifier, small[0])
-    change = f"{base} to {10 * base:,} {size.removeprefix('num_')}"
+    change = f"{base} to {factor * base:,} {size.removeprefix('num_')}"
     print(f"| {workload.name} | {change} | {after / before:.1f} | {memory:.1f} |")
 
 
@@ -93,16 +98,22 @@ def first_decision_seconds() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--windows", type=int, default=2000, help="in the paper's setting")
+    parser.add_argument(
+        "--windows", type=int, default=2000, help="in the paper's setting"
+    )
     count = parser.parse_args().windows
-    print("| Setting | Part | CPU over the stock receiver's | A window | Stock receiver |")
-    print("| --- | --- | --- | --- | --- |")
-    against_the_yardstick(PAPER, count)
-    against_the_yardstick(RADIOS, max(1, count // 5))
+    print("| Setting | Part | CPU over the stock receiver's | Per window |\n" + "| --- " * 4 + "|")
+    library(PAPER, count)
+    block(PAPER, [PAPER.windows(count)])
+    library(RADIOS, count // 5)
+    block(RADIOS, [RADIOS.steady_stream(count // 8, seed) for seed in range(8)])
+    library(ECHOES, count // 80, ECHO_MODULATIONS)
     print("\n| Setting | Change | Time grows by | Memory grows by |\n| --- | --- | --- | --- |")
     for workload in PAPER, RADIOS:
         for size in "num_sensors", "num_symbols":
             growth(workload, size, max(1, count // 50))
+    growth(ECHOES, "num_sensors", 2, factor=16)
+    growth(ECHOES, "num_symbols", 2)
     (seconds,) = least([first_decision_seconds])
     print(f"\nFrom starting Python to the first decision, with a warm cache: {seconds:.1f} s")
 

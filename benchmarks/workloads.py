@@ -60,7 +60,7 @@ RADIOS = Workload(
 ECHOES = Workload(
     "echoes",
     {},
-    {"num_sensors": 4, "num_symbols": 1024, "snr_db": 20, "fading": False, "cfo_spread": 0.05,
-     "delay_spread": 1},
+    {"num_sensors": 4, "num_symbols": 1024, "sps": 4, "snr_db": 20, "fading": False,
+     "cfo_spread": 0.05, "delay_spread": 1},
 )  # fmt: skip
 ECHO_MODULATIONS = ("BPSK", "QPSK", "8PSK", "16QAM", "64QAM")

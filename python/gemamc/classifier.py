@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
+from .dsp.tuner import tuned
 from .families.contest import Contest
 from .families.family import Assessment
 from .families.fsk.trellis import load_trellis
@@ -97,6 +98,7 @@ class Classifier:
         samples = np.tile(real + 1j * imag, (sensors, 1))
         self._classify_next(samples, self._classify_next(samples, None)[1])
         load_trellis()
+        tuned(samples.astype(np.complex64), 0, 0.0, 2, False)
 
     def classify(self, samples: ArrayLike) -> Decision:
         """Classify one window, complex (sensors, samples) or (samples,), on any scale.
@@ -113,16 +115,16 @@ class Classifier:
 
         A memory is never changed, so several windows may start from the same one.
         """
-        window, answer = observe(samples, self.settings, extend), None
+        window, answer, after = observe(samples, self.settings, extend), None, memory
         for sensors in window.choices():
-            another = self._contest.assess(sensors, memory)
+            another, remembered = self._contest.assess(sensors, memory)
             if another.heard or answer is None:
-                answer = another
+                answer, after = another, remembered
             if answer.heard:
                 break
         if answer is None:
             return self._no_decision(len(window.rms)), memory
-        return _decide(answer, len(window.rms)), answer.memory
+        return _decide(answer, len(window.rms)), after
 
     def _no_decision(self, num_sensors: int) -> Decision:
         names = self.settings.candidates

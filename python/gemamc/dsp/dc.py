@@ -54,14 +54,16 @@ class DcOffset:
             len(samples), count, self._part_length
         )
         with np.errstate(all="ignore"):
-            means = parts.mean(axis=2, dtype=np.complex128)
-        return np.where(np.isfinite(means), means, 0)
+            means = parts.sum(axis=2) / np.float64(self._part_length)
+        return np.where(np.isfinite(means), means, 0).astype(np.complex128)
 
 
 def _significant_mean(parts: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """Each row's mean, shape (rows, 1); 0 where the scatter of the parts could explain it."""
     if parts.shape[1] < _LEAST_PARTS:
         return np.zeros((len(parts), 1), np.complex128)
-    mean = parts.mean(axis=1, keepdims=True)
-    variance = parts.var(axis=1, keepdims=True) / parts.shape[1]
+    count = parts.shape[1]
+    mean = parts.sum(axis=1, keepdims=True) / count
+    errors = (parts - mean).view(np.float64)
+    variance = np.einsum("ln,ln->l", errors, errors)[:, None] / count**2
     return np.where(np.abs(mean) ** 2 > _SIGNIFICANT * variance, mean, 0)

@@ -6,10 +6,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
+from ..kernels.decimation import decimate
 
 Samples = NDArray[np.complex64]
 
@@ -81,7 +81,7 @@ class Tuner:
         held = np.ascontiguousarray(np.concatenate([self._held, chunk], axis=1))
         count = max(0, (held.shape[1] - 2 * self.reach - 1) // self.decimation + 1)
         self._held = held[:, count * self.decimation :].copy()
-        return self._mixed(_filtered(held, self._taps, self.decimation, count))
+        return self._mixed(_filtered(held, 0, self._taps, self.decimation, count))
 
     def flush(self) -> Samples:
         """End the streams: return the outputs that were waiting on later input, and reset."""
@@ -116,7 +116,7 @@ def tuned(samples: Samples, margin: int, frequency: float, decimation: int, real
     count = -((2 * margin - samples.shape[1]) // decimation)
     missing = max(0, _reach(taps) - margin)
     held = np.pad(samples, ((0, 0), (missing, missing))) if missing else samples
-    output = _filtered(held[:, margin + missing - _reach(taps) :], taps, decimation, count)
+    output = _filtered(held, margin + missing - _reach(taps), taps, decimation, count)
     with np.errstate(over="ignore", invalid="ignore"):
         output *= np.float32(math.sqrt(decimation) / (2 if real else 1))
     return _mixed(output, frequency * decimation, 0)
@@ -126,15 +126,12 @@ def _reach(taps: NDArray[np.float32]) -> int:
     return int(taps.shape[1] // 4)
 
 
-def _filtered(held: Samples, taps: NDArray[np.float32], decimation: int, count: int) -> Samples:
-    """The first `count` outputs for which `held` has every sample."""
-    output = np.empty((len(held), count), np.complex64)
-    if count:
-        parts = np.ascontiguousarray(held).view(np.float32)
-        spans = sliding_window_view(parts, taps.shape[1], axis=1)[:, :: 2 * decimation][:, :count]
-        output.real = np.einsum("lkt,t->lk", spans, taps[0])
-        output.imag = np.einsum("lkt,t->lk", spans, taps[1])
-    return output
+def _filtered(
+    held: Samples, first: int, taps: NDArray[np.float32], decimation: int, count: int
+) -> Samples:
+    """`count` outputs from sample `first` on, for which `held` has every sample."""
+    parts = np.require(held, np.complex64, "CW").view(np.float32)
+    return decimate(parts, first, taps, decimation, max(0, count))
 
 
 def _mixed(samples: Samples, frequency: float, first: int) -> Samples:

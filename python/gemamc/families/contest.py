@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +25,12 @@ from .ofdm import Ofdm
 from .ook import Ook
 from .oqpsk import Oqpsk
 from .stagger import shaped
+from .streak import Streak
 from .turned import TurnedTwin
 
 FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm()]
 
+_NO_STREAK = Streak()
 _SIGNIFICANT = 15.0  # nats; each model has paid for its search, so chance is below e^-15
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
 _CONVINCING = 0.7  # nats per symbol; QPSK reaches 0.45 on OQPSK, and no constellation more
@@ -62,11 +63,16 @@ class Contest:
         self._linear = LinearFamily(self._linear_settings)
         self._turned = TurnedTwin(settings)
 
-    def assess(self, window: Observation, memory: Any) -> Assessment:
-        """The winner, with a score for every candidate."""
-        answer = self._linear.assess(window, memory)
-        answer = self._turned.checked(window, answer)
-        if rivals := self._rivals(window, answer):
+    def assess(self, window: Observation, memory: Streak | None) -> tuple[Assessment, Streak]:
+        """The winner, with a score for every candidate; and the stream's next `memory`."""
+        streak = memory or _NO_STREAK
+        linear = self._linear.assess(window, streak.linear)
+        winner = self._winner(window, linear, streak.spares_rivals(linear))
+        return winner, streak.after(linear, winner)
+
+    def _winner(self, window: Observation, answer: Assessment, is_unopposed: bool) -> Assessment:
+        answer = answer if is_unopposed else self._turned.checked(window, answer)
+        if rivals := () if is_unopposed else self._rivals(window, answer):
             answer = self._hold(window, answer, rivals)
         elif self._others:
             answer = answer._replace(scores=self._of_candidates(answer.scores))
@@ -147,7 +153,6 @@ class Contest:
             symbols=winner.symbols.astype(np.complex64),
             combined=np.nan_to_num(winner.combined).astype(np.complex64),
             parameters={key: float(value) for key, value in winner.parameters.items()},
-            memory=linear.memory,
         )
 
     def _of_candidates(self, scores: dict[str, float]) -> dict[str, float]:

@@ -27,7 +27,7 @@ from .windower import Window
 _TOLERATED = 0.025  # cycles per symbol; the classifier finds so small an offset better by itself
 _CROWDED = 0.6  # of max_cfo: a sensor's offset at which the centre follows
 _STEADY_DB = 3.0  # the fall in SNR that may mean that the signal has moved
-_CHECK_EVERY = 16  # windows; a slow drift can pass unseen from one alias of the carrier to the next
+_CHECK_EVERY = 64  # windows; a slow drift can pass unseen from one alias of the carrier to the next
 _WIDEST = 2.0  # symbol rates, that a signal may fill without more room
 _DC_PART = 16  # symbols
 
@@ -93,7 +93,8 @@ class Tuning:
             samples = _finite(samples, margin)
         if center:  # untuned, a DC offset stays at 0 Hz, where the classifier deals with it
             samples = self.dc.removed_from(samples)
-            is_real = not samples.imag.any() and bool(samples.real.any())
+            has_q = samples.imag[:, margin].any() or samples.imag.any()
+            is_real = not has_q and bool(samples.real.any())
         if is_real:  # its two sides are mirror images, and the upper one is taken
             center = abs(center)
             self.signal = self.signal._replace(center=abs(self.signal.center))
@@ -203,6 +204,9 @@ def _is_better(other: Decision, decision: Decision) -> bool:
 
 def _finite(samples: Samples, margin: int) -> Samples:
     """With a sensor that is silent or not finite within the window all zero, margins and all."""
+    with np.errstate(all="ignore"):
+        if samples[:, margin].all() and np.isfinite(samples.sum()):
+            return samples
     finite, inside = np.isfinite(samples), slice(margin, samples.shape[1] - margin)
     finite &= finite[:, inside].all(axis=1, keepdims=True) & samples[:, inside].any(axis=1)[:, None]
     return samples if finite.all() else np.where(finite, samples, np.complex64(0))

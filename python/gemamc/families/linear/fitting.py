@@ -32,7 +32,6 @@ _MOST_PASSES = 3
 _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
-_PLAIN = 0.3  # nats per symbol, at which the points show plainly
 _MISFIT_BIAS = 0.04  # nats per symbol; it is what separates dense QAM from its neighbours
 _ECHO_EVIDENCE = 32.0  # nats from 16 lags, which chance passes 4 times in 10,000,
 _ECHO_SHARE = 0.02  # plus this for each symbol: less is not worth an equaliser
@@ -91,7 +90,7 @@ def _with_or_without_dc(
         attempt = _fit_flat(align(means * removed))
         fit, aligned = attempt.fit, attempt.aligned
         is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
-        if is_clean and not any(removed) and fit.structure > _PLAIN * attempt.stream.length:
+        if is_clean and not any(removed):
             return attempt
         is_named = is_present(fit) and not misfit(Symptoms(aligned.model, aligned.window, fit))
         tried.append((is_named, fit.structure, attempt))

@@ -1,0 +1,34 @@
+"""On a steady stream, the rivals that a constellation has just beaten need not be asked again."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from .family import Assessment
+
+_PROVEN = 3  # windows
+_ASK_EVERY = 16  # windows
+_SAME_SNR_DB = 1.5
+
+
+class Streak(NamedTuple):
+    """A stream's memory: the linear family's own, and its run of wins with one name."""
+
+    linear: Any = None
+    name: str = ""
+    snr_db: float = 0.0
+    wins: int = 0
+
+    def is_continued(self, linear: Assessment) -> bool:
+        is_named = linear.heard and not (linear.objection or linear.is_steady)
+        is_alike = linear.best == self.name and abs(linear.snr_db - self.snr_db) < _SAME_SNR_DB
+        return is_named and is_alike
+
+    def spares_rivals(self, linear: Assessment) -> bool:
+        return self.wins >= _PROVEN and self.wins % _ASK_EVERY > 0 and self.is_continued(linear)
+
+    def after(self, linear: Assessment, winner: Assessment) -> Streak:
+        if winner.objection or winner.best != linear.best:
+            return Streak(linear.memory)
+        wins = self.wins + 1 if self.is_continued(linear) else 1
+        return Streak(linear.memory, linear.best, linear.snr_db, wins)
