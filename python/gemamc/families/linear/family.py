@@ -29,6 +29,7 @@ class _Recall(NamedTuple):
 
     channels: Callable[[], ChannelMemory]  # put together only if a later window asks
     patience: Patience
+    was_present: bool
 
 
 class LinearFamily:
@@ -54,8 +55,10 @@ class LinearFamily:
             known = None
         attempt, patience = fit_window(model, window, known, memory.patience if memory else _FRESH)
         fit, aligned, _, scores, _ = attempt
-        if is_present(fit):  # a gap between bursts changes no channel
-            memory = _Recall(partial(aligned.remembered, fit.channel, scores.offsets), patience)
+        # A gap between bursts changes no channel; but a signal may be too faint to show at first.
+        if (is_there := is_present(fit)) or not (memory and memory.was_present):
+            channels = partial(aligned.remembered, fit.channel, scores.offsets)
+            memory = _Recall(channels, patience, is_there)
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms, offset = Symptoms(model, window, fit), fit.structure - fit.scores[fit.best]

@@ -33,7 +33,7 @@ _WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns 
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
 _MISFIT_BIAS = 0.04  # nats per symbol; it is what separates dense QAM from its neighbours
-_ECHO_EVIDENCE = 32.0  # nats from 16 lags, which chance passes 4 times in 10,000,
+_ECHO_EVIDENCE = 48.0  # nats from 8 lags, each counted twice; chance passes it once in 10,000,
 _ECHO_SHARE = 0.02  # plus this for each symbol: less is not worth an equaliser
 _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
 
