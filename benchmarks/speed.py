@@ -98,9 +98,7 @@ def first_decision_seconds() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--windows", type=int, default=2000, help="in the paper's setting"
-    )
+    parser.add_argument("--windows", type=int, default=2000, help="in the paper's setting")
     count = parser.parse_args().windows
     print("| Setting | Part | CPU over the stock receiver's | Per window |\n" + "| --- " * 4 + "|")
     library(PAPER, count)

@@ -10,7 +10,7 @@ parameters:
   default: '4'
   hide: part
 - id: sps
-  label: Samples a Symbol
+  label: Samples per Symbol
   dtype: real
   default: '4'
 - id: snr_db
@@ -23,9 +23,9 @@ parameters:
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Rayleigh blocks, None]
+  option_labels: [Rayleigh blocks, Steady]
 - id: num_symbols
-  label: Symbols a Block
+  label: Symbols per Block
   dtype: int
   default: '100'
   hide: ${ 'none' if fading else 'part' }
@@ -34,33 +34,44 @@ parameters:
   dtype: real
   default: '0.3'
   hide: part
+# A field with options takes typed values too. Saved flowgraphs have a span of 0 for None.
 - id: span
   label: Pulse Span (symbols)
-  dtype: int
-  default: '0'
+  dtype: raw
+  default: 'None'
+  options: ['None']
+  option_labels: [From the roll-off]
   hide: part
 - id: noise_power
   label: Noise Power
   dtype: raw
   default: '1.0'
+  options: ['0']
+  option_labels: [No noise]
   hide: part
 - id: gains
   label: Gains
   dtype: raw
   default: 'None'
+  options: ['None']
+  option_labels: [From Es/N0]
   hide: ${ 'part' if gains is None else 'none' }
 - id: phases
   label: Phases (rad)
   dtype: raw
   default: 'None'
+  options: ['None']
+  option_labels: [Random]
   hide: ${ 'part' if phases is None else 'none' }
 - id: delays
   label: Delays (symbols)
   dtype: raw
   default: 'None'
+  options: ['None']
+  option_labels: [Random]
   hide: ${ 'part' if delays is None else 'none' }
 - id: tag_key
-  label: Truth Tag
+  label: Truth Tag (optional)
   dtype: string
   default: truth
   hide: part
@@ -96,7 +107,7 @@ parameters:
   default: '0'
   hide: ${ 'part' if drift == 0 else 'none' }
 - id: phase_noise
-  label: Phase Noise (rad/symbol)
+  label: Phase Noise (rad/sqrt(symbol))
   category: Impairments
   dtype: raw
   default: '0'
@@ -114,7 +125,7 @@ parameters:
   default: '0'
   hide: ${ 'part' if lag_spread == 0 else 'none' }
 - id: echo
-  label: Echo
+  label: Half-Symbol Echo (amplitude)
   category: Impairments
   dtype: real
   default: '0'
@@ -124,18 +135,24 @@ parameters:
   category: Impairments
   dtype: real
   default: '0'
+  options: ['0']
+  option_labels: [Flat channel]
   hide: ${ 'part' if delay_spread == 0 else 'none' }
 - id: interferer_db
   label: Co-channel Interferer (dB)
   category: Impairments
   dtype: raw
   default: 'None'
+  options: ['None']
+  option_labels: ['Off']
   hide: ${ 'part' if interferer_db is None else 'none' }
 - id: neighbour_db
   label: Neighbour (dB)
   category: Impairments
   dtype: raw
   default: 'None'
+  options: ['None']
+  option_labels: ['Off']
   hide: ${ 'part' if neighbour_db is None else 'none' }
 - id: neighbour_offset
   label: Neighbour Offset (symbol rates)
@@ -184,6 +201,8 @@ parameters:
   category: Front End
   dtype: raw
   default: '0'
+  options: ['0']
+  option_labels: [No clipping]
   hide: ${ 'part' if clip == 0 else 'none' }
 - id: outlier_rate
   label: Outlier Rate
@@ -209,10 +228,10 @@ outputs:
 
 asserts:
 - ${ 1 <= num_sensors <= 64 }
-- ${ sps == 1 or 2 <= sps <= 4096 }
+- ${ 1 <= sps <= 4096 }
 - ${ 1 <= num_symbols <= 65536 }
 - ${ 0 <= rolloff <= 1 }
-- ${ span == 0 or 2 <= span <= 256 }
+- ${ not span or 2 <= span <= 256 }
 - ${ seed >= 0 }
 
 templates:
@@ -223,7 +242,7 @@ templates:
         fading=${fading},
         num_symbols=${num_symbols},
         rolloff=${rolloff},
-        span=${span} or None,
+        span=(${span}) or None,
         noise_power=${noise_power},
         gains=${gains},
         phases=${phases},
@@ -289,28 +308,29 @@ documentation: |-
   gain, phase, delay and noise. Symbol n peaks at sample (span / 2 + n + delay) * sps.
 
   Input:
-    Complex symbols, one an item. Es/N0 holds where their mean energy is 1.
+    Complex symbols, one per item. Es/N0 holds where their mean energy is 1.
 
   Output:
-    One complex stream a sensor. The first sample of each block has a tag whose dictionary holds
+    One complex stream per sensor. The first sample of each block has a tag whose dictionary holds
     block, first_symbol, gain, phase, delay, cfo and noise_power.
 
   Parameters:
+    Where a field has a drop-down list, you can also type a value.
     Sensors: the number of outputs, 1 to 64.
-    Samples a Symbol: any real number above 1, or 1 for symbols with no pulse.
-    Es/N0: each sensor's mean. This and most others are one value, or a list with one a sensor.
-    Fading: Rayleigh draws a new gain, phase and delay for each block; None keeps one channel.
-    Symbols a Block: give the sink the same number, and the Truth Tag as its start tag: each
+    Samples per Symbol: any real number above 1, or 1 for symbols with no pulse.
+    Es/N0: each sensor's mean. This and most others are one value, or a list with one per sensor.
+    Fading: Rayleigh draws a new gain, phase and delay for each block; Steady keeps one channel.
+    Symbols per Block: give the sink the same number, and the Truth Tag as its start tag: each
       window is then one block.
-    Roll-off, Pulse Span: the pulse. A span of 0 is the sink's choice for the roll-off.
+    Roll-off, Pulse Span: the pulse. The span can follow the roll-off, as the sink's does.
     Noise Power: the variance of a sample; 0 is no noise.
-    Gains, Phases, Delays: fixed values, or None for random ones. Gains replace Es/N0.
+    Gains, Phases, Delays: type values to fix them. Gains replace Es/N0.
     Truth Tag: the tags' key; empty for no tags.
     Seed: the same seed gives the same streams.
     Impairments, Front End: faults of real radios, all off by default. A spread gives each sensor
       its own value within plus and minus that much. docs/simulation.md defines each.
 
-  All but Sensors, Samples a Symbol, Pulse Span, Truth Tag and Seed can change while the flowgraph
+  All but Sensors, Samples per Symbol, Pulse Span, Truth Tag and Seed can change while the flowgraph
   runs, from the next block on.
 
 file_format: 1

@@ -5,6 +5,9 @@ import pytest
 
 from gemamc import Classifier, simulate
 from gemamc.constellations import DEFAULT_CANDIDATES
+from gemamc.experiments.accuracy import CELLS
+from gemamc.experiments.systems import system_named
+from gemamc.experiments.trials import Trial
 
 FOUR = ["8PSK", "8QAM", "16PSK", "16QAM"]
 EIGHT = DEFAULT_CANDIDATES[:8]
@@ -40,6 +43,17 @@ def test_faint_signals_stay_near_the_bound_and_calibrated(sensors, least):
         stated.append(decision.probabilities[decision.best])
     assert np.mean(hits) >= least
     assert np.mean(stated) == pytest.approx(np.mean(hits), abs=0.04)
+
+
+def test_both_published_losses_to_the_bound():
+    """docs/paper.md's 16 cells, on few trials: one standard error is about a point."""
+    systems = [system_named(name) for name in ("clairvoyant", "default", "default_unaided")]
+    trials = [Trial(cell, 0, name, k) for cell in CELLS for name in FOUR for k in range(12)]
+    bound, aided, shipped = np.mean(
+        [[FOUR[system(t).chosen] == t.modulation for system in systems] for t in trials], axis=0
+    )
+    assert bound - aided == pytest.approx(0.022, abs=0.02)
+    assert bound - shipped == pytest.approx(0.055, abs=0.025)
 
 
 @pytest.mark.parametrize(("snr_db", "least"), [(10, 0.96), (15, 0.99)])

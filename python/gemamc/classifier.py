@@ -146,15 +146,10 @@ def _decide(answer: Assessment, num_sensors: int) -> Decision:
     highest = max(scores.values())
     odds = {name: math.exp(score - highest) for name, score in scores.items()}
     total = sum(odds.values())
+    modulation = NONE if not answer.heard else UNKNOWN if reason else best
+    probabilities = {name: odd / total for name, odd in odds.items()}
+    sensors = tuple([answer.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)])
     return Decision(
-        modulation=NONE if not answer.heard else UNKNOWN if reason else best,
-        best=best,
-        probabilities={name: odd / total for name, odd in odds.items()},
-        log_likelihoods=scores,
-        snr_db=answer.snr_db,
-        sensors=tuple(answer.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)),
-        symbols=answer.symbols,
-        combined=answer.combined,
-        reason=reason if answer.heard else _NO_SIGNAL,
-        parameters=answer.parameters,
-    )
+        modulation, best, probabilities, scores, answer.snr_db, sensors, answer.symbols,
+        answer.combined, reason if answer.heard else _NO_SIGNAL, answer.parameters,
+    )  # fmt: skip

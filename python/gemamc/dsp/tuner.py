@@ -130,7 +130,7 @@ def _filtered(
     held: Samples, first: int, taps: NDArray[np.float32], decimation: int, count: int
 ) -> Samples:
     """`count` outputs from sample `first` on, for which `held` has every sample."""
-    parts = np.require(held, np.complex64, "CW").view(np.float32)
+    parts = np.require(held, np.complex64, ["C", "W"]).view(np.float32)
     return decimate(parts, first, taps, decimation, max(0, count))
 
 

@@ -1,4 +1,4 @@
-"""Our default in the paper's setting: its loss to the bound, and its calibration."""
+"""The classifier in the paper's setting: its loss to the bound, and its calibration."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ from .runner import Need, Run
 from .trials import Cell
 
 CELLS = [Cell(count, snr_db) for count in SENSOR_COUNTS for snr_db in (0, 5, 10, 15)]
-_OURS = {"default": "known noise", "default_estimated_noise": "estimated noise"}
+_OURS = {
+    "default": "known noise, max_cfo=0, max_lag=1",
+    "default_estimated_noise": "the same with estimated noise",
+    "default_unaided": "shipped defaults",
+}
 _BINS = 10
 _FEWEST_TO_PLOT = 10
 
@@ -52,17 +56,11 @@ def calibration_error(bins: list[Bin]) -> float:
 
 def table(results: Results) -> str:
     def row(cells: list[Cell]) -> list[str]:
-        return [
-            *(percent(accuracy_over(results, s, cells)) for s in ("clairvoyant", "default")),
-            points(advantage(results, "clairvoyant", "default", cells)),
-            points(advantage(results, "default", "default_estimated_noise", cells)),
-            points(advantage(results, "clairvoyant", "gem_sa", cells)),
-        ]
+        losses = (advantage(results, "clairvoyant", s, cells) for s in (*_OURS, "gem_sa"))
+        return [percent(accuracy_over(results, "clairvoyant", cells)), *map(points, losses)]
 
-    header = [
-        "Sensors", "Es/N0", "Bound", "Default", "Its loss", "More if it estimates the noise",
-        "Loss of the paper's SA",
-    ]  # fmt: skip
+    losses = [f"Loss: {label}" for label in (*_OURS.values(), "the paper's annealing")]
+    header = ["Sensors", "Es/N0", "Bound", *losses]
     rows = [[str(cell.num_sensors), f"{cell.snr_db} dB", *row([cell])] for cell in CELLS]
     return markdown_table(header, [*rows, ["mean", "", *(f"**{text}**" for text in row(CELLS))]])
 
@@ -76,11 +74,11 @@ def calibration_table(results: Results) -> str:
         ]
         for system, label in _OURS.items()
     ]
-    return markdown_table(["Default with", "Expected calibration error", "Declined"], rows)
+    return markdown_table(["Settings", "Expected calibration error", "Declined"], rows)
 
 
 def draw(results: Results, run: Run) -> None:
-    figure, (diagram, shares) = plots.new_figure("Reliability of the default's probabilities", 2)
+    figure, (diagram, shares) = plots.new_figure("Reliability of the probabilities", 2)
     diagram.plot([0.2, 1], [0.2, 1], "k--", linewidth=1)
     for index, (system, label) in enumerate(_OURS.items()):
         bins = reliability(results, system)

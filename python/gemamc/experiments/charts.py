@@ -9,7 +9,7 @@ from .runner import Need
 from .trials import Cell
 
 
-class Curve(NamedTuple):
+class ChartLine(NamedTuple):
     label: str
     system: str
     cells: tuple[Cell, ...]
@@ -19,7 +19,7 @@ class Curve(NamedTuple):
 
 class Panel(NamedTuple):
     title: str
-    curves: list[Curve]
+    curves: list[ChartLine]
     across: str = "snr_db"
     """The field of `Cell` along the horizontal axis."""
 

@@ -1,10 +1,10 @@
-"""The paper's eight figures, numbered as it numbers them, with our default added."""
+"""The paper's eight figures, numbered as it numbers them, with our classifier added."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .charts import Chart, Curve, Panel
+from .charts import Chart, ChartLine, Panel
 from .trials import PAPER_CANDIDATES, Cell
 
 # The paper's source lacks its plots, so the values along the axes are our choice.
@@ -14,7 +14,7 @@ WINDOW_LENGTHS = (50, 100, 200)
 
 LABELS = {
     "clairvoyant": "Clairvoyant (bound)",
-    "default": "our default",
+    "default": "ours, in the paper's model",
     "gem_close": "GEM, start within (1, π/20, 0.05)",
     "gem_medium": "GEM, start within (5, π/10, 0.1)",
     "gem_far": "GEM, start within (10, π/5, 0.1)",
@@ -38,9 +38,11 @@ def cells_of(num_sensors: int, snrs_db: Iterable[float] = SNRS_DB) -> tuple[Cell
     return tuple(Cell(num_sensors, snr_db) for snr_db in snrs_db)
 
 
-def _curves(systems: str, cells: tuple[Cell, ...], modulation: str | None = None) -> list[Curve]:
+def _curves(
+    systems: str, cells: tuple[Cell, ...], modulation: str | None = None
+) -> list[ChartLine]:
     names = ["clairvoyant", "default", *systems.split()]
-    return [Curve(LABELS[name], name, cells, modulation) for name in names]
+    return [ChartLine(LABELS[name], name, cells, modulation) for name in names]
 
 
 def _by_sensors(systems: str, counts: Sequence[int]) -> list[Panel]:

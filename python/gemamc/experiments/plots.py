@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..atomic import replace_files
-from .charts import Chart, Curve
+from .charts import Chart, ChartLine
 from .files import provenance
 from .results import Estimate, Measurement, Results
 from .runner import Run
@@ -103,7 +103,7 @@ def draw_chart(chart: Chart, results: Results, run: Run) -> None:
     save(figure, chart.name, run)
 
 
-def _styles(curves: list[Curve]) -> dict[str, dict[str, Any]]:
+def _styles(curves: list[ChartLine]) -> dict[str, dict[str, Any]]:
     others = dict.fromkeys(c.label for c in curves if c.system not in _FIXED_STYLES)
     return {
         **{label: style(index) for index, label in enumerate(others)},

@@ -1,4 +1,4 @@
-"""The paper's figures and table, our default's accuracy, and a report of them all."""
+"""The paper's figures and table, the classifier's accuracy, and a report of them all."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def _ranking(results: Results) -> str:
     rows = (
         [f"`{system}`", points(leads[system])] for system in sorted(leads, key=leads.__getitem__)
     )
-    return markdown_table(["System", "Our default's lead, 5 sensors, -5 to 15 dB"], rows)
+    return markdown_table(["System", "Lead of `default`, 5 sensors, -5 to 15 dB"], rows)
 
 
 PARTS = {
@@ -58,16 +58,18 @@ PARTS = {
         rows=run_times.rows,
     ),
     **{name: _figure(name) for name in list(FIGURES)[3:]},
-    "ranking": Part("Our default against every system", _ranking_needs, [_ranking]),
+    "ranking": Part(
+        "The classifier in the paper's model, against every system", _ranking_needs, [_ranking]
+    ),
     "accuracy": Part(
-        "Accuracy of our default",
+        "Accuracy and calibration",
         accuracy.needs,
         [accuracy.table, accuracy.calibration_table],
         "reliability",
         accuracy.draw,
     ),
     "estimation": Part(
-        "Channel estimates of our default",
+        "Channel estimates",
         estimation.needs,
         [estimation.table],
         "estimation",

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from . import plots
-from .charts import Chart, Curve, Panel
+from .charts import Chart, ChartLine, Panel
 from .files import write_results
 from .results import Results
 from .runner import Run, measure
@@ -61,7 +61,7 @@ def _charts(grid: Grid, cells: list[Cell], suffix: str) -> list[Chart]:
     for cell in cells:
         lines.setdefault(_describe(cell, but=across), []).append(cell)
     panels = [
-        Panel(title, [Curve(system, system, tuple(line)) for system in grid.systems], across)
+        Panel(title, [ChartLine(system, system, tuple(line)) for system in grid.systems], across)
         for title, line in lines.items()
     ]
     return [

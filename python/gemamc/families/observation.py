@@ -82,9 +82,10 @@ def observe(samples: ArrayLike, settings: Settings, extend: Extend | None = None
         with np.errstate(all="ignore"):
             units = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1))[1])
             values = values / units[:, None]
-    parts = np.array(values, dtype=np.complex64, order="C").view(np.float32)
+    if units is not None or not values.flags.carray:
+        values = np.array(values, dtype=np.complex64, order="C")
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.
-    scaled, rms, railed = normalise(parts, _RAIL if settings.sps > 1 else 2.0)
+    scaled, rms, railed = normalise(values.view(np.float32), _RAIL if settings.sps > 1 else 2.0)
     if units is not None:
         rms[rms > 0] *= units[rms > 0]
     noise = _scaled_noise(settings, rms)

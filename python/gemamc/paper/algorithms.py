@@ -179,8 +179,9 @@ def _describe(
         midway, weight = combine(bank, cover, end.gains, end.delays, noise, _MIDWAY)
         sizes = (midway[0].astype(float) ** 2).sum(axis=0)
         kurtosis = float(mass * (sizes**2 @ weight) / ((sizes @ weight) ** 2 + 1e-300))
+    gaussian = count * (rise - 1 - math.log(rise))
     return Fit(
-        scores=scores,
+        scores=[score - gaussian for score in scores],
         best=best,
         channel=channel,
         z=end.z,
@@ -189,7 +190,7 @@ def _describe(
         noise=float(errors @ end.weight) / mass,
         most_noise=count / mass,
         noise_doubt=0.0,
-        structure=scores[best] - count * (rise - 1 - math.log(rise)),
+        structure=scores[best] - gaussian,
         search_cost=0.0,
         midway_kurtosis=kurtosis,
         parameters={"delay_spread": 0.0},

@@ -47,7 +47,7 @@ class Offsets(NamedTuple):
     """Pairs of streams compared: the cost."""
 
 
-class _Match(NamedTuple):
+class _ScoredLag(NamedTuple):
     score: float
     lag: float
 
@@ -122,11 +122,11 @@ def find_offsets(
     return Offsets([0] * len(samples), set(), pairs)
 
 
-def _best_match(reference: _Prepared, other: _Prepared, settings: Settings) -> _Match:
+def _best_match(reference: _Prepared, other: _Prepared, settings: Settings) -> _ScoredLag:
     """The lag of `other`: zero unless another one is clearly better."""
     staying = _staying_score(reference, other, reference.origin, settings)
     later = _proposals(reference, other, settings)
-    earlier = [_Match(score, -lag) for score, lag in _proposals(other, reference, settings)]
+    earlier = [_ScoredLag(score, -lag) for score, lag in _proposals(other, reference, settings)]
     best = max((match.score for match in later + earlier), default=0.0)
     # A repeating payload matches at many lags: take the shortest of the good ones.
     good = [(match, 1) for match in later] + [(match, -1) for match in earlier]
@@ -138,7 +138,7 @@ def _best_match(reference: _Prepared, other: _Prepared, settings: Settings) -> _
         elsewhere = reference.origin + round(sign * match.lag)
         if _beats(match.score, _staying_score(reference, other, elsewhere, settings)):
             return match
-    return _Match(staying, 0.0)
+    return _ScoredLag(staying, 0.0)
 
 
 def _beats(moving: float, staying: float) -> bool:
@@ -159,7 +159,7 @@ def _staying_score(reference: _Prepared, other: _Prepared, start: int, settings:
     return float(inner.max(initial=0, where=(inner >= scores[:-2]) & (inner >= scores[2:])))
 
 
-def _proposals(first: _Prepared, second: _Prepared, settings: Settings) -> list[_Match]:
+def _proposals(first: _Prepared, second: _Prepared, settings: Settings) -> list[_ScoredLag]:
     """Where in `second` the segment of `first` may lie, beyond the free lags."""
     strength = np.abs(fft.ifft(second.haystack * first.needle)[: len(second.samples)])
     free = _free_lags(first, settings)
@@ -169,7 +169,7 @@ def _proposals(first: _Prepared, second: _Prepared, settings: Settings) -> list[
     around = peaks[:, None] + np.arange(-1, 2)
     scores = _scores(first, first.origin, second, around.ravel(), settings).reshape(-1, 3)
     return [
-        _Match(float(row.max()), lag + int(row.argmax()) - 1 + vertex(row, int(row.argmax())))
+        _ScoredLag(float(row.max()), lag + int(row.argmax()) - 1 + vertex(row, int(row.argmax())))
         for lag, row in zip(peaks.tolist(), scores, strict=True)
         if abs(lag + int(row.argmax()) - 1) > free
     ]

@@ -42,7 +42,7 @@ class _Sensor:
 
 
 @dataclass
-class _Search:
+class _OffsetSearch:
     position: int
     alignment: int
     trusted: list[int]
@@ -65,7 +65,7 @@ class Synchroniser:
         self._credit = self._most_credit = 8.0 + 4 * len(self._sensors)
         self._income = shape.hop / self._sps / _SYMBOLS_PER_PAIR
         self._alignment = windower.alignment
-        self._search: _Search | None = None
+        self._search: _OffsetSearch | None = None
         self._previous: Result | None = None
         self._silence = 0
         self._windows = 0
@@ -157,7 +157,7 @@ class Synchroniser:
                 offsets.pairs * self.lookahead / (windower.shape.max_offset + self._segment)
             )
 
-    def _find(self, samples: Samples, search: _Search) -> Offsets:
+    def _find(self, samples: Samples, search: _OffsetSearch) -> Offsets:
         baseband = self._tuning.baseband(np.nan_to_num(samples, posinf=0, neginf=0), 0)
         origin = search.history // baseband.decimation
         least = correlate.SIGNIFICANT if len(search.depths) == 1 else correlate.CERTAIN
@@ -210,7 +210,7 @@ class Synchroniser:
         first, last = 2 * self._segment, self.lookahead
         depths = [first, last] if 2 * first < last else [last]
         history = min(self._windower.history, LARGEST_MAX_OFFSET)
-        self._search = _Search(
+        self._search = _OffsetSearch(
             position, result.window.alignment, trusted, suspects, history, depths
         )
         self._windower.pin = position

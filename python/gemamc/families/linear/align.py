@@ -10,7 +10,7 @@ from ...kernels.jit import Array
 from ...kernels.measure import kurtosis
 from ...kernels.timing import time_and_weigh
 from ..observation import Observation
-from .grouping import NEAR, SURE, FilterOutputs, Group, Link
+from .grouping import NEAR, SURE, ExpectedPlace, FilterOutputs, Group
 from .memory import Carrier, ChannelMemory, average_floors
 from .model import MAX_CLOCK_ERROR, ChannelEstimate, Model
 from .spectrum import NoiseFloors, Periodogram
@@ -49,7 +49,7 @@ class Alignment:
         self.floor = self.floors.take(group.members, axis=1)
         self.ripple = _FLOOR_RIPPLE if window.noise is None else 0.0
         self.heard = group.agreed or self.outputs.rises_above(
-            group.members[0], self.floor[0, 0], self.floor[1, 0] + self.ripple**2
+            group.members[0], self.floor.item(0, 0), self.floor.item(1, 0) + self.ripple**2
         )
         self.bank = self.outputs.bank.take(group.members, axis=0)
         self.channel = self._first_channel(group)
@@ -69,7 +69,9 @@ class Alignment:
         signal_share = np.sqrt(np.clip(2 - np.array(shapes), 0.01, 0.8))
         return np.array([outputs.power * (1 - signal_share), ones, 0 * ones])
 
-    def _largest_group(self, order: Array) -> tuple[Group, FilterOutputs, dict[int, Link], Carrier]:
+    def _largest_group(
+        self, order: Array
+    ) -> tuple[Group, FilterOutputs, dict[int, ExpectedPlace], Carrier]:
         """The group of the strongest sensor, unless more sensors surely agree on something else."""
         best = found = self._group_of(order, self.memory)
         while len(order) - len(found[0].members) > (len(best[0].members) if best[0].agreed else 1):
@@ -83,7 +85,7 @@ class Alignment:
 
     def _group_of(
         self, order: Array, memory: ChannelMemory | None
-    ) -> tuple[Group, FilterOutputs, dict[int, Link], Carrier]:
+    ) -> tuple[Group, FilterOutputs, dict[int, ExpectedPlace], Carrier]:
         """Tune the sensors in `order` to the first, and keep those that then agree with it."""
         outputs, (reference, *others) = self.outputs, order.tolist()
         links = {} if memory is None else dict(memory.links)
@@ -117,7 +119,11 @@ class Alignment:
         return Carrier(*centre) if memory is None else memory.carrier.updated(*centre)
 
     def _tuned(
-        self, outputs: FilterOutputs, reference: int, links: dict[int, Link], carrier: Carrier
+        self,
+        outputs: FilterOutputs,
+        reference: int,
+        links: dict[int, ExpectedPlace],
+        carrier: Carrier,
     ) -> FilterOutputs:
         """`outputs`, filtered again unless they are tuned as `links` and `carrier` say."""
         tuning = outputs.cfos.tolist()
@@ -145,14 +151,14 @@ class Alignment:
         rows, links = channel.members.tolist(), dict(self.links)
         cfos, delays = channel.cfos.tolist(), channel.delays.tolist()
         for row, cfo, delay in zip(rows[1:], cfos[1:], delays[1:], strict=True):
-            old = links.get(row) or Link(0.0, 0.0, NEAR, -self.outputs.chance)
+            old = links.get(row) or ExpectedPlace(0.0, 0.0, NEAR, -self.outputs.chance)
             share = 0.5 if old.odds > 0 else 1.0
             cfo, delay = cfo - cfos[0] - old.cfo, delay - delays[0] - old.delay
-            links[row] = Link(old.cfo + share * cfo, old.delay + share * delay, *old[2:])
+            links[row] = ExpectedPlace(old.cfo + share * cfo, old.delay + share * delay, *old[2:])
         for row, link in links.items():
             coherence = self._coherences[row]
             odds = min(_MOST_ODDS, link.odds + self.outputs.nats(coherence) - _CHANCE_NEAR)
-            links[row] = Link(*link[:3], odds, coherence)
+            links[row] = ExpectedPlace(*link[:3], odds, coherence)
         floors = self.floors.copy()
         floors[0] *= self.window.rms**2
         carrier = Carrier(*self.carrier[:3], offsets)

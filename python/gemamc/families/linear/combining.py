@@ -46,7 +46,7 @@ class Combiner:
             bank, count, gains, delays, clock, own, leak, bounds, 2 + round(abs(clock) * count / 2)
         )
         max_cfo = self._model.settings.max_cfo
-        belief = Belief.of(aligned.carrier, float(channel.cfos[0]), max_cfo, count)
+        belief = Belief.of(aligned.carrier, channel.cfos.item(0), max_cfo, count)
         self.stream = Combination(
             combined, profile, count, clock, noise / power, variance, trusted > 0.5, belief,
             self._model.filter.oversampled,

@@ -106,7 +106,10 @@ def is_present(fit: Fit) -> bool:
 def misfit(symptoms: Symptoms) -> str | None:
     """Why the best candidate does not describe the signal, if it does not."""
     tests = _ALWAYS if symptoms.is_convincing() else {**_ALWAYS, **_WHEN_IN_DOUBT}
-    return next((reason for test, reason in tests.items() if test(symptoms)), None)
+    for test, reason in tests.items():
+        if test(symptoms):
+            return reason
+    return None
 
 
 def _idle_points(symptoms: Symptoms) -> bool:
@@ -136,9 +139,9 @@ def _alternating(symptoms: Symptoms) -> bool:
     symmetry, points = symptoms.alphabet.symmetry, symptoms.symbols
     if symmetry not in (4, 8):
         return False
-    powers = points * points
-    powers = powers * powers if symmetry == 8 else powers
-    swing = abs(powers[::2].sum() - powers[1::2].sum())
+    roots = points * points if symmetry == 8 else points
+    even, odd = roots[::2], roots[1::2]
+    swing = abs(complex(even.dot(even)) - complex(odd.dot(odd)))
     return bool(swing > _ALTERNATING * symptoms.count + 3 * math.sqrt(symptoms.count))
 
 

@@ -28,11 +28,11 @@ _MOST_REACH = 16  # symbols either way, for one sensor; several can do with less
 _MOST_ROUNDS = 4
 _EM_STEPS = 4
 _WORTH_A_ROUND = 0.01  # nats per symbol
-MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
+_MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
 _HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
 _DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
 CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
-_MIXED = 0.17  # squared correlation with a neighbour; two equal shares of a symbol give 0.25
+_MIXED = 0.15  # squared correlation with a neighbour; two equal shares of a symbol give 0.25
 _MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
 
 
@@ -48,13 +48,13 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
     count, first, alphabets = aligned.outputs.count, aligned.channel, aligned.model.alphabets
     # The flat fit's offsets between the sensors hold even where its symbols do not.
     shift = float(refined.cfos[0] - first.cfos[0])
-    clock = refined.clock if flat.values[flat.best] > MARGIN else first.clock
+    clock = refined.clock if flat.values[flat.best] > _MARGIN else first.clock
     channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
     current = _Round(aligned, channel.strongest(MOST_SENSORS))
     taps = len(current.snapshots.white)
     if not 0 < 3 * taps < current.snapshots.mass:
         return None
-    to_beat = max(0.0, flat.values[flat.best]) + MARGIN + taps
+    to_beat = max(0.0, _worth(flat, memory_cost=0.0)) + _MARGIN + taps
     blind = current.snapshots.blind_outputs(current.belief.reach)
     tried = (score_candidates(aligned.model, current.stream(output, 0.5)) for output in blind)
     scores = max(tried, key=_worth)
@@ -70,7 +70,7 @@ def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> Ec
         gained, state = value - highest, scores.fit.state
         if gained > 0:
             best, highest = EchoFit(stream, scores, channel, parameters), value
-        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - MARGIN:
+        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - _MARGIN:
             break
         if has_moved:
             scores = _retuned(scores, float(channel.cfos[0] - current.channel.cfos[0]), count)
@@ -96,16 +96,18 @@ def _complex(work: Array, real: int, imag: int) -> Array:
     return np.asarray(work[real] + 1j * work[imag])
 
 
-def _worth(scores: Scores) -> float:
+def _worth(scores: Scores, memory_cost: float = 1.0) -> float:
     """The best score, less what Gaussian symbols with the output's own memory would gain too.
 
-    With much memory it is worth nothing: two BPSK symbols in quadrature make perfect QPSK.
+    Clear points that follow from one neighbour alone are worth nothing: two BPSK symbols in
+    quadrature make perfect QPSK. A preamble or uneven data shows at every lag.
     """
     z = _complex(scores.fit.work, X, Y)
     shares = [abs(np.vdot(z[:-lag], z[lag:]) / (np.vdot(z, z) + 1e-30)) ** 2 for lag in range(1, 9)]
     memory = max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
-    is_mixture = max(shares) > _MIXED and scores.fit.state.noise < _MIXED
-    return -MARGIN if is_mixture else scores.values[scores.best] - len(z) * memory
+    if max(shares) > max(_MIXED, memory / 1.5) and scores.fit.state.noise < _MIXED:
+        return -_MARGIN
+    return scores.values[scores.best] - memory_cost * len(z) * memory
 
 
 def _retuned(scores: Scores, offset: float, count: int) -> Scores:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ...decision import SensorEstimate, decibels
 from ...paper import algorithms
 from ...settings import Settings
@@ -39,11 +41,10 @@ class LinearFamily:
         self._model = Model(settings)
 
     def assess(self, window: Observation, memory: _Recall | None) -> Assessment:
-        sensors = window.sensors.tolist()
         first = self._assess(window, memory)
-        rest = [row for row, sensor in enumerate(sensors) if sensor not in first.sensors]
         # A loud sensor that agrees with no other, and makes no sense, must not silence them.
-        if first.heard and first.objection and rest and len(first.sensors) == 1:
+        if first.heard and first.objection and len(first.sensors) == 1 < len(window.sensors):
+            rest = [row for row, sensor in enumerate(window.sensors) if sensor not in first.sensors]
             second = self._assess(window.only(rest), None)
             if second.heard and not second.objection and second.snr_db > _OVERRULING_SNR_DB:
                 return second
@@ -61,11 +62,11 @@ class LinearFamily:
             memory = _Recall(channels, patience, is_there)
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
-        symptoms, offset = Symptoms(model, window, fit), fit.structure - fit.scores[fit.best]
+        symptoms = Symptoms(model, window, fit)
         slip = abs(fit.channel.clock) * window.num_symbols
         clock = {"clock_error": fit.channel.clock} if slip > _NOTABLE_SLIP else {}
         return Assessment(
-            scores={name: fit.scores[index] + offset for index, name in enumerate(model.names)},
+            scores=dict(zip(model.names, fit.scores, strict=True)),
             best=model.names[fit.best],
             heard=is_present(fit),
             objection=misfit(symptoms),
@@ -83,7 +84,7 @@ class LinearFamily:
         to_first_sample = math.pi * window.length / self._model.settings.sps
         to_first_symbol = channel.clock * (window.num_symbols - 1) / 2
         estimates = {}
-        columns = (column.tolist() for column in channel[:5])
+        columns = map(np.ndarray.tolist, channel[:5])
         for row, gain, delay, noise, cfo in zip(*columns, strict=True):
             size, phase = cmath.polar(gain)
             estimates[sensors[row]] = SensorEstimate(

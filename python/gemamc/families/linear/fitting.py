@@ -76,7 +76,7 @@ def _fit_cleaned(model: Model, window: Observation, memory: ChannelMemory | None
     needs_spectrum = model.filter.oversampled and (model.free_carrier or window.noise is None)
     spectrum = Periodogram(window, means, model.settings) if needs_spectrum else None
     if max(excess.tolist()) <= _LIKELY_DC:
-        return _fit_flat(Alignment(model, window, spectrum, memory, means * 0))
+        return _fit_flat(Alignment(model, window, spectrum, memory, np.zeros(len(means), complex)))
     return _with_or_without_dc(partial(Alignment, model, window, spectrum, memory), means, excess)
 
 
@@ -157,15 +157,16 @@ def _with(flat: Attempt, found: EchoFit | None) -> Attempt:
 
 def _fit_flat(aligned: Alignment) -> Attempt:
     model, outputs, bank, channel = aligned.model, aligned.outputs, aligned.bank, aligned.channel
-    attempts = []
+    best = None
     for _ in range(_MOST_PASSES):
         combiner = Combiner(aligned, outputs, bank, channel)
         stream = combiner.stream
         scores = score_candidates(model, stream)
         refinement = combiner.refine(scores)
         fit = _describe(aligned, stream, scores, refinement.channel, refinement.disagreement)
-        attempts.append(Attempt(fit, aligned, stream, scores, refinement))
-        mistuning = abs(refinement.channel.cfos[0] - channel.cfos[0])
+        if best is None or fit.structure > best.fit.structure:
+            best = Attempt(fit, aligned, stream, scores, refinement)
+        mistuning = abs(refinement.channel.cfos.item(0) - channel.cfos.item(0))
         channel, members = refinement.channel, channel.members
         is_mistuned = mistuning > model.tuning_tolerance and fit.structure > _WORTH_A_PASS
         gained = refinement.gained + 4 * _WORTH_A_PASS * is_mistuned
@@ -178,7 +179,8 @@ def _fit_flat(aligned: Alignment) -> Attempt:
         cfos[members] = channel.cfos
         outputs = FilterOutputs(model, aligned.window, dc, cfos)
         bank = outputs.bank.take(members, axis=0)
-    return max(attempts, key=lambda attempt: attempt.fit.structure)
+    assert best
+    return best
 
 
 def _describe(

@@ -24,7 +24,7 @@ _EXPECTED_SHARE = 0.25  # of the coherence that a sensor's SNR, or its past, pro
 _CELLS_AT_ONCE = 1 << 16
 
 
-class Link(NamedTuple):
+class ExpectedPlace(NamedTuple):
     """Where a sensor is expected, relative to the reference."""
 
     cfo: float
@@ -37,7 +37,7 @@ class Link(NamedTuple):
     """Its squared correlation with the others in the window before."""
 
 
-_LINK_FIELDS = len(Link._fields)
+_LINK_FIELDS = len(ExpectedPlace._fields)
 
 
 class Group(NamedTuple):
@@ -67,7 +67,7 @@ class FilterOutputs:
         self.bank = model.filter.bank(samples, layout.bank)
         self.power = powers(self.bank, self.cover, model.filter.views)
 
-    def search(self, reference: int, sensor: int) -> tuple[Link, float]:
+    def search(self, reference: int, sensor: int) -> tuple[ExpectedPlace, float]:
         """Where the two sensors' cross-ambiguity peaks, and the nats of that peak."""
         views, tuned = self.model.filter.views, float(self.cfos[sensor] - self.cfos[reference])
         reach = int(self.lag_range * views + 0.25)
@@ -86,13 +86,15 @@ class FilterOutputs:
                 peak, delay = float(heights[row, column]), int(lags[row]) / KNOTS
                 offset = (column + vertex(heights[row], column) - heights.shape[1] // 2) * step
                 nats = peak**2 / (float(np.vdot(products[row], products[row]).real) + 1e-30)
-        return Link(tuned + offset, delay, NEAR, -self.chance), nats
+        return ExpectedPlace(tuned + offset, delay, NEAR, -self.chance), nats
 
-    def group(self, order: Array, noise: Array, links: dict[int, Link]) -> Group:
+    def group(self, order: Array, noise: Array, links: dict[int, ExpectedPlace]) -> Group:
         """The sensors in `order` that agree with its first; one with no link may have any lag."""
-        unknown, sensors = Link(0.0, 0.0, self.lag_range, -self.chance), len(noise)
-        listed = [links.get(row, unknown) for row in range(sensors)] if links else [unknown]
-        expected = np.array([field for link in listed for field in link])
+        unknown, sensors = ExpectedPlace(0.0, 0.0, self.lag_range, -self.chance), len(noise)
+        listed = [
+            field for row in range(sensors if links else 1) for field in links.get(row, unknown)
+        ]
+        expected = np.array(listed, float)
         demands = _demands(
             self.power, noise, order, expected, self.count, self.lag_range, self.chance
         )
@@ -120,7 +122,7 @@ class FilterOutputs:
 def _demands(
     power: Array, noise: Array, order: Array, links: Array, count: int, limit: float, chance: float
 ) -> Array:
-    """What `join` asks of each sensor. `links` holds the fields of each one's `Link`, or of one.
+    """What `join` asks of each sensor. `links` holds the fields of one link, or of each one's.
 
     A faint sensor cannot prove that it agrees. It is still taken where the reference is so weak
     that every sensor counts, unless it is too loud to agree so little.

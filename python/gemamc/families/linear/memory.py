@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.jit import Array, kernel
-from .grouping import SURE, Link
+from .grouping import SURE, ExpectedPlace
 from .spectrum import NoiseFloors
 
 _WINDOWS = 8  # the most that an average is worth, so that it follows a slow change
@@ -42,7 +42,7 @@ class ChannelMemory(NamedTuple):
     sensors: list[int]
     """`Observation.sensors`, to whose rows the rest refers."""
     reference: int
-    links: dict[int, Link]
+    links: dict[int, ExpectedPlace]
     carrier: Carrier
     clock: float
     floors: NoiseFloors

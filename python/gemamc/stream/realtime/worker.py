@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -30,12 +31,16 @@ class Worker:
         self._deliver, self._on_error = publish, on_error
         self._changed = threading.Condition(threading.Lock())
         self._thread: threading.Thread | None = None
+        self._has_frozen = False
         self._has_news = self._is_working = self._may_have_ended = False
         self._stalls = StallHandler(self.windower)
 
     def start(self) -> None:
         with self._changed:
             if self._thread is None:
+                # A full collection walks numba's 100,000 objects, and stops all Python for 0.1 s.
+                self._has_frozen = not gc.get_freeze_count()
+                gc.freeze()
                 self._thread = threading.Thread(target=self._run, name="gemamc", daemon=True)
                 self._thread.start()
 
@@ -44,6 +49,8 @@ class Worker:
         with self._changed:
             thread, self._thread = self._thread, None
             self._changed.notify_all()
+            if thread and self._has_frozen:
+                gc.unfreeze()
         # `join` would enter GNU Radio's calling thread in `threading`'s list of threads for good.
         while thread and thread.is_alive():
             time.sleep(0.001)
