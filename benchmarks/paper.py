@@ -1,6 +1,6 @@
-"""Run `gemamc reproduce`, and put its figures and tables into docs/paper.md.
+"""Run `gemamc reproduce`, and put the parts that docs/paper.md marks into it.
 
-Takes that command's options, such as `--redo default` after a change to the classifier.
+Takes that command's options. After a change to the classifier, use an empty `--output` folder.
 """
 
 import argparse
@@ -20,14 +20,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", "-o", type=Path, default=Path("results/reproduce"))
     args, others = parser.parse_known_args()
-    if status := gemamc(["reproduce", "--output", str(args.output), *others]):
+    page = (DOCS / "paper.md").read_text(encoding="utf-8")
+    marked = [name for name in PARTS if f"<!-- {name} -->" in page]
+    command = ["reproduce", "--only", ",".join(marked), "--output", str(args.output)]
+    if status := gemamc([*command, *others]):
         return status
     report = (args.output / REPORT).read_text(encoding="utf-8")
     sections = dict(re.findall(r"^## ([^\n]+)\n\n(.*?)\n*(?=^## |\Z)", report, re.M | re.S))
-    page = (DOCS / "paper.md").read_text(encoding="utf-8")
-    for name, part in PARTS.items():
-        if part.title not in sections:
-            continue
+    for name in marked:
+        part = PARTS[name]
         picture = f"{part.picture}.png"
         section = sections[part.title].replace(f"({picture})", f"(images/paper-{picture})")
         start, end = f"<!-- {name} -->\n", f"\n\n<!-- /{name} -->"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -96,9 +97,8 @@ class Classifier:
         sensors = max(2, len(self.settings.noise_power or ()))
         real, imag = np.random.default_rng(0).standard_normal((2, self.window_length(32)))
         samples = np.tile(real + 1j * imag, (sensors, 1))
-        self._classify_next(samples, self._classify_next(samples, None)[1])
-        load_trellis()
-        tuned(samples.astype(np.complex64), 0, 0.0, 2, False)
+        self.classify(samples)
+        _load_other_kernels()
 
     def classify(self, samples: ArrayLike) -> Decision:
         """Classify one window, complex (sensors, samples) or (samples,), on any scale.
@@ -139,6 +139,16 @@ class Classifier:
             combined=np.empty(0, np.complex64),
             reason=_NO_SENSOR,
         )
+
+
+@functools.cache
+def _load_other_kernels() -> None:
+    """Those that only echoes, a stream's later windows, the tuner or FSK need."""
+    noise = np.random.default_rng(0).standard_normal((1, 2048)).view(complex).astype(np.complex64)
+    echoed, classifier = np.tile(noise + np.roll(noise, 4), (2, 1)), Classifier(candidates="QPSK")
+    classifier._classify_next(echoed, classifier._classify_next(echoed, None)[1])
+    tuned(noise, 0, 0.0, 2, False)
+    load_trellis()
 
 
 def _decide(answer: Assessment, num_sensors: int) -> Decision:
