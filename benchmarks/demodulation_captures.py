@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import io
+import math
 import os
 import tempfile
 from collections.abc import Callable
@@ -26,6 +27,7 @@ SATELLITES = {
     "gr01": (1200, 1.1, 3.9),
     "kr01": (1200, 3.3, 5.2),
 }
+LOWEST = 4  # dB, at which ideal BPSK loses 99 of 100 even of the shortest frames
 METEOR = {"meteor_lrpt_150k.wav": None, "meteor_lrpt_rtl.cu8": 300_000}
 METEOR_MARKER = 0xFCA2B63DB00D9794  # 0x1ACFFC1D after the convolutional code
 WEEK = (
@@ -65,10 +67,9 @@ def our_frames(baud: int, streams: np.ndarray) -> set[bytes]:
     return ax25_frames(soft)
 
 
-def copies(audio: np.ndarray, name: str, count: int, snr_db: float, seed: int) -> np.ndarray:
+def copies(audio: np.ndarray, baud: int, power: float, count: int, snr_db: float, seed: int) -> np.ndarray:
     """With white noise added at an Es/N0. Several have their own delays and carrier offsets."""
-    (baud, begin, end), rng = SATELLITES[name], np.random.default_rng(seed)
-    power = np.mean(audio[round(begin * RATE) : round(end * RATE)] ** 2)
+    rng = np.random.default_rng(seed)
     offsets = rng.uniform(-0.03, 0.03, (count, 1)) * baud / RATE * (count > 1)
     cycles = offsets * np.arange(len(audio)) + rng.random((count, 1))
     rows = (signal.hilbert(audio) * np.exp(2j * np.pi * cycles)).real
@@ -78,34 +79,34 @@ def copies(audio: np.ndarray, name: str, count: int, snr_db: float, seed: int) -
 
 
 def threshold(
-    frames: Frames, noisy: Callable[[float, int], np.ndarray], wanted: set[bytes], trials: int
+    frames: Frames, noisy: Callable[[float, int], np.ndarray], wanted: bytes, start: int, seeds: int
 ) -> float:
-    """The median over the noise's seeds of the least Es/N0 that gives the frames, by bisection."""
-    found = []
-    for seed in range(trials):
-        low, high = -4.0, 28.0
-        while high - low > 0.5:
-            middle = (low + high) / 2
-            low, high = (low, middle) if frames(noisy(middle, seed)) >= wanted else (middle, high)
-        found.append(high)
+    """The least whole Es/N0 in dB that gives the frame: the median over the noise's seeds."""
+    found = [
+        next((snr for snr in range(start, 40) if wanted in frames(noisy(snr, seed))), math.inf)
+        for seed in range(seeds)
+    ]
     return float(np.median(found))
 
 
-def satellites(folder: Path, trials: int) -> None:
+def satellites(folder: Path, seeds: int) -> None:
     print("| Capture | Their frames | Ours | They need | Margin, one copy | Margin, four |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for name, (baud, _, end) in SATELLITES.items():
+    for name, (baud, begin, end) in SATELLITES.items():
         with open_recording([folder / f"{name}.wav"], real=True) as recording:
             audio = recording.read()[:1].real
         theirs, ours = partial(their_frames, baud), partial(our_frames, baud)
-        wanted = theirs(audio)
-        cells = [name, len(wanted), len(ours(audio))]
-        audio = audio[0, : round((end + 0.4) * RATE)]
-        if trials:
-            one, four = (partial(copies, audio, name, count) for count in (1, 4))
-            needed = threshold(theirs, one, wanted, trials)
-            margins = (needed - threshold(ours, noisy, wanted, trials) for noisy in (one, four))
-            cells += [f"{value:.1f} dB" for value in (needed, *margins)]
+        frames = ours(audio)
+        cells = [name, len(theirs(audio)), len(frames)]
+        if seeds:
+            power = np.mean(audio[0, round(begin * RATE) : round(end * RATE)] ** 2)
+            audio = audio[0, max(0, round((begin - 0.6) * RATE)) : round((end + 0.3) * RATE)]
+            one, four = (partial(copies, audio, baud, power, count) for count in (1, 4))
+            wanted = max(frames, key=len)
+            needed = threshold(theirs, one, wanted, LOWEST, seeds)
+            alone = threshold(ours, one, wanted, LOWEST, seeds)
+            fused = threshold(ours, four, wanted, LOWEST - 6, seeds)
+            cells += [f"{value:g} dB" for value in (needed, needed - alone, needed - fused)]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
@@ -160,10 +161,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of the captures, with manifest.json")
     parser.add_argument("--only", choices=("satellites", "passes", "meteor", "powder"))
-    parser.add_argument("--trials", type=int, default=3, help="seeds per margin; 0 for none")
+    parser.add_argument("--seeds", type=int, default=5, help="of the noise, per margin; 0 for none")
     args = parser.parse_args()
     parts = {
-        "satellites": partial(satellites, args.folder, args.trials),
+        "satellites": partial(satellites, args.folder, args.seeds),
         "passes": passes,
         "meteor": partial(meteor, args.folder),
         "powder": partial(powder, args.folder),

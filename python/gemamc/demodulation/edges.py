@@ -41,10 +41,9 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
     count = len(present)
     end, alarm = _fall(present, SILENCE)
     is_last |= alarm < count
-    sure, is_over = _while_fitting(
-        np.minimum(fitting + _ALLOWANCE, _BEST_FIT), end if is_last else count, is_last
-    )
-    faded = _while_heard(snr[:end])
+    stop = end if is_last else count
+    sure, is_over = _while_fitting(np.minimum(fitting + _ALLOWANCE, _BEST_FIT), stop, is_last)
+    faded = _while_heard(snr[:stop])
     if faded.is_over or is_last:
         return Duration(min(faded.symbols, sure if is_over else end), True)
     if is_over:

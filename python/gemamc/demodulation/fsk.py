@@ -32,6 +32,8 @@ _STEP, _CONTEXT = 192, 32  # symbols that a window gives, and that it has beyond
 _SKIRT = 0.8  # symbol rates that the filter keeps beyond the outer tones
 _GAIN_LENGTH = 65  # symbols over which a sensor's gain is averaged
 _FOLLOW, _SLOWLY = 0.7, 0.2  # the shares of a window's correction, for phases and for rates
+_FAR = 0.06  # symbols, by which the clock may be off at either end of a window
+_MOST_READINGS = 6  # of one window
 _CLEAN = 0.25  # levels of noise in a discriminator, below which it needs no trellis
 _DEAF = 0.1  # Es/N0
 _SURE = 7.0  # nats, the most that one symbol tells
@@ -64,6 +66,8 @@ class _Reading(NamedTuple):
     """The waveform with the sum's phase, (symbols, width)."""
     snrs: Array
     """Each sensor's."""
+    is_far_off: bool
+    """Whether the clock was."""
 
 
 class FskTracker(Tracker):
@@ -87,8 +91,8 @@ class FskTracker(Tracker):
         levels = decision.symbols.real / np.abs(self.points).min()
         numbers = np.pad(np.rint((levels + tones - 1) / 2).astype(int), 1, "edge")
         count, tuned = len(levels), tuned.later((len(levels) - 1) / 2)
-        for known in numbers, numbers, None:
-            tuned = self._read(tuned, count, 1.0, known)[1]
+        tuned = self._read(tuned, count, 1.0, numbers)[1]
+        tuned = self._settled(tuned, count, 1.0, numbers)[2]
         self._tuned = tuned.later(count // 2 - (count - 1) / 2)
 
     @property
@@ -109,7 +113,7 @@ class FskTracker(Tracker):
         tuned, snr = self._tuned.later(middle if way > 0 else -1 - middle), self._tuned.snr
         states, readings, parts = [], [], list[tuple[Array, Array, Array]]()
         while len(parts) * _STEP < abs(count):
-            reading, better = self._read(tuned, _STEP + 2 * _CONTEXT, way * _SLOWLY)
+            reading, tuned, better = self._settled(tuned, _STEP + 2 * _CONTEXT, way * _SLOWLY)
             energies, fitting = (part[_CONTEXT:-_CONTEXT][::way] for part in reading[1:3])
             # What the symbols before it lead one to expect of each.
             keep = 1 - 1 / _GAIN_LENGTH
@@ -185,6 +189,16 @@ class FskTracker(Tracker):
             samples[row] = values - tuned.dc[row] * leaks[row]
         return samples.reshape(-1, count, self._width), leaks.reshape(-1, count, self._width)
 
+    def _settled(
+        self, tuned: _Tuned, count: int, share: float, known: Array | None = None
+    ) -> tuple[_Reading, _Tuned, _Tuned]:
+        """`_read`, again while the clock is far off. Also gives the sensors as they were read."""
+        for _ in range(_MOST_READINGS):
+            read_as, (reading, tuned) = tuned, self._read(tuned, count, share, known)
+            if not reading.is_far_off:
+                break
+        return reading, read_as, tuned
+
     def _read(
         self, tuned: _Tuned, count: int, share: float, known: Array | None = None
     ) -> tuple[_Reading, _Tuned]:
@@ -215,9 +229,13 @@ class FskTracker(Tracker):
         better, snrs = self._corrected(tuned, samples, leaks, sent)
         lines = fft.fftshift(fft.fft(steady.ravel(), norm="forward"))
         band = Band(lines, 1 / count, 0.5 / width - 0.5)
-        better = _refitted(better, refit(keying, numbers, band, width, 3)[0], count, share)
+        fitted = refit(keying, numbers, band, width, 3)[0]
+        delay, clock = fitted.timing
+        is_far_off = max(abs(delay), abs(delay + clock * count)) > _FAR
+        better = _refitted(better, fitted, count, share, is_far_off)
         soft += keying.levels(numbers[1:-1])
-        return _Reading(soft, np.abs(own) ** 2, np.maximum(fitting, -_SURE / 2), sent, snrs), better
+        fitting = np.maximum(fitting, -_SURE / 2)
+        return _Reading(soft, np.abs(own) ** 2, fitting, sent, snrs, is_far_off), better
 
     def _corrected(
         self, tuned: _Tuned, samples: Array, leaks: Array, sent: Array
@@ -260,13 +278,13 @@ def _fused(samples: Array, noise: Array, band: float) -> Array:
     return np.asarray(summed)
 
 
-def _refitted(tuned: _Tuned, fitted: Keying, count: int, share: float) -> _Tuned:
+def _refitted(tuned: _Tuned, fitted: Keying, count: int, share: float, is_far_off: bool) -> _Tuned:
     """With what the family's fit of a window has moved, which all sensors share."""
     old, (delay, clock), size = tuned.keying, fitted.timing, abs(share)
-    late, follow = delay + clock * (count - 1) / 2, max(size, _FOLLOW)
+    late, follow = delay + clock * (count - 1) / 2, 1.0 if is_far_off else _FOLLOW
     names = ("spacing", "blur", "ringing")
     shape = {n: (1 - size) * getattr(old, n) + size * getattr(fitted, n) for n in names}
-    stretch = clock / 2 if size == 1 else share * late / _STEP
+    stretch = clock if is_far_off else clock / 2 if size == 1 else share * late / _STEP
     return tuned._replace(
         times=tuned.times + follow * late * tuned.period,
         period=tuned.period * (1 + stretch),

@@ -71,7 +71,8 @@ class LinearTracker(Tracker):
     def _start(self, seed: Result, known: Array) -> None:
         """Find the window's symbols in every sensor, and train on them both ways."""
         decision, sps = seed.decision, self.signal.sps
-        period = sps * (1 + decision.parameters.get("clock_error", 0.0)) / self._steps
+        clock = decision.parameters.get("clock_error", 0.0) if self._pulse.slope else 0.0
+        period = sps * (1 + clock) / self._steps
         best = max(decision.sensors, key=lambda sensor: sensor.snr_db)
         known = known[: len(known) // CELL * CELL]
         sent = known * np.resize(self._scheme.turns, len(known))

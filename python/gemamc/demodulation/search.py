@@ -46,13 +46,10 @@ def filtered(
     cells, middle = -(-count // (2 * CELL)), 2 * MIDDLE * step
     turn = np.exp(2j * np.pi * frequency * middle)
     sensors = started(first + middle, 2 * step, turn, frequency, 0.0, 1.0)[None]
-    starts = np.full(len(streams.ends), first - taps.shape[1] - 2 * step)
-    samples, origins = streams.read(starts, (2 * CELL * cells + 4) * step + 2 * taps.shape[1])
-    # With no symbols to go by, the loops coast.
-    blank = np.zeros((cells, CELL))
-    trace = first_pass(
-        samples[row : row + 1], origins[:1], bare_scheme(taps), (sensors, 1.0), cells, blank
-    )
+    start = np.array([first - taps.shape[1] - 2 * step])
+    samples, origins = streams.read(start, (2 * CELL * cells + 4) * step + 2 * taps.shape[1], row)
+    blank = np.zeros((cells, CELL))  # with no symbols to go by, the loops coast
+    trace = first_pass(samples, origins, bare_scheme(taps), (sensors, 1.0), cells, blank)
     values = trace.filtered[:, 0] * leading(trace.sensors[:-1], "gain").conj()
     return np.asarray(values.ravel()[:count])
 

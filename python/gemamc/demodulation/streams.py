@@ -46,13 +46,13 @@ class Streams:
         ends = np.array([lane.buffer.end for lane in self._lanes])
         return bool(np.all((ends < self.ends) & (ends < samples + _TAIL * period)))
 
-    def read(self, starts: Array, length: float) -> tuple[Array, Array]:
-        """`length` samples from each sensor's start, with zeros for any missing; and the starts."""
+    def read(self, starts: Array, length: float, first_row: int = 0) -> tuple[Array, Array]:
+        """`length` samples from each of `starts`, with zeros for any missing; and the starts."""
         origins = np.floor(starts).astype(np.int64)
         samples = np.zeros((len(origins), math.ceil(length) + 1), np.complex64)
-        bounds = zip(origins.tolist(), self.firsts.tolist(), self.ends.tolist(), strict=True)
-        for row, lane, (origin, first, end) in zip(samples, self._lanes, bounds, strict=True):
-            first, end = max(origin, first), min(origin + len(row), end, lane.buffer.end)
+        for row, (out, origin) in enumerate(zip(samples, origins.tolist(), strict=True), first_row):
+            held = self._lanes[row].buffer
+            first, end = max(origin, self.firsts[row]), min(origin + len(out), self.ends[row], held.end)
             if first < end:
-                row[first - origin : end - origin] = lane.buffer.view(first, end)
+                out[first - origin : end - origin] = held.view(first, end)
         return samples, origins

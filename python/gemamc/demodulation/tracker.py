@@ -104,6 +104,7 @@ class Tracker:
         is_last = most < self.block + 0.5
         run = self._pass(max(1, round(most)) if is_last else self.block)
         count, is_over = edges.extent(*run[:3], is_last=is_last or len(run.snr) < self.block)
+        is_over |= count == 0 and self.block == LONGEST_BLOCK  # no longer block is to come
         self.doubt = self._find_doubt(run, count) if stop is None else None
         if self.doubt is not None:
             count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
