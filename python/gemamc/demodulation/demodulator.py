@@ -74,6 +74,7 @@ class Demodulator(Receiver):
         self.output = Output(known, self._warn_once)
         self._seeds, self._streams = Seeds(given), Streams(self.windower)
         self._track: Tracker | None = None
+        self._latest: Tracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
         self._lull = Lull(self._streams)
         self._is_burst_over = False
@@ -173,7 +174,10 @@ class Demodulator(Receiver):
         return track
 
     def _take_up(self, track: Tracker) -> None:
-        self._track, self._checking = track, range(0)
+        if self._latest and self._latest.modulation == track.modulation:
+            track.carry_on_from(self._latest)
+        self._track = self._latest = track
+        self._checking = range(0)
         self._check_every, self._unchecked = _FIRST_CHECK, 0
         self._surveyor.postpone()
 

@@ -33,7 +33,9 @@ _SKIRT = 0.8  # symbol rates that the filter keeps beyond the outer tones
 _GAIN_LENGTH = 65  # symbols over which a sensor's gain is averaged
 _FOLLOW, _SLOWLY = 0.7, 0.2  # the shares of a window's correction, for phases and for rates
 _FAR = 0.06  # symbols, by which the clock may be off at either end of a window
-_MOST_READINGS = 6  # of one window
+_MOST_READINGS = 8  # of one window
+_NOISE_FITS = 2.0  # the energy that a trellis finds in noise alone is below this
+_LEAST_LIT = 24  # symbols
 _CLEAN = 0.25  # levels of noise in a discriminator, below which it needs no trellis
 _DEAF = 0.1  # Es/N0
 _SURE = 7.0  # nats, the most that one symbol tells
@@ -226,16 +228,26 @@ class FskTracker(Tracker):
         errors = np.mean(np.abs(rest - carrier[:, None]) ** 2, axis=1) / self._band
         ratios = np.mean(np.abs(summed) ** 2, axis=1) / loud - errors
         fitting = self._band * (np.log(loud / self._band) + ratios) - math.log(keying.tones)
-        better, snrs = self._corrected(tuned, samples, leaks, sent)
-        lines = fft.fftshift(fft.fft(steady.ravel(), norm="forward"))
-        band = Band(lines, 1 / count, 0.5 / width - 0.5)
-        fitted = refit(keying, numbers, band, width, 3)[0]
-        delay, clock = fitted.timing
-        is_far_off = max(abs(delay), abs(delay + clock * count)) > _FAR
-        better = _refitted(better, fitted, count, share, is_far_off)
         soft += keying.levels(numbers[1:-1])
-        fitting = np.maximum(fitting, -_SURE / 2)
-        return _Reading(soft, np.abs(own) ** 2, fitting, sent, snrs, is_far_off), better
+        energies, fitting = np.abs(own) ** 2, np.maximum(fitting, -_SURE / 2)
+        # Only the part that holds the signal corrects anything: noise would bias the fit.
+        near = moving_mean(energies, 17)
+        lit = np.flatnonzero(near > max(_NOISE_FITS, near.max() / 4))
+        if len(lit) < _LEAST_LIT:
+            return _Reading(soft, energies, fitting, sent, 0 * tuned.noise, False), tuned
+        first, stop = int(lit[0]), int(lit[-1]) + 1
+        part = slice(first, stop)
+        better, snrs = self._corrected(tuned, samples[:, part], leaks[:, part], sent[part])
+        lines = fft.fftshift(fft.fft(steady[part].ravel(), norm="forward"))
+        band = Band(lines, 1 / (stop - first), 0.5 / width - 0.5)
+        fitted = refit(keying, numbers[first : stop + 2], band, width, 3)[0]
+        delay, clock = fitted.timing
+        is_far_off = max(abs(delay), abs(delay + clock * (stop - first))) > _FAR
+        if stop - first < count / 2:  # too short to measure a rate by
+            delay, clock, is_far_off = delay + clock * (stop - first) / 2, 0.0, False
+        fitted = fitted._replace(timing=Timing(delay - clock * first, clock))
+        better = _refitted(better, fitted, count, share, is_far_off)
+        return _Reading(soft, energies, fitting, sent, snrs, is_far_off), better
 
     def _corrected(
         self, tuned: _Tuned, samples: Array, leaks: Array, sent: Array

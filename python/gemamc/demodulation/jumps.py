@@ -1,8 +1,8 @@
-"""A sudden change of the phase or the frequency that all sensors share.
+"""A sudden change of the level, the phase or the frequency that all sensors share.
 
-A transmitter's synthesiser settles, and a ground station corrects Doppler in steps. The loops
-would need several cells for that, and the turn would be lost meanwhile. So a cell that fits badly
-is tried with other phases and frequencies.
+A transmitter's synthesiser settles, a ground station corrects Doppler in steps, or a gain control
+acts. The loops would need several cells for that, and the turn would be lost meanwhile. So a cell
+that fits badly is tried with other values.
 """
 
 from __future__ import annotations
@@ -11,49 +11,58 @@ import cmath
 import math
 
 from ..kernels.jit import inner
-from .deciding import Scheme, Workspace
+from .deciding import ODD, Scheme, Workspace
 from .loops import CELL, MIDDLE, power
 
 _WORTH = 10.0  # nats; a steady carrier rarely gives them, and then for a harmless small step
+_HEARD = 8.0  # times the noise, below which a fall of the level is the end of a burst
 _STEPS = 4  # frequencies to each side, which turn a cell by half a sector more each
 
 
 @inner
-def _trial(
-    scheme: Scheme, cell: Workspace, phase: float, spin: float
-) -> tuple[float, float, float]:
-    """The mean square error about the nearest points; and the phase and spin that they suggest."""
-    turn, step = cmath.rect(1.0, spin * MIDDLE - phase), cmath.rect(1.0, -spin)
-    error = lead = slope = 0.0
-    energy = spread = 1e-9
+def _trial(scheme: Scheme, cell: Workspace, gain: complex, spin: float) -> tuple[float, complex, float]:
+    """The mean square error about the nearest points; and the gain and spin that they suggest."""
+    turn, step = cmath.rect(1.0, spin * MIDDLE) * (1 / gain), cmath.rect(1.0, -spin)
+    error, product, slope, energy, spread = 0.0, 1e-9 + 0j, 0.0, 1e-9, 1e-9
     for k in range(CELL):
         value, least, nearest = cell.values[k] * turn, math.inf, 0j
         for point in scheme.points:
             if power(value - point) < least:
                 least, nearest = power(value - point), point
-        across = (value * nearest.conjugate()).imag
-        error, lead, slope = error + least, lead + across, slope + across * (k - MIDDLE)
+        own = value * nearest.conjugate()
+        error, product, slope = error + least, product + own, slope + own.imag * (k - MIDDLE)
         energy, spread = energy + power(nearest), spread + power(nearest) * (k - MIDDLE) ** 2
         turn *= step
-    return error / CELL, phase + lead / energy, spin + slope / spread
+    return error * power(gain) / CELL, gain * product * (1 / energy), spin + slope / spread
 
 
 @inner
-def find_jump(scheme: Scheme, cell: Workspace, noise: float, direction: int) -> tuple[float, float]:
-    """Radians at the cell's middle, and per symbol; zeros if the prediction will do."""
-    ratio, now = math.exp(_WORTH / CELL), 0.0
+def find_jump(
+    scheme: Scheme, cell: Workspace, noise: float, direction: int
+) -> tuple[complex, float]:
+    """The factor on the gain at the cell's middle, and radians per symbol; 0 for no jump."""
+    ratio, now, size = math.exp(_WORTH / CELL), 0.0, 0.0
     for k in range(CELL):
         now += power(cell.values[k] - cell.means[k]) / CELL
+        size += power(cell.values[k]) / CELL
     if not scheme.sector or now < ratio * noise:
-        return 0.0, 0.0
-    now = _trial(scheme, cell, 0.0, 0.0)[0]
-    least, phase, spin = math.inf, 0.0, 0.0
+        return 0j, 0.0
+    least, gain, spin = math.inf, 1 + 0j, 0.0
     for index in range(3 * (2 * _STEPS + 1)):
         own = (index // 3 - _STEPS) * scheme.sector / (2 * CELL)
         # The phase goes on from the edge that the last cell left, and so keeps the turn.
-        at_edge = (index % 3 - 1) * scheme.sector / 3
-        trial = _trial(scheme, cell, at_edge + direction * own * CELL / 2, own)
+        phase = (index % 3 - 1) * scheme.sector / 3 + direction * own * CELL / 2
+        trial = _trial(scheme, cell, cmath.rect(1.0, phase), own)
         if trial[0] < least:
-            least, phase, spin = trial
-    least, phase, spin = _trial(scheme, cell, phase, spin)
-    return (phase, spin) if now > ratio * max(least, noise) else (0.0, 0.0)
+            least, gain, spin = trial[0], trial[1] * (1 / abs(trial[1])), trial[2]
+    least, turned, spin = _trial(scheme, cell, gain, spin)
+    gain = turned * (1 / abs(turned))
+    # A cell's power gives its level only roughly, where the points differ in size.
+    for index in range(-2, 3 if size > _HEARD * noise else -2):
+        scaled = _trial(scheme, cell, complex(math.sqrt(size) * 1.12**index), 0.0)[1]
+        error = _trial(scheme, cell, scaled, 0.0)[0]
+        is_clean = error < ODD * noise and power(scaled) > _HEARD * noise
+        if is_clean and ratio * max(error, noise) < least:
+            least, gain, spin = error, scaled, 0.0
+    is_better = _trial(scheme, cell, 1 + 0j, 0.0)[0] > ratio * max(least, noise)
+    return (gain, spin) if is_better else (0j, 0.0)

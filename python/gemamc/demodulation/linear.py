@@ -30,6 +30,7 @@ _LEARNT = 1024  # symbols of a block from which echoes are estimated
 _MOST_ROUNDS = 4  # of training, where there are echoes
 _LEARN_EVERY = 8  # blocks, where there are no echoes
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
+_CARRIED = 256  # symbols over which a carrier's phase may still be known
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
 
 
@@ -186,6 +187,25 @@ class LinearTracker(Tracker):
         signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
         return soft[first:stop].real.copy().view(complex) * signs / math.sqrt(2), gains
 
+    def carry_on_from(self, before: Tracker) -> None:
+        if not isinstance(before, LinearTracker) or self._steps == 2:
+            return
+        times = self.all_times
+        later = round(float(np.mean(times - before.all_times)) / self.period)
+        if abs(later) > _CARRIED:
+            return
+        products = before._phasors(times, later) * self._phasors(times, 0).conj()
+        sector = Alphabet.of(self.points).sector
+        turn = round(float(np.angle(np.sum(products / (np.abs(products) + 1e-200)))) / sector)
+        self._sensors["gain"] *= np.exp(1j * sector * turn)
+        self._sensors["velocity"] *= np.exp(1j * sector * turn)
+
+    def _phasors(self, times: Array, later: int) -> Array:
+        """What each sensor would get at `times`, of a 1 that comes `later` symbols from now."""
+        cycles = leading(self._sensors, "frequency") * (times - self._sensors["time"])
+        turn = self._scheme.turns[(self._done + later) % CELL]
+        return np.asarray(leading(self._sensors, "gain") * np.exp(2j * np.pi * cycles) * turn)
+
     def peek(self, count: int) -> Array:
         run = self._pass(count)
         return self._soft(run, len(run.snr), is_over=True)[0] if len(run.snr) else np.zeros(0)
@@ -195,11 +215,11 @@ class LinearTracker(Tracker):
             return np.zeros(0, complex), 0.0, False
         trace, stop = run.detail[0], self._done + count * self._steps
         (soft, gains), snr = self._soft(run, count, is_over), float(run.snr[:count].mean())
-        if is_over:
-            return soft, snr, False
         # The cell before the next symbol's is gone over again, for the equaliser and the smoother.
         cell = max(0, stop // CELL - 1)
         self._move_to(trace, cell, stop - cell * CELL)
+        if is_over:
+            return soft, snr, False
         self._blocks += 1
         is_due = self._scheme.reaches.any() or self._blocks % _LEARN_EVERY == 1
         if is_due and cell:

@@ -159,10 +159,10 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
 
 
 @inner
-def jump(sensor: Sensor, phase: float, spin: float) -> None:
-    """Turn every loop by `phase`, and by `spin` radians more per symbol. A quick one then leads."""
-    best, turn = sensor.carrier, cmath.rect(1.0, phase)
-    gain, score = sensor.gain[best] * turn, sensor.carrier_score[best]
+def jump(sensor: Sensor, factor: complex, spin: float) -> None:
+    """Scale every loop's gain, and add `spin` radians per symbol. A quick one then leads."""
+    best = sensor.carrier
+    gain, score = sensor.gain[best] * factor, sensor.carrier_score[best]
     frequency = sensor.frequency[best] + spin / (math.tau * sensor.period[sensor.clock])
     for loop in range(_CARRIERS):
         sensor.gain[loop], sensor.frequency[loop], sensor.velocity[loop] = gain, frequency, 0j

@@ -115,14 +115,12 @@ def follow(
                 take_as_known(scheme, cell, known[index])
                 break
             error = decide(scheme, cell, sensors, excess)
-            phase, spin = (
-                (0.0, 0.0) if attempt else find_jump(scheme, cell, excess / snr, direction)
-            )
-            if not (phase or spin):
+            factor, spin = find_jump(scheme, cell, excess / snr, direction)
+            if attempt or factor == 0:
                 break
             for row in range(len(sensors)):
                 if is_there[row]:
-                    jump(sensors[row], phase, spin)
+                    jump(sensors[row], factor, spin)
         trace.excess[index + 1] = max(1e-3, excess + (min(error, ODD * excess) - excess) / MEMORY)
         is_empty = True
         for row in range(len(sensors)):

@@ -134,6 +134,9 @@ class Tracker:
         theirs = errors[1] if self.points.imag.any() else errors[1].real
         return bool(np.mean(errors[0] ** 2) > _OUTDONE * np.mean(np.abs(theirs) ** 2) + _TRIFLE)
 
+    def carry_on_from(self, before: Tracker) -> None:
+        """Take the turn of a track of the same modulation that has only just ended."""
+
     def peek(self, count: int) -> Array:
         """Up to `count` of the next symbols, without moving on; none if a family cannot say."""
         return np.zeros(0)
