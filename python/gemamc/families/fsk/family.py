@@ -24,6 +24,7 @@ _MOST_BT = 2.0  # a wider filter cannot be told from none
 _SURE = 8.0  # nats by which the most specific name leads the others that are true
 _DECOY_ERROR = 0.06
 _CLOCKED = 0.15  # nats per symbol, that the true rate must gain over a wrong one
+_NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
 _WIDE = 0.75
 _WORTH_A_PULSE = 0.01  # of the signal, left unexplained
 _BLURRED_SHARE = 0.8  # of FM's score, where the tones do not stand clear
@@ -122,6 +123,8 @@ def _explained(signal: Baseband, fitted: Fit, width: int) -> Explanation:
     parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
     if keying.ringing < 0.5 and keying.bt < _MOST_BT:
         parameters["bt"] = keying.bt
+    if abs(keying.timing.clock) * count > _NOTABLE_SLIP:
+        parameters["clock_error"] = keying.timing.clock
     names = _names(keying)
     explanation = Explanation(
         scores={name: evidence - _SURE * (name != names[0]) for name in names},
