@@ -67,7 +67,9 @@ def our_frames(baud: int, streams: np.ndarray) -> set[bytes]:
     return ax25_frames(soft)
 
 
-def copies(audio: np.ndarray, baud: int, power: float, count: int, snr_db: float, seed: int) -> np.ndarray:
+def copies(
+    audio: np.ndarray, baud: int, power: float, count: int, snr_db: float, seed: int
+) -> np.ndarray:
     """With white noise added at an Es/N0. Several have their own delays and carrier offsets."""
     rng = np.random.default_rng(seed)
     offsets = rng.uniform(-0.03, 0.03, (count, 1)) * baud / RATE * (count > 1)

@@ -218,3 +218,27 @@ def test_a_preamble_does_not_name_the_burst():
     result = demodulate(heard(300, sent, snr_db=18))
     assert result.events == [("start", "QPSK"), ("loss", "QPSK")]
     assert errors(result.symbols, sent, "QPSK") == 0
+
+
+@pytest.mark.parametrize(("name", "snr_db", "factor"), [("16QAM", 26, 0.5), ("QPSK", 15, 0.25)])
+def test_a_step_of_the_gain_keeps_the_count_and_the_turn(name, snr_db, factor):
+    sent = random_symbols(name, 3000)
+    streams = heard(sent, snr_db=snr_db, cfo=0.03)
+    streams[:, 7000:] *= factor
+    assert errors(demodulate(streams).symbols, sent, name) < 16
+
+
+def test_fsk_follows_a_clock_that_is_off_and_sensors_that_come_and_go():
+    scenario = {**RADIOS, "num_sensors": 3, "rate_error": 3e-3, "sps": 8, "snr_db": 14}
+    window = simulate("2FSK", num_symbols=4000, fading=False, **scenario)
+    streams = window.samples.copy()
+    streams[0, :5000], streams[1:, 22_000:] = noise((5000,)), 0
+    result = demodulate(streams, sps=8)
+    assert events(result) == ["start"]
+    assert errors(result.symbols, window.symbols, "2FSK", turns=1) == 0
+
+
+def test_a_known_word_undoes_a_mirrored_spectrum():
+    sent = random_symbols("8PSK", 1000)
+    result = demodulate(heard(sent, snr_db=22).conj(), word=sent[500:520])
+    assert errors(result.symbols, sent, "8PSK", turns=1) == 0

@@ -119,6 +119,14 @@ def test_channel(compiled):
     assert verdicts == ["8PSK"] * 12
 
 
+def test_four_radios_give_the_text_that_one_garbles(compiled):
+    line = r"GEM> +\d+ Four weak radios, each with its own clock, make one good one\."
+    fused = python("example_diversity.py", folder=compiled)
+    alone = python("example_diversity.py", "--radios", 1, folder=compiled)
+    assert len(re.findall(line, fused)) == 20
+    assert len(re.findall(line, alone)) < 10
+
+
 def test_simulated_emitter_follows_its_controls(compiled):
     steps = ["16QAM", ["modulation", "8PSK"], "8PSK", ["snr_db", 30], r"8PSK.*N0 3\d"]
     watch(compiled, "simulated_emitter", [*steps, ["modulation", "noise"], "none"])

@@ -222,7 +222,7 @@ class Demodulator(Receiver):
         """Keep the streams and the tuning where the track has found the signal."""
         lags = track.all_times - self._streams.shifts - track.position
         limit = max(_APART, self.options.classifier.settings.max_lag / 2) * track.period
-        if np.ptp(lags) > limit and self.windower.shape.max_offset:
+        if lags.max() - lags.min() > limit and self.windower.shape.max_offset:
             self.windower.realign(np.rint(lags).astype(int).tolist())
         tuning = self._tuning
         if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:

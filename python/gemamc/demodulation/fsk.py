@@ -85,6 +85,7 @@ class FskTracker(Tracker):
         times = starts(seed) + (self._settings.span / 2 + delays) * sps
         snrs = np.array([10 ** (sensor.snr_db / 10) for sensor in decision.sensors])
         noise = np.array([sensor.gain**2 + 1e-100 for sensor in decision.sensors]) / snrs
+        noise /= self._band
         tuned = _Tuned(
             np.where(used, times, np.nan), sps * (1 + decision.parameters.get("clock_error", 0)),
             self.signal.center + offsets / sps, noise, np.zeros(len(times), complex),

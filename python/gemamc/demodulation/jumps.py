@@ -20,7 +20,9 @@ _STEPS = 4  # frequencies to each side, which turn a cell by half a sector more 
 
 
 @inner
-def _trial(scheme: Scheme, cell: Workspace, gain: complex, spin: float) -> tuple[float, complex, float]:
+def _trial(
+    scheme: Scheme, cell: Workspace, gain: complex, spin: float
+) -> tuple[float, complex, float]:
     """The mean square error about the nearest points; and the gain and spin that they suggest."""
     turn, step = cmath.rect(1.0, spin * MIDDLE) * (1 / gain), cmath.rect(1.0, -spin)
     error, product, slope, energy, spread = 0.0, 1e-9 + 0j, 0.0, 1e-9, 1e-9

@@ -28,7 +28,7 @@ _DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or
 _SOUGHT = 256  # symbols by which a sensor is found again
 _LEARNT = 1024  # symbols of a block from which echoes are estimated
 _MOST_ROUNDS = 4  # of training, where there are echoes
-_LEARN_EVERY = 8  # blocks, where there are no echoes
+_LEARN_EVERY = 16  # blocks, where no equaliser is needed
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 _CARRIED = 256  # symbols over which a carrier's phase may still be known
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
@@ -66,7 +66,8 @@ class LinearTracker(Tracker):
         self.times = self._times_of(sensors, done)
         if in_use.any():
             carriers = leading(sensors, "frequency")[in_use].tolist()
-            self.period = float(leading(sensors, "period")[in_use].mean()) * self._steps
+            self.period = sum(leading(sensors, "period")[in_use].tolist()) / len(carriers)
+            self.period *= self._steps
             self.frequency = (min(carriers) + max(carriers)) / 2
 
     def _start(self, seed: Result, known: Array) -> None:
@@ -165,8 +166,9 @@ class LinearTracker(Tracker):
         trace, points = run.detail[0], self._scheme.points
         first += self._done
         if self._scheme.share == 1:
-            means = trace.means.ravel()[first : first + count, None]
-            shares = np.bincount(np.abs(means - points).argmin(axis=1)) / count
+            means = trace.means.ravel()[first : first + count, None].view(float)
+            nearness = means @ np.array([points.real, points.imag]) - np.abs(points) ** 2 / 2
+            shares = np.bincount(nearness.argmax(axis=1)) / count
             entropy = -float(shares @ np.log(shares + 1e-12))
             return entropy < math.log(len(points) / (1 + len(points) / count)) - _FEWER
         if self._steps == 2:
@@ -221,10 +223,12 @@ class LinearTracker(Tracker):
         if is_over:
             return soft, snr, False
         self._blocks += 1
-        is_due = self._scheme.reaches.any() or self._blocks % _LEARN_EVERY == 1
+        is_due = self._echoes.is_changing or self._blocks % _LEARN_EVERY == 1
+        is_due |= self._blocks < _LEARN_EVERY and bool(self._scheme.reaches.any())
+        is_due |= len(self._scheme.equaliser) > 1
         if is_due and cell:
             self._learn(trace, gains, min(len(trace.means), cell + _SOUGHT // CELL))
-        has_changed = self._review_sensors(trace, gains, cell)
+        has_changed = self._review_sensors(trace, cell)
         return soft, snr, not (has_changed or is_due and self._echoes.is_changing)
 
     def _learn(self, trace: Trace, gains: Array, stop: int | None = None) -> None:
@@ -253,8 +257,10 @@ class LinearTracker(Tracker):
             if abs(response) > 0.1 * self._pulse.response(0):
                 self._sensors["dc"][row] += means[row] / response
 
-    def _review_sensors(self, trace: Trace, gains: Array, cell: int) -> bool:
+    def _review_sensors(self, trace: Trace, cell: int) -> bool:
         """Let go of sensors that hear nothing, and look for those not in use. True if any did."""
+        if len(self._sensors) == 1:
+            return False
         ahead = slice(cell, cell + _SOUGHT // CELL)
         recent, noise = slice(max(0, cell - _SOUGHT // CELL), ahead.stop), self._sensors["noise"]
         seen = trace.sensors[:-1][recent]

@@ -186,4 +186,6 @@ def started(
 def leading(sensors: Sensor, name: str) -> Any:
     """The leading loop's value of the field `name`, for an array of sensors."""
     leaders = sensors["clock" if name == "period" else "carrier"]
+    if leaders.ndim == 1:
+        return sensors[name][np.arange(len(leaders)), leaders]
     return sensors[name][(*np.indices(leaders.shape, sparse=True), leaders)]

@@ -52,7 +52,7 @@ class Output:
 
     def take(self) -> tuple[Array, list[Mark]]:
         """The complex64 symbols that are ready, and their marks."""
-        symbols = np.concatenate([np.zeros(0), *self._pieces]).astype(np.complex64)
+        symbols = np.concatenate([np.zeros(0, np.complex64), *self._pieces], dtype=np.complex64)
         marks, self._pieces, self._marks = self._marks, [], []
         return symbols, marks
 

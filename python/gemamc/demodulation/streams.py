@@ -52,7 +52,10 @@ class Streams:
         samples = np.zeros((len(origins), math.ceil(length) + 1), np.complex64)
         for row, (out, origin) in enumerate(zip(samples, origins.tolist(), strict=True), first_row):
             held = self._lanes[row].buffer
-            first, end = max(origin, self.firsts[row]), min(origin + len(out), self.ends[row], held.end)
+            first, end = (
+                max(origin, self.firsts[row]),
+                min(origin + len(out), self.ends[row], held.end),
+            )
             if first < end:
                 out[first - origin : end - origin] = held.view(first, end)
         return samples, origins

@@ -14,7 +14,7 @@ from .streams import Streams, starts
 
 SHORTEST_BLOCK, LONGEST_BLOCK = 1024, 4096  # symbols
 _PART = 192  # symbols that are examined for a change
-_PARTS_APART = 4  # a change that lasts less could not overturn the verdict
+_PARTS_APART = 6  # a briefer change would hardly overturn the verdict
 _SLACK = 0.05  # nats per symbol, by which a part's fit varies at a low SNR
 _OUTDONE = 2.5  # times the classifier's mean square error, at which a track has lost its way
 _TRIFLE = 0.003  # a mean square error that harms no constellation
@@ -72,13 +72,15 @@ class Tracker:
     @property
     def position(self) -> float:
         """Of the next symbol on the shared timeline, by the first sensor in use."""
-        positions = self.times - self._streams.shifts
-        return float(positions[np.isfinite(positions)][0])
+        positions = (self.times - self._streams.shifts).tolist()
+        return next(float(position) for position in positions if not math.isnan(position))
 
     @property
     def all_times(self) -> Array:
         """`times`, in which a sensor that is not in use goes by the timeline."""
-        return np.where(np.isfinite(self.times), self.times, self.position + self._streams.shifts)
+        if not math.isnan(sum(self.times.tolist())):
+            return self.times
+        return np.where(np.isnan(self.times), self.position + self._streams.shifts, self.times)
 
     def evidence(self, count: int) -> float:
         """Nats for the modulation against noise, in `count` symbols about the next one."""
@@ -110,8 +112,10 @@ class Tracker:
             count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
             self.doubt -= count
         count = max(count, is_over)  # the last passage has a symbol to carry the news
-        first, span = self.all_times, self._times_in(run, max(count - 1, 0)) - self.times
-        times = np.array([first, first + np.where(np.isfinite(span), span, np.nanmean(span))])
+        first, last = self.all_times, self._times_in(run, max(count - 1, 0))
+        if first is not self.times:
+            last = np.where(np.isnan(last), first + np.nanmean(last - first), last)
+        times = np.array([first, last])
         symbols, snr, is_steady = self._conclude(run, count, is_over)
         is_waiting = count < self.block // 4 and self.doubt is None
         self.block = (
@@ -145,8 +149,8 @@ class Tracker:
         """Where the symbols begin to fit far worse than before, or to suit a sparser modulation."""
 
         def oddness(first: int) -> tuple[bool, bool]:
-            is_poor = run.fitting[first : first + _PART].mean() < self._usual_fit / 3 - _SLACK
-            return self._is_idle(run, first, _PART), bool(is_poor)
+            fit = float(run.fitting[first : first + _PART].sum()) / _PART
+            return self._is_idle(run, first, _PART), fit < self._usual_fit / 3 - _SLACK
 
         for first in range(count - _PART, -1, -_PARTS_APART * _PART)[::-1]:
             before, now = self._oddness, oddness(first)
