@@ -14,6 +14,8 @@ from .spectrum import Band, Floats, Samples, cut_band, smoothed
 # Where the symbol rate may lie, in equivalent widths of the band, and the margin over chance
 # that a line needs there. A small roll-off makes the line faint but the width a good guide.
 _SEARCHES = ((0.55, 1.7, 7.5), (0.94, 1.04, 5.5))
+_CUT_RATES = (0.85, 1.3)
+_CUT_MARGIN = 3.0  # nats; a false line costs only a trial
 _LINE_WIDTHS = (1, 9, 81)  # in bins: bursts and a wandering clock spread the line
 _PADDING = 2
 _FLOOR = 0.01  # of the bump's level; whitening further down would raise distortion products
@@ -51,6 +53,26 @@ def find_clock(spectra: Samples, band: Band) -> ClockLine | None:
             if evidence > math.log(len(searched)) + margin:
                 return ClockLine(min(0.5, (first + position) * step), evidence)
     return None
+
+
+def clock_without_edges(spectra: Samples, band: Band) -> float | None:
+    """The symbol rate of PSK or QAM in a `band` that a filter has cut to that rate, or below.
+
+    The power then has no clock line. Its square has, while the band is over half the rate wide.
+    """
+    cut, _, rate = cut_band(spectra, band.center, 2 * band.extent)
+    ordered = fft.fftshift(_whitened(cut, band.width / rate * cut.shape[1])[0][0])
+    power = np.abs(fft.ifft(ordered, 3 * len(ordered))) ** 2
+    # Gaussian samples make this uncorrelated with their power, whose noise so drops out.
+    fourth = (np.minimum(power / (power.mean() + 1e-30), 3) - 2) ** 2
+    step = rate / (_PADDING * len(ordered))
+    first, last = (round(edge * band.width / step) for edge in _CUT_RATES)
+    heights = np.abs(fft.rfft(fourth - fourth.mean(), _PADDING * len(fourth))[first:last]) ** 2
+    if len(heights) < 4 * _NEIGHBOURHOODS:
+        return None
+    heights = heights / (smoothed(heights, len(heights) / 4) + 1e-30)
+    position, evidence = _tallest(heights, np.arange(len(heights)))
+    return (first + position) * step if evidence > math.log(len(heights)) + _CUT_MARGIN else None
 
 
 def _whitened(cut: Samples, width: float) -> tuple[Samples, Floats]:

@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..dsp.peaks import vertex
 from . import slopes
-from .clock import find_clock
+from .clock import clock_without_edges, find_clock
 from .spectrum import (
     EstimationError,
     Floats,
@@ -32,6 +32,7 @@ _ROLLOFFS = (0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.6,
 _ROLLOFF_PRIOR = -0.5 * (np.log(np.array(_ROLLOFFS) / 0.35) / 0.7) ** 2
 _SLOPES_ALONE = slopes.SIGNIFICANT + 2  # the search over roll-offs gives noise more chances
 _SLOPES_AFTER_CLOCK = slopes.SIGNIFICANT - 3
+_CUT_ROLLOFF = 0.1  # the equaliser makes up the rest
 _CLOSE_ENOUGH = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 
 
@@ -77,6 +78,15 @@ def estimate_linear(
     found = next(finding.parameters for finding in findings if finding.evidence >= enough)
     is_expected = abs(found.center - (near or 0)) < _CLOSE_ENOUGH * found.symbol_rate
     return found._replace(center=near or 0.0) if is_expected else found
+
+
+def estimate_without_edges(rows: Samples, near: float | None) -> SignalParameters | None:
+    """A guess at PSK or QAM whose slopes a filter has cut off, as on a telephone line."""
+    spectra = fft.fft(tapered(rows[:1]), fft.next_fast_len(rows.shape[1]))
+    for band in find_bands(rows, None, near)[:1]:
+        if rate := clock_without_edges(spectra, band):
+            return SignalParameters(rate, band.center, _CUT_ROLLOFF)
+    return None
 
 
 def rough_offset(samples: Samples, sps: float, near: float | None) -> float | None:
