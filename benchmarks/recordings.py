@@ -1,6 +1,6 @@
 """Print `gemamc classify`'s verdict on each real capture: with its listed options, and blind.
 
-    python benchmarks/recordings.py [FOLDER] [--only ID,ID] [--varied]
+    python benchmarks/recordings.py [FOLDER] [--only ID,ID] [--varied HOW]
 
 FOLDER holds the captures and their manifest.json, and more of both in on_air/. It defaults to
 $GEMAMC_RECORDINGS, or to ../shared/recordings beside the checkout. Blind is without the symbol
@@ -16,6 +16,7 @@ import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -38,25 +39,47 @@ def classify(paths, options):
     return {"modulation": "no answer"} if status else json.loads(output.getvalue())
 
 
-def varied(paths, options, folder):
-    """The capture cut, resampled by 5/4, retuned, and with white noise 15 dB below its power."""
+class Variation(NamedTuple):
+    part: tuple[float, float]
+    """The shares of the capture at which it starts and stops."""
+    ratio: tuple[int, int]
+    """Of the new sample rate to the old."""
+    shift: float
+    """Cycles per sample."""
+    snr_db: float
+    """The capture's power over that of the added noise, within two symbol rates if it has one."""
+
+
+VARIATIONS = {
+    "moved": Variation((0.05, 1), (5, 4), -0.07, 40),
+    "noisy": Variation((0, 1), (1, 1), 0, 10),
+    "cut": Variation((0.37, 0.8), (11, 10), 0.03, 18),
+}
+
+
+def varied(paths, options, variation, folder):
+    """The files and options of a capture that is cut, resampled, retuned and given more noise."""
     sensors = [int(options["sensors"])] if "sensors" in options else None
     given = {"sample_rate": options.get("sample-rate"), "real": "real" in options}
     with open_recording(paths, sensors=sensors, **given) as recording:
         rate = recording.sample_rate
         count = round(options["duration"] * rate) if "duration" in options else None
         x = recording.read(round(options.get("start", 0) * rate), count)
-    x = x[:, x.shape[1] // 20 :]
+    x = x[:, slice(*(round(share * x.shape[1]) for share in variation.part))]
+    # A radio's DC offset would not move with the signal, but a carrier at 0 Hz must.
     x = x - x.mean(axis=1, keepdims=True) * (options.get("center") != 0)
-    x = signal.resample_poly(x if recording.is_complex else signal.hilbert(x.real), 5, 4, axis=1)
-    x = x * np.exp(2j * np.pi * -0.07 * np.arange(x.shape[1]))
-    noise = np.random.default_rng(0).standard_normal((*x.shape, 2)) @ [1, 1j]
-    x = x + noise * np.sqrt(np.mean(np.abs(x) ** 2, axis=1, keepdims=True) / 2 / 10**1.5)
+    x = x if recording.is_complex else signal.hilbert(x.real)
+    x = signal.resample_poly(x, *variation.ratio, axis=1)
+    rate *= variation.ratio[0] / variation.ratio[1]
+    x = x * np.exp(2j * np.pi * variation.shift * np.arange(x.shape[1]))
+    band = min(1, 2 * options.get("symbol-rate", rate) / rate)
+    power = np.mean(np.abs(x) ** 2, axis=1, keepdims=True) / band / 10 ** (variation.snr_db / 10)
+    x = x + np.random.default_rng(0).standard_normal((*x.shape, 2)) @ [1, 1j] * np.sqrt(power / 2)
     np.save(folder / "varied.npy", x.astype(np.complex64))
     kept = {name: options[name] for name in options.keys() & {*TOLD, "candidates", "symbols"}}
     if "center" in kept:
-        kept["center"] -= 0.07 * 1.25 * rate
-    return [folder / "varied.npy"], {**kept, "sample-rate": 1.25 * rate}
+        kept["center"] += variation.shift * rate
+    return [folder / "varied.npy"], {**kept, "sample-rate": rate}
 
 
 def cells(paths, options, entry, tally):
@@ -101,7 +124,7 @@ def main():
     default = os.environ.get("GEMAMC_RECORDINGS", DEFAULT_FOLDER)
     parser.add_argument("folder", nargs="?", type=Path, default=default)
     parser.add_argument("--only", help="names or groups, with commas")
-    parser.add_argument("--varied", action="store_true", help=varied.__doc__)
+    parser.add_argument("--varied", choices=VARIATIONS, help="change each capture first")
     args = parser.parse_args()
     if not (args.folder / "manifest.json").is_file():
         parser.error(f"there is no manifest.json in {args.folder}")
@@ -118,7 +141,9 @@ def main():
             continue
         with tempfile.TemporaryDirectory() as scratch:
             options = entry["options"]
-            given = varied(paths, options, Path(scratch)) if args.varied else (paths, options)
+            given = paths, options
+            if args.varied:
+                given = varied(*given, VARIATIONS[args.varied], Path(scratch))
             row = [name, entry["group"], " or ".join(entry["expect"]), *cells(*given, entry, tally)]
         print("| " + " | ".join(row) + " |", flush=True)
     print()
