@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
-from .constellations import Candidates
+from .constellations import Candidates, family_names
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
 from .dsp.tuner import tuned
 from .families.contest import Contest
@@ -75,6 +76,16 @@ class Classifier:
         self._contest = Contest(self._settings)
         # `span` stays as given, so that it follows a later change of roll-off.
         self._keywords = {**vars(self.settings), "span": span or None}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is made from the keywords, with each family by its name."""
+        points = self.settings.candidates
+        ours = {
+            name: name
+            for name in points
+            if name in family_names(points) or name in self.settings.turns
+        }
+        return partial(Classifier, **{**self._keywords, "candidates": {**points, **ours}}), ()
 
     @property
     def settings(self) -> Settings:

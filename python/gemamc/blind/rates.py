@@ -10,11 +10,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ..dsp.lines import Line, LineSpectrum, local_mean, moving_mean
 from ..dsp.peaks import vertex
-from .spectrum import Floats, Samples, wrapped
+from .clock import find_clock
+from .spectrum import Band, Floats, Samples, wrapped
 
 _LAGS = (1, 3, 9)  # samples over which a change is taken; wide tones change seldom
 _MARGIN = 5.0  # nats beyond the search; a false line costs only a trial
@@ -29,8 +30,13 @@ class Pair(NamedTuple):
     bit_rate: float
 
 
-def keying_rates(values: Samples) -> list[float]:
-    """The tallest lines in the changes of frequency and amplitude, and their fundamentals."""
+def keying_rates(values: Samples, width: float) -> list[float]:
+    """The tallest lines in the changes of frequency and amplitude, and their fundamentals.
+
+    First comes any rate near the signal's `width`, at which the spectrum's slopes are alike. That
+    shows narrow FSK at a far lower SNR, and among the lines of its frames.
+    """
+    clock = find_clock(fft.fft(values)[None], Band(0.0, 0.75 * width, 0.6 * width, 1.0))
     steps, found = values[1:] * values[:-1].conj(), []
     steps = steps * np.exp(-1j * np.angle(steps.sum()))
     for lag in (lag for lag in _LAGS if len(values) > 2 * _LEAST_SYMBOLS * lag):
@@ -41,7 +47,7 @@ def keying_rates(values: Samples) -> list[float]:
             wanted = (frequencies > _LEAST_SYMBOLS / len(values)) & (frequencies < 0.5 / lag**0.5)
             lines = _lines(frequencies, heights * wanted, 12)
             found += lines[:1] + _fundamental(lines)
-    rates: list[float] = []
+    rates = [clock.symbol_rate] if clock else []
     for line in sorted(found, key=lambda line: -line.height):
         if all(abs(line.frequency / rate - 1) > _SAME for rate in rates):
             rates.append(line.frequency)

@@ -60,13 +60,15 @@ class Am(Family):
         depth = math.sqrt(2 * max(excess, 0.0)) / (level + 1e-30)
         if split > bare and depth > _LEAST_DEPTH:
             message = without_noise(rest.real, np.abs(np.fft.rfft(rest.imag)) ** 2)
+            # A message that turns from one sample to the next is pulses too short to resolve.
+            is_keyed = is_digital(message) or float(message[1:] @ message[:-1]) < 0
             is_lopsided = power_of(rest.imag) - across > 0.5 * excess or depth > _MOST_DEPTH
             return Explanation(
                 scores={"AM": split, "CW": bare},
                 snr=(level**2 + excess) * width / (2 * across),
                 combined=turned.real.reshape(count, width).mean(axis=1) / level,
                 parameters={"depth": depth},
-                objection=_SIDEBANDS if is_lopsided else _KEYED if is_digital(message) else None,
+                objection=_SIDEBANDS if is_lopsided else _KEYED if is_keyed else None,
                 cfo=cfo,
             )
         sidebands = power_of(rest) - power_of(fading) - noise

@@ -11,6 +11,7 @@ from ..dsp.lines import local_mean, moving_mean
 from ..kernels.jit import Array
 
 _LEAST_KURTOSIS = 2.0  # levels and sweeps have 1 to 1.8, two tones 2.25, and noise or speech 3 up
+_NOISE_LIKE, _DEVIATIONS = 2.6, 2.5  # blurred levels have less than noise, if that is no chance
 _STEPPED = 3.0  # times that, for the slope of a message that moves in steps
 _PURE = 0.9  # of the power in one tone; a square wave has 0.81, and a sawtooth 0.61
 _LEAST_CYCLES = 2.0  # of a tone; fewer could be a sweep
@@ -47,8 +48,12 @@ def is_digital(message: Array) -> bool:
     kurtosis = _kurtosis(message)
     if kurtosis < _LEAST_KURTOSIS or _kurtosis(np.diff(message)) > _STEPPED * kurtosis:
         return True
-    if spectrum[spectrum > 6 * local_mean(spectrum, _NEIGHBOURS)].sum() > _TONAL * spectrum.sum():
+    smooth = local_mean(spectrum, _NEIGHBOURS)
+    if spectrum[spectrum > 6 * smooth].sum() > _TONAL * spectrum.sum():
         return False
+    independent = 2 * float(smooth.sum()) ** 2 / float(smooth @ smooth)
+    if kurtosis < min(_NOISE_LIKE, 3 - _DEVIATIONS * math.sqrt(24 / independent)):
+        return True
     squares = np.diff(message) ** 2
     lines = np.abs(fft.rfft(squares - squares.mean())) ** 2
     heights = (lines / (local_mean(lines, _NEIGHBOURS) + 1e-3 * lines.mean() + 1e-30))[

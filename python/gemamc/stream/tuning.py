@@ -13,9 +13,10 @@ import numpy as np
 from ..blind.center import center_error
 from ..blind.spectrum import wrapped
 from ..blind.survey import Signal
+from ..blind.trial import CONVINCING, UNCLOCKED
 from ..classifier import Classifier
 from ..constellations import family_names
-from ..decision import NONE, Decision
+from ..decision import NONE, UNKNOWN, Decision
 from ..dsp.dc import DcOffset
 from ..dsp.tuner import MOST_REACH, decimation_for, tuned
 from ..settings import Settings
@@ -30,6 +31,7 @@ _STEADY_DB = 3.0  # the fall in SNR that may mean that the signal has moved
 _CHECK_EVERY = 64  # windows; a slow drift can pass unseen from one alias of the carrier to the next
 _WIDEST = 2.0  # symbol rates, that a signal may fill without more room
 _DC_PART = 16  # symbols
+_NO_CLOCK = "no symbol clock shows, and it is not AM, FM or OFDM: give the symbol rate"
 
 
 class Baseband(NamedTuple):
@@ -128,6 +130,8 @@ class Tuning:
     def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
         extend = partial(self._extended, baseband)
         decision, memory = baseband.classifier._classify_next(baseband.samples, memory, extend)
+        if not self.signal.has_clock and _needs_a_clock(decision):
+            decision = dataclasses.replace(decision, modulation=UNKNOWN, reason=_NO_CLOCK)
         if shift := self.signal.symbol_rates_to(baseband.center):
             sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
             decision = dataclasses.replace(decision, sensors=tuple(sensors))
@@ -182,6 +186,13 @@ class Tuning:
         is_crowded = max(map(abs, offsets)) > _CROWDED * self.settings.max_cfo
         if is_crowded and abs(error := _middle_offset(decision) - shift) > _TOLERATED:
             self.center = wrapped(self.center + error / self.signal.sps)
+
+
+def _needs_a_clock(decision: Decision) -> bool:
+    """Whether it is a faint fit of symbols, which at a nominal rate can only be chance."""
+    if not decision.is_named or decision.modulation in (*UNCLOCKED, "OOK"):
+        return False
+    return decision.log_likelihoods[decision.modulation] < CONVINCING * len(decision.combined)
 
 
 def _is_continued(previous: Decision, decision: Decision) -> bool:

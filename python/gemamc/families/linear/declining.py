@@ -135,13 +135,14 @@ def _between_points(symptoms: Symptoms) -> bool:
 
 
 def _alternating(symptoms: Symptoms) -> bool:
-    """Even symbols on one half of the points, and odd ones on the other."""
+    """Most symbols lie on two or four of the points, which turn from each symbol to the next."""
     symmetry, points = symptoms.alphabet.symmetry, symptoms.symbols
-    if symmetry not in (4, 8):
+    if symmetry not in (4, 8, 16):
         return False
-    roots = points * points if symmetry == 8 else points
-    even, odd = roots[::2], roots[1::2]
-    swing = abs(complex(even.dot(even)) - complex(odd.dot(odd)))
+    period = max(2, symmetry // 4)
+    roots = points if symmetry == 4 else points * points
+    sums = [complex(roots[first::period].dot(roots[first::period])) for first in range(period)]
+    swing = abs(sums[0] - sums[1]) if symmetry == 4 else sum(map(abs, sums))
     return bool(swing > _ALTERNATING * symptoms.count + 3 * math.sqrt(symptoms.count))
 
 
