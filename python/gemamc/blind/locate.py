@@ -37,6 +37,7 @@ _UNMISTAKABLE = ("2FSK", "4FSK", "8FSK")  # the rest have twins at another rate 
 _MSK_LIKE = ("GMSK", "MSK", "pi/2-BPSK")
 _NEARLY_ALL = 0.85  # of the power above the noise
 _AS_GOOD = 0.6  # of the evidence; keying also fits at twice its rate
+_SLICE = 0.2  # of the evidence for a whole signal; a name with less fits only a slice of it
 _TWIN = 0.94  # of GMSK's evidence, which OQPSK has on OQPSK. True GMSK leads by a tenth or more.
 _SHARP_BT = 0.43  # the widest OQPSK pulse passes for GMSK with a BT of 0.35
 
@@ -62,7 +63,12 @@ def locate(
     except EstimationError as error:
         failure = error if rate else failure
     named = search.tried(linear, search.burst(linear.extent)) if linear else None
-    if named and named.modulation in CONSTELLATIONS and search.is_whole(named):
+    if (
+        named
+        and named.modulation in CONSTELLATIONS
+        and not named.is_idle
+        and search.is_whole(named)
+    ):
         return named
     if not (linear or rate):
         named = search.crowded()
@@ -71,6 +77,8 @@ def locate(
     best = search.best(named)
     if best and linear and best.modulation == "CW" and not best.overlaps(linear):
         return linear  # a bare carrier beside a signal is a spur
+    if best and search.is_slice(best):
+        return search.steadiest
     if result := best or linear or search.unnamed():
         return result
     raise failure
@@ -104,6 +112,12 @@ class _Search(Trials):
             return False
         power = self.occupancy.power
         return all(power(bump) < 1.5 * power(own) for bump in self._bumps if bump.holds(own.center))
+
+    def is_slice(self, found: Location) -> bool:
+        """Whether it is only a part of a constant envelope that has no name."""
+        whole, power = self.steadiest, self.occupancy.power
+        is_less = found.evidence < _SLICE * whole.evidence and found.overlaps(whole)
+        return is_less and power(found.extent) < power(whole.extent) / 2
 
     def crowded(self) -> Location | None:
         """PSK or QAM at under 2 samples per symbol, whose slopes overlap and hide its place."""
@@ -196,7 +210,10 @@ class _Search(Trials):
 def _choice(found: list[Location]) -> Location:
     """The reading with the most evidence, or one nearly as good that says more."""
     # Those that do not overlap the first belong to a weaker signal.
-    top = _clearest([one for one in found if one.overlaps(found[0])])
+    found = [one for one in found if one.overlaps(found[0])]
+    if any(one.modulation in ("AM", "FM") for one in found):  # a test tone looks like 0101...
+        found = [one for one in found if not (one.is_idle and one.has_clock and not one.has_slopes)]
+    top = _clearest(found)
     found = [one for one in found if one.overlaps(top) and one.evidence > _AS_GOOD * top.evidence]
     offset = [one for one in found if one.modulation == "OQPSK"]
     keyed = [one for one in found if one.modulation in _MSK_LIKE]

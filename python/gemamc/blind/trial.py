@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..classifier import Classifier
 from ..constellations import FAMILY_POINTS, GROUPS, family_names, resolve_candidates
-from ..decision import Decision
+from ..decision import UNKNOWN, Decision
 from ..families.ofdm import find_prefix
 from .extent import Extent, Occupancy
 from .spectrum import Samples, cut_band, prepared, wrapped
@@ -33,8 +33,9 @@ _UNSLOPED = ("QPSK", *FAMILY_POINTS)
 _CLOSE_ENOUGH = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 _SURE_PREFIX, _PREFIX_PER_WINDOW = 25.0, 120.0  # nats
 _LONGEST_PREFIX_SEARCH = 1 << 16
-_MOST_REPEATS = 8
-_ON_THE_GRID = 0.9  # of the changes of symbol, where chance gives a half at most
+_LONGEST_PATTERN = 33  # symbols
+_SLOW, _SAME = 0.4, 0.85  # correlations: with the next symbol, and with one a period later
+_ON_THE_GRID = 0.75  # coherence of the changes; 20 random ones reach it about once in 100 trials
 
 
 class Location(NamedTuple):
@@ -56,6 +57,8 @@ class Location(NamedTuple):
     """Whether its spectrum's slopes showed the clock of PSK or QAM."""
     bt: float = math.inf
     """Of FSK's Gaussian filter."""
+    is_idle: bool = False
+    """Whether its symbols carry so little that they may only be tracing another waveform."""
 
     @property
     def extent(self) -> Extent:
@@ -67,7 +70,7 @@ class Location(NamedTuple):
 
     @property
     def is_convincing(self) -> bool:
-        return self.has_clock and self.evidence > CONVINCING * self.rate
+        return self.has_clock and not self.is_idle and self.evidence > CONVINCING * self.rate
 
     def overlaps(self, other: Location) -> bool:
         widest = max(self.bandwidth, other.bandwidth, self.rate)
@@ -85,6 +88,8 @@ class Trials:
         self.is_real = not np.asarray(samples).imag.any()
         self.has_dc = abs(self.means[0]) ** 2 > CARRIER and not self.is_real
         self.occupancy = Occupancy(self.rows[0])
+        self.steadiest = Location(0.0, 0.0, 1.0, False)
+        """The clearest constant envelope that got no name: a sweep, or FSK at an unknown rate."""
 
     def nominal(self, extent: Extent) -> Location:
         """At the given symbol rate, or else at one that suits the width."""
@@ -142,21 +147,29 @@ class Trials:
         candidates = "all" if guess.has_slopes or self.rate else _UNSLOPED
         decision = Classifier(rate / guess.rate, candidates, rolloff, 8).classify(samples)
         name = decision.modulation
+        evidence = decision.log_likelihoods.get(decision.best or "", 0) / (
+            middle.stop - middle.start
+        )
         if name != decision.best:
+            is_steady = name == UNKNOWN and decision.best == "FM" and guess.bandwidth < 0.5
+            if is_steady and evidence > self.steadiest.evidence:
+                self.steadiest = self.nominal(guess.extent)._replace(evidence=evidence)
             return None
-        evidence = decision.log_likelihoods[name] / (middle.stop - middle.start)
-        found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence)
+        is_idle = len(decision.symbols) > 0 and _is_idle(decision.symbols)
+        found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
             is_offset = name.startswith("pi/") and found.is_convincing
             return found if guess.has_slopes or is_offset else None
         if not (guess.has_clock or name in (*UNCLOCKED, "OOK")):
             return None
         found = self._corrected(found, decision, center)
-        if found.has_clock and not self.rate and (repeats := _repeats(decision)) > 1:
-            slower = self.tried(guess._replace(rate=guess.rate / repeats, has_slopes=False), burst)
-            if slower and slower.has_clock:
-                return slower._replace(evidence=max(slower.evidence, found.evidence))
-        return found
+        if self.rate or not found.has_clock:
+            return found
+        if (length := _true_length(decision.symbols)) > 1:
+            slower = self.tried(guess._replace(rate=guess.rate / length, has_slopes=False), burst)
+            if slower and slower.has_clock and not slower.is_idle:
+                return slower._replace(evidence=max(slower.evidence, evidence))
+        return found._replace(evidence=evidence / 2) if is_idle else found
 
     def _corrected(self, found: Location, decision: Decision, tuned_to: float) -> Location:
         name, rate, width = found.modulation, found.rate, found.bandwidth
@@ -170,7 +183,9 @@ class Trials:
         elif found.has_clock and name in ("OQPSK", "OOK"):
             width = min(max(width, 1.3 * rate), 2 * rate)
         elif name == "FM" and not has_clock and width > 2 * rate:
-            rate = self.nominal(found.extent).rate  # the line that was tried is the message's
+            # The line that was tried is the message's.
+            extent = self.occupancy.within(found.extent) or found.extent
+            width, rate = extent.width, min(0.5, self.nominal(extent).rate)
         elif measured := self.occupancy.within(Extent(center, min(1.0, 3 * rate))):
             width = min(width, measured.width)
         if name == "OFDM":
@@ -180,13 +195,22 @@ class Trials:
         return found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock, bt=bt)
 
 
-def _repeats(decision: Decision) -> int:
-    """How often each symbol comes in a row, as it does at a multiple of the true rate."""
-    changes = np.flatnonzero(np.diff(decision.symbols))
-    if len(changes) < LEAST_SYMBOLS / 2:
-        return 1
-    shares = {
-        repeats: np.bincount(changes % repeats).max() / len(changes)
-        for repeats in range(1, _MOST_REPEATS + 1)
-    }
-    return max(repeats for repeats, share in shares.items() if share > _ON_THE_GRID)
+def _is_idle(symbols: Samples) -> bool:
+    """Whether they repeat within a short period, or seldom change, as the trace of a tone does."""
+    values = symbols - symbols.mean()
+    likeness = np.abs(fft.ifft(np.abs(fft.fft(values, 2 * len(values))) ** 2)[:_LONGEST_PATTERN])
+    return bool(likeness[1] >= _SLOW * likeness[0] or likeness[1:].max() > _SAME * likeness[0])
+
+
+def _true_length(symbols: Samples) -> float:
+    """How many `symbols` make one of the signal's own, if they change only on a slower clock."""
+    changes = np.diff(symbols) != 0
+    places = np.flatnonzero(changes)
+    if len(places) < LEAST_SYMBOLS / 2:
+        return 1.0
+    size = fft.next_fast_len(16 * len(changes))
+    first = int(size / (1.25 * np.percentile(np.diff(places), 20)))
+    lines = np.abs(fft.rfft(changes, size))[first:] / len(places)
+    if not (clear := np.flatnonzero(lines > _ON_THE_GRID)).size:
+        return 1.0
+    return size / (first + int(clear[0]) + int(lines[clear[0] : clear[0] + 16].argmax()))

@@ -37,7 +37,9 @@ _CONVINCING = 0.7  # nats per symbol; QPSK reaches 0.45 on OQPSK, and no constel
 _THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on OQPSK
 _FAINT = 0.12  # nats per symbol; any signal can lend a constellation as much
 _MILD_SPREAD = 0.25  # symbols; a radio's own filters give less
+_OPEN = 1.6  # nats per symbol; an equaliser gets 1.3 for 16PSK out of FSK
 _FAR_CLEARER_DB = 6.0
+_COLOUR = 8  # symbols from which the next is predicted, at a nat each
 _WIDTH = 4  # samples per symbol
 _LEAST_SYMBOLS = 24  # fewer cannot pay for any family's unknowns
 
@@ -98,6 +100,7 @@ class Contest:
         )
         # An equaliser can make a convincing constellation out of FSK or offset PSK.
         is_equalised = linear.parameters.get("delay_spread", 0.0) > _MILD_SPREAD
+        is_equalised &= lead < _OPEN or is_binary or linear.best in self._linear_settings.turns
         suspects = [
             family
             for family in self._families
@@ -168,7 +171,9 @@ class Contest:
         have. Where its symbols are right, its waveform through a short filter scores more.
         """
         soft, count = linear.combined, window.num_symbols
-        colour = count * math.log((power_of(soft) + 1e-9) / innovation(soft, 1e-9, 3)) - 3
+        colour = (
+            count * math.log((power_of(soft) + 1e-9) / innovation(soft, 1e-9, _COLOUR)) - _COLOUR
+        )
         evidence = linear.scores[linear.best] - max(colour, 0.0)
         heard = [linear.sensors.get(sensor) for sensor in window.sensors[fusion.members].tolist()]
         member = next((member for member, sensor in enumerate(heard) if sensor), None)
@@ -205,7 +210,7 @@ def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[s
     for one in found:
         scores = scores | {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
     for one in found[::-1]:
-        if one.objection or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
+        if one.is_in_doubt or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
             continue
         for name in scores.keys() & one.replaces.keys():
             if one.evidence > one.replaces[name] * scores[name]:

@@ -32,6 +32,8 @@ class Explanation:
     parameters: dict[str, float] = field(default_factory=dict)
     objection: str | None = None
     """Why the signal is not what it scores as, in words that a user can act on."""
+    is_nameless: bool = False
+    """Whether the model holds, and the objection is only that no name covers it."""
     cfo: float = 0.0
     delay: float = 0.0
     also: tuple[str, ...] = ()
@@ -39,6 +41,10 @@ class Explanation:
     replaces: dict[str, float] = field(default_factory=dict)
     """Less specific models of the same waveform, each with the share of its score that is enough
     to beat it. They have more freedom, and so soak up a transmitter's faults."""
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return bool(self.objection) and not self.is_nameless
 
     @property
     def best(self) -> str:

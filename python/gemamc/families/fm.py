@@ -10,13 +10,13 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
+from ..constellations import GROUPS
 from ..dsp.lines import moving_mean, rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .baseband import Baseband
 from .evidence import PARAMETER_COST, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
-from .fsk import Fsk
 from .message import is_digital, without_noise
 
 _ORDER = 12
@@ -28,6 +28,7 @@ _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limite
 _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
+_IMITATORS = set(GROUPS["all"]) - {"FM"}
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
 _NOISE = "noise through a limiter, or within the ADC's last bit: raise the gain"
@@ -85,16 +86,15 @@ class Fm(Family):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
+        # Symbols can trace a tone, but send one only at half their rate, as a preamble.
+        is_preamble = abs(cycles * rate - 0.5) < 0.02
         return Explanation(
             scores={"FM": evidence},
             snr=rate / (2 * noise + 1e-9),
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
-            # FSK can trace a tone, but sends one only at half its symbol rate, as a preamble.
-            replaces=dict.fromkeys(
-                (*Fsk.names, "CW", "AM") if is_tone and abs(cycles * rate - 0.5) > 0.02 else (), 0.0
-            ),
+            replaces=dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0),
             cfo=center * rate / math.tau,
         )
 

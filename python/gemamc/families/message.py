@@ -35,16 +35,24 @@ def _kurtosis(values: Array) -> float:
     return len(values) * float(squares @ squares) / (float(squares.sum()) ** 2 + 1e-60)
 
 
+def _spectrum(message: Array) -> Array:
+    return np.asarray(
+        np.abs(fft.rfft((message - message.mean()) * np.hanning(len(message)))) ** 2 + 1e-30
+    )
+
+
+def is_tone(message: Array) -> bool:
+    spectrum = _spectrum(message)
+    peak = int(spectrum.argmax())
+    share = spectrum[max(1, peak - 2) : peak + 3].sum() / spectrum.sum()
+    return bool(peak >= _LEAST_CYCLES and share > _PURE)
+
+
 def is_digital(message: Array) -> bool:
     """Whether a `message` of zero mean rests on levels, sweeps, or follows a symbol clock."""
-    count = len(message)
-    spectrum = np.abs(fft.rfft(message * np.hanning(count))) ** 2 + 1e-30
-    peak = int(spectrum.argmax())
-    if (
-        peak >= _LEAST_CYCLES
-        and spectrum[max(1, peak - 2) : peak + 3].sum() > _PURE * spectrum.sum()
-    ):
+    if is_tone(message):
         return False
+    count, spectrum = len(message), _spectrum(message)
     kurtosis = _kurtosis(message)
     if kurtosis < _LEAST_KURTOSIS or _kurtosis(np.diff(message)) > _STEPPED * kurtosis:
         return True

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..kernels.jit import Array
@@ -12,11 +13,13 @@ from .baseband import Baseband, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
+from .message import is_tone
 
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
 _PHASE_LENGTH = 17  # symbols
 _LEAST_LINE = 0.25  # of the duty cycle, which is the share of the power that the line should hold
 _LEAST_EDGES = 8  # fewer are a carrier that starts or stops
+_PATTERN = 0.15  # nats per symbol, a fifth of what random bits carry
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
 
 
@@ -56,6 +59,9 @@ class Ook(Family):
         duty = float(np.mean(soft > on / 2))
         if line_share(signal) < _LEAST_LINE * duty or not _goes_dark(samples, soft, on):
             return None
+        is_pattern = bits_length((soft > on / 2).astype(int)) < _PATTERN * count
+        if is_pattern and (_is_lopsided(samples) or is_tone(amplitudes.ravel())):
+            return None
         return Explanation(
             scores={"OOK": evidence},
             snr=max(found.snr, duty * on**2 / (2 * power_of(soft - on * (soft > on / 2)) + 1e-30)),
@@ -67,6 +73,13 @@ class Ook(Family):
             delay=timing.delay,
             replaces={"AM": TWIN_SHARE},
         )
+
+
+def _is_lopsided(samples: Array) -> bool:
+    """Whether the sidebands lie on one side of the carrier, as when two tones beat."""
+    power = np.abs(fft.fft(samples.ravel() * np.hanning(samples.size))) ** 2
+    upper, lower = power[3 : len(power) // 2].sum(), power[len(power) // 2 : -2].sum()
+    return bool(max(upper, lower) > 3 * min(upper, lower))
 
 
 def _goes_dark(samples: Array, soft: Array, on: float) -> bool:

@@ -130,7 +130,7 @@ class Tuning:
     def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
         extend = partial(self._extended, baseband)
         decision, memory = baseband.classifier._classify_next(baseband.samples, memory, extend)
-        if not self.signal.has_clock and _needs_a_clock(decision):
+        if not self.signal.has_clock and _is_chance(decision, self.signal):
             decision = dataclasses.replace(decision, modulation=UNKNOWN, reason=_NO_CLOCK)
         if shift := self.signal.symbol_rates_to(baseband.center):
             sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
@@ -188,8 +188,10 @@ class Tuning:
             self.center = wrapped(self.center + error / self.signal.sps)
 
 
-def _needs_a_clock(decision: Decision) -> bool:
-    """Whether it is a faint fit of symbols, which at a nominal rate can only be chance."""
+def _is_chance(decision: Decision, signal: Signal) -> bool:
+    """At a nominal rate: a faint fit of symbols, or one moment of a wide signal without a name."""
+    if decision.modulation == "CW":
+        return bool(signal.doubt)
     if not decision.is_named or decision.modulation in (*UNCLOCKED, "OOK"):
         return False
     return decision.log_likelihoods[decision.modulation] < CONVINCING * len(decision.combined)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import i0e
 
 from ...kernels.measure import decode, envelope, phase_scatter, texture
+from ..evidence import innovation, power_of
 from ..observation import Observation
 from .model import KNOWN_NOISE, Fit, Model
 
@@ -34,13 +35,14 @@ _STEADY_ERRORS = 6.0  # over the root of the samples: three deviations of the va
 _RING_ALLOWANCE = 0.05  # nats per symbol, that phase noise may cost true points
 _MEMORY_LAGS = 3
 _MOST_MEMORY = 0.3
+_LEAST_NEWS = 0.3  # of the power; a preamble in half of the window leaves 0.6
 _PREAMBLE_MEMORY = 0.9  # what alternating symbols in half of the window give
 _PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
 _SILENCE = 0.2  # of the mean power
 _ALTERNATING = 0.3  # of the symbols, beyond three deviations of chance
 _LEAST_STRAYS = 3.5  # symbols; junk falls near a given point a tenth of the time
 _FEW_POINTS = 0.35  # of those that random symbols would visit
-_IDLE_SHARE = 0.1  # of a point's fair share of the symbols, for each bit that it carries, up to 3
+_IDLE_SHARE = 0.1  # of a point's fair share of the symbols
 
 
 class Texture(NamedTuple):
@@ -120,7 +122,7 @@ def _idle_points(symptoms: Symptoms) -> bool:
         return True
     # With few symbols to a point, chance alone leaves many points nearly idle.
     fair_share = count / 2 * (1 - size / count) ** 3
-    least = _IDLE_SHARE * min(3, math.log2(size)) * fair_share
+    least = _IDLE_SHARE * fair_share
     return count >= 2 * size + 12 and sum(uses[: size // 2]) <= least
 
 
@@ -132,6 +134,14 @@ def _between_points(symptoms: Symptoms) -> bool:
     midway = np.array([1, 1j]) @ alphabet.points * np.exp(0.5j * alphabet.sector)
     near = np.abs(symptoms.combined[:, None] - midway) ** 2 < 5 * fit.noise
     return bool(near.any(axis=1).sum() > 0.7 * fit.outliers)
+
+
+def _periodic(symptoms: Symptoms) -> bool:
+    """Symbols that carry nothing: a few tones, a sweep, or no more than a preamble."""
+    if symptoms.texture.memory < _MOST_MEMORY:
+        return False
+    changes = symptoms.combined - symptoms.combined.mean()  # unscrambled data favours one point
+    return innovation(changes, 0.0, _MEMORY_LAGS) < _LEAST_NEWS * power_of(changes)
 
 
 def _alternating(symptoms: Symptoms) -> bool:
@@ -205,6 +215,7 @@ def _predictable(symptoms: Symptoms) -> bool:
 
 _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
+    _periodic: "the symbols follow a fixed pattern: tones, a sweep or an idle transmitter",
     _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
     _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
