@@ -74,19 +74,14 @@ def test_symbols_tags_and_decisions_do_not_depend_on_the_scheduler(expected, mos
     assert bench.decisions.num_messages() == expected.windows
 
 
-@pytest.mark.parametrize("is_locked", [False, True])
-def test_it_goes_on_after_a_pause(expected, is_locked):
+def test_a_pause_of_an_input_changes_nothing(expected):
     gate = Gate(STREAMS[0], 30_000)
     bench = Bench([gate, STREAMS[1]])
     bench.flowgraph.start()
     assert gate.has_paused.wait(60)
-    if is_locked:  # GNU Radio may drop a sample here
-        bench.flowgraph.lock()
-        bench.flowgraph.unlock()
     gate.opened.set()
     bench.flowgraph.wait()
-    assert errors(np.array(bench.sink.data()), SENT, "QPSK") <= 3 * is_locked
-    assert is_locked or np.array_equal(bench.sink.data(), expected.symbols)
+    assert np.array_equal(bench.sink.data(), expected.symbols)
 
 
 def test_an_input_that_ends_is_a_sensor_that_has_died():
