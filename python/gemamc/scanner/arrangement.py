@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from .spectrogram import SIZES, Range, Spectrogram
 
 _SLACK = 20.0  # over the bandwidth: how well a burst's ends are known
 _TOUCHING = 0.15  # of the narrower band, that a gap may measure
+_CROWD = 48  # boxes in a stretch
 _ALIKE = 10.0  # the factor within which the SNRs of one signal's parts lie
 _IMAGE = 10.0  # times weaker than its signal, at least
 _COHERENT = 0.25  # the share of a band's power above the noise that its mirror image explains
@@ -102,6 +104,10 @@ def _joined(boxes: list[Box], whole: Range) -> list[Box]:
 
 def _unions(boxes: list[Box]) -> Iterator[Box]:
     left = sorted((box for box in boxes if not box.is_doubtful), key=lambda box: box.band)
+    if len(left) >= _CROWD:  # as the resource blocks of LTE come and go
+        crowd = functools.reduce(_sum, left)
+        time = functools.reduce(Range.joined, (box.time for box in left))
+        yield crowd._replace(time=time, bumps=[], is_doubtful=True, is_union=True)
     while left:
         union = last = first = left.pop(0)
         for box in list(left):
@@ -124,6 +130,8 @@ def _with_plateau(boxes: list[Box], floor: Floor, time: Range) -> list[Box]:
         for box in on_top
         if box.band.width > band.width / 4 and box.snr < 2 and box.time.width > time.width / 2
     ]
+    if any(box.band.width > band.width / 4 for box in on_top if box not in caps):
+        return boxes
     if sum(box.power * box.time.width for box in on_top if box not in caps) > power * time.width:
         return boxes
     plateau = Box(
@@ -141,7 +149,7 @@ def _placed(box: Box, boxes: list[Box], floor: Floor, is_real: bool) -> Box:
         if other is box or other.time.overlap(box.time) <= 0:
             continue
         if band.holds(other.band.middle):
-            is_on_top = other.band.width < band.width / 8 and not box.is_union
+            is_on_top = other.band.width < band.width / 4 and not box.is_union
             holes += [other.band] * (is_on_top and other.power > box.power / 100)
         elif other.band.holds(band.middle):
             continue

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .bumps import Bump
+from .group import BumpGroup
 from .spectrogram import Range
 
 _LOUDER = 4.0  # times a signal's power, for another signal on top of it
@@ -37,9 +38,7 @@ class Box(NamedTuple):
 
     @property
     def center(self) -> float:
-        """The middle of its power, or its carrier: steadier than the middle of its band."""
-        main = [bump for bump in self.bumps if bump.power > self.bumps[0].power / 3]
-        return sum(bump.center for bump in main) / len(main) if main else self.band.middle
+        return BumpGroup(self.bumps, []).center if self.bumps else self.band.middle
 
     @property
     def is_carrier(self) -> bool:

@@ -36,7 +36,8 @@ def on_times(
     """
     size = spectrogram.size_for_band(band.width, 5 if group else 3.5)
     size = min(size, spectrogram.size_for_time(seen.width)) if group else size
-    if band.width * size > 4:  # a neighbour leaks into the outer bins
+    if band.width * size > 4 and not (group and group.main[1:]):
+        # A neighbour leaks into the outer bins, which only tones cannot spare.
         band = band.widened(-1 / size)
     bins = spectrogram.bins(size, band)
     series = spectrogram.series(size, band, spectrogram.time).astype(np.float64)

@@ -55,7 +55,12 @@ class Detector:
                 break
             time, band = cell
             self._searches += 1
-            for burst in on_times(self._spectrogram, self.floor, band, time, None, True):
+            # A short burst of a carrier stands out most in frames that are longer than it is.
+            for widening in (0, 1.5, 7.5):
+                wider = band.widened(widening * band.width)
+                if bursts := on_times(self._spectrogram, self.floor, wider, time, None, True):
+                    break
+            for burst in bursts:
                 self._search(burst, band, _ROUNDS - 1, over_steady=True)
                 self._explained.append((burst, band))
             self._explained.append(cell)

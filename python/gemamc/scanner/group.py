@@ -44,8 +44,7 @@ class BumpGroup(NamedTuple):
     @property
     def top(self) -> Range:
         """Where it is strongest, and neighbours matter least."""
-        tops = [bump.top for bump in self.main]
-        return Range(min(top.low for top in tops), max(top.high for top in tops))
+        return self.bumps[0].top if len(self.main) == 1 else self.band
 
     @property
     def density(self) -> float:
@@ -54,7 +53,9 @@ class BumpGroup(NamedTuple):
 
     @property
     def center(self) -> float:
-        return self.bumps[0].center if self.has_carrier or len(self.main) == 1 else self.band.middle
+        """That of its carrier or its tones: steadier than the middle of its band."""
+        peers = [bump.center for bump in self.bumps if 3 * bump.power >= self.bumps[0].power]
+        return sum(peers) / len(peers)
 
     @property
     def power(self) -> float:

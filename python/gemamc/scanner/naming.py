@@ -179,4 +179,6 @@ def _fills(signal: Signal, modulation: str, box: Box) -> bool:
         return False
     if modulation == "CW":
         return _is_carrier(box)
-    return modulation in ("AM", "OFDM") or signal.width / signal.sps > _LEAST_SHARE * box.pace
+    if modulation == "AM" or (modulation == "OFDM" and not box.is_union):
+        return True
+    return signal.width / signal.sps > _LEAST_SHARE * box.pace

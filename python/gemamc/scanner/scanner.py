@@ -20,7 +20,7 @@ from .options import ScanOptions
 from .spectrogram import Range
 from .stretch import Findings, cleaned, examine
 from .track import SignalTrack
-from .tracker import Tracker
+from .tracker import PART, Tracker
 
 _MARGIN = 16  # a stretch overlaps each neighbour by twice this part of itself
 _READ_AHEAD = 4  # stretches, for a helper to work on
@@ -116,7 +116,7 @@ class Scanner:
         track, look = waiting[0], waiting[0].look
         assert look
         if self._tracker.is_part_of_another(track):
-            name = Name(reason="part of a wider signal")
+            name = PART
         else:
             job, *later = map(self._naming, waiting if self._helper else waiting[:1])
             track.give_up("the receiver failed on it")  # or an exception would recur for ever

@@ -85,6 +85,8 @@ class SignalTrack:
         first = self._gathered_to if self._pieces else first
         per_sample = self.box.band.width * channel.decimation
         most = min(round(_WANTED.high / per_sample), _MOST_SAMPLES)
+        if not self.box.bumps:  # a plateau or a union: OFDM's long symbols may need this many
+            most = _MOST_SAMPLES // 2
         if not self._pieces:  # the middle, as a transmitter takes time to settle
             first += max(0, stop - first - most) // 2
         held = sum(piece.shape[1] for piece in self._pieces)

@@ -13,6 +13,8 @@ from .found import CHANGE, END, START, ScannedSignal, SignalEvent
 from .naming import Name
 from .track import SignalTrack
 
+PART = Name(reason="part of a wider signal")
+
 _RECHECK_SECONDS = 4.0
 _REMEMBERED = 64  # signals that have ended, whose names are tried first on new ones
 _ALIKE = 1.4  # the factor within which the bandwidths of one emitter's bursts lie
@@ -81,9 +83,10 @@ class Tracker:
         return old.name._replace(signal=old.name.signal._replace(center=center))
 
     def events(self, is_patient: bool) -> Iterator[SignalEvent]:
-        """What is new. `is_patient` holds a start back while its first look waits."""
+        """What is new. `is_patient` holds a start back while looks wait for the receiver."""
+        is_naming = is_patient and any(track.look for track in self.tracks)
         for track in list(self.tracks):
-            if track.look and (is_patient or track.has_ended):
+            if (track.look and track.has_ended) or (is_naming and not track.is_examined):
                 continue
             if track in self._told or (_is_real(track) and not self.is_part_of_another(track)):
                 yield from self._news(track)
@@ -120,7 +123,7 @@ class Tracker:
             and other.band.holds(track.band.middle)
             and track.time.share_in(other.time) > 0.9
             and other.band.width > track.band.width
-            and (is_nameless or track.snr < _RIPPLE * other.snr)
+            and (is_nameless or other.box.is_union or track.snr < _RIPPLE * other.snr)
             for other in (*self.tracks, *self._past)
         )
 
@@ -169,6 +172,8 @@ def _is_real(track: SignalTrack) -> bool:
     name = track.name
     if track.box.is_union:
         return name.modulation == "OFDM"
+    if name == PART:
+        return False
     has_shown = name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
     return has_shown or not track.is_doubtful
 
