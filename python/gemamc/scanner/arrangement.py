@@ -107,7 +107,7 @@ def _unions(boxes: list[Box]) -> Iterator[Box]:
     if len(left) >= _CROWD:  # as the resource blocks of LTE come and go
         crowd = functools.reduce(_sum, left)
         time = functools.reduce(Range.joined, (box.time for box in left))
-        yield crowd._replace(time=time, bumps=[], is_doubtful=True, is_union=True)
+        yield crowd._replace(time=time, bumps=[], is_doubtful=True, is_union=True, is_crowd=True)
     while left:
         union = last = first = left.pop(0)
         for box in list(left):

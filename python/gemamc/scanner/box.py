@@ -28,6 +28,8 @@ class Box(NamedTuple):
     """It may be the receiver's own: a passband, or what surrounds 0 Hz."""
     is_union: bool = False
     """Of boxes that touch. Echoes cut deep valleys into OFDM, and only its name shows it is one."""
+    is_crowd: bool = False
+    """The union of very many bursts."""
     holes: tuple[Range, ...] = ()
     """The bands of the signals that stand on it."""
 

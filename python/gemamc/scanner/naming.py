@@ -9,6 +9,7 @@ from ..blind.locate import UNCLOCKED
 from ..blind.survey import Signal
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
+from ..families.ofdm import find_prefix
 from ..report.summary import Summary
 from ..stream import Result
 from ..stream.buffer import Samples
@@ -28,6 +29,7 @@ _LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
 _MAIN_LOBE = 1.5  # symbol rates, of MSK
+_PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
 _CLEAR_SNR = 4.0
 _NOTHING_SHOWS = "neither a symbol clock nor a family shows"
 
@@ -79,7 +81,14 @@ class Namer:
                 return name
         # A survey's cost grows with its samples, and few signals need many.
         enough = round(_ENOUGH / per_sample * len(look.samples))
-        if 2 * enough < length and not look.box.is_doubtful:
+        if not look.box.bumps:  # a plateau or a union, most often nothing: ask the cheap question
+            prefix = find_prefix(look.samples[0])
+            if look.box.is_crowd or (prefix and prefix.evidence > _PREFIX):
+                return self._received(look, look.samples, None)
+            if look.box.is_union:
+                return Name(reason=_NOTHING_SHOWS)
+            return self._received(look, look.samples[:, : 2 * enough], None)
+        if 2 * enough < length:
             middle = look.samples[:, (length - enough) // 2 :][:, :enough]
             if (name := self._received(look, middle, None)).is_named:
                 return name

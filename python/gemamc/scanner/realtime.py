@@ -11,8 +11,10 @@ from ..stream.tags import Tag
 from .found import SignalEvent
 from .options import ScanOptions
 from .scanner import Scanner
+from .track import SignalTrack
 
 _BACKLOG = 4  # stretches that may wait, while a crowd of new signals is named
+_STALE = 5.0  # seconds for which a burst that has ended may wait for its name
 _MOST_SAMPLES = 1 << 24  # that may wait, all sensors together
 
 
@@ -50,14 +52,24 @@ class RealTimeScanner(Worker, Scanner):
     def _stretches_waiting(self) -> int:
         return (self.windower.reach - self.windower.position - self._margin) // self._hop
 
+    def _waiting(self) -> list[SignalTrack]:
+        """In turn, or a strong emitter's bursts would keep a weak signal from its name for ever."""
+        return sorted(super()._waiting(), key=lambda track: (track.is_examined, track.gathered_at))
+
+    def _drop_stale_looks(self) -> None:
+        patience = max(self._backlog * self._hop, _STALE * self.options.sample_rate)
+        for rank, track in enumerate(self._waiting()):
+            is_stale = track.has_ended and track.gathered_at < self.windower.position - patience
+            if is_stale or rank >= self.options.max_signals:
+                self._namings.pop(track, None)
+                track.give_up("there was no time to examine it")
+
     def _take_step(self) -> bool:
         """Naming comes first, until the backlog is half full. Then the two take turns."""
         is_behind = 2 * self._stretches_waiting() >= self._backlog
         if is_behind and self._has_named and self._examine_next(at_end=False):
             self._has_named = False
-            for track in self._waiting()[self.options.max_signals :]:
-                self._namings.pop(track, None)
-                track.give_up("there was no time to examine it")
+            self._drop_stale_looks()
             self.results.extend(self._tracker.events(is_patient=False))
             has_worked = True
         else:

@@ -75,7 +75,8 @@ def _waterfall(
     means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)[:, None]
     unit = spectrogram.noise[spectrogram.noise > 0].mean()
     levels = 10 * np.log10(np.maximum(means, 1e-9) * unit).astype(np.float32)
-    bands = spectrogram.band.scaled(rate), passband.scaled(rate)
+    # Each bin lies about its frequency, so the picture begins half a bin lower.
+    bands = spectrogram.band.shifted(-0.5 / size).scaled(rate), passband.scaled(rate)
     return WaterfallRows(time.shifted(start).scaled(1 / rate), *bands, None, levels)
 
 

@@ -30,6 +30,7 @@ class SignalTrack:
     Attributes:
         box: The latest.
         look: The samples that wait for the receiver.
+        gathered_at: The end of the stretch from which they last took samples.
         changed: When the latest name began to hold.
     """
 
@@ -47,6 +48,7 @@ class SignalTrack:
         self._channel: SignalChannel | None = None
         self._pieces: list[Samples] = []
         self._gathered_to = 0
+        self.gathered_at = 0.0
 
     @property
     def snr(self) -> float:
@@ -78,6 +80,7 @@ class SignalTrack:
         time = self.box.time.within(usable := channeliser.usable)
         if self._wait > 0 or self.look or time.width <= 0:
             return
+        self.gathered_at = usable.high
         channel = self._channel = self._channel or SignalChannel.around(self.box)
         first, stop = (math.ceil(edge / channel.decimation) for edge in time)
         if self._pieces and first > self._gathered_to:  # samples were skipped

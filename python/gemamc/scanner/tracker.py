@@ -70,8 +70,8 @@ class Tracker:
         alike = [
             old
             for old in reversed(self._past)
-            if 1 / _ALIKE < old.box.pace / track.box.pace < _ALIKE
-            and (old.band.holds(track.band.middle) or _lasts_alike(old, track))
+            if (old.band.holds(track.band.middle) and _is_within(old, track, _ALIKE**3))
+            or (_lasts_alike(old, track) and _is_within(old, track, _ALIKE))
         ]
         if not alike:
             return None
@@ -146,6 +146,8 @@ class Tracker:
         width = (
             min(track.band.width, 2 * track.box.bumps[0].top.width) if is_bare else track.band.width
         )
+        if name.modulation == "OOK" and name.symbol_rate:  # its sidelobes show only at times
+            width = min(width, 2 * name.symbol_rate)
         center = float(center if track.band.holds(center) else track.band.middle) * rate
         return ScannedSignal(
             id=number,
@@ -176,6 +178,10 @@ def _is_real(track: SignalTrack) -> bool:
         return False
     has_shown = name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
     return has_shown or not track.is_doubtful
+
+
+def _is_within(one: SignalTrack, other: SignalTrack, factor: float) -> bool:
+    return 1 / factor < one.box.pace / other.box.pace < factor
 
 
 def _lasts_alike(one: SignalTrack, other: SignalTrack) -> bool:

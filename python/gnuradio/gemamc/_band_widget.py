@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from PyQt5.QtCore import QLineF, QRectF, QSize, Qt
+from PyQt5.QtCore import QLineF, QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QImage, QPainter
 from PyQt5.QtWidgets import QSizePolicy, QSplitter, QTableWidget, QTableWidgetItem, QWidget
 
@@ -16,6 +16,7 @@ from gemamc.report.waterfall import NAMED_COLOUR, UNKNOWN_COLOUR, colour_limits
 from gemamc.units import format_quantity
 
 from ._band_view import BandView
+from ._qt import enlarge_window
 
 _VIRIDIS = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
 _PALETTE = [
@@ -40,11 +41,16 @@ class BandWidget(QSplitter):
         table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.addWidget(self._picture)
         self.addWidget(table)
+        self.setMinimumSize(640, 480)
         self.setSizes([400, 260])
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
 
     def sizeHint(self) -> QSize:
         return QSize(960, 660)
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        QTimer.singleShot(0, lambda: enlarge_window(self))
 
     def show_view(self) -> None:
         rows = self._view.table()

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
-from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from gemamc.decision import NONE, UNKNOWN
 from gemamc.report.views import Curve
 
 from ._display_view import View
-from ._qt import refreshed
+from ._qt import enlarge_window, refreshed
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _DECIDED, _DECLINED, _SENSOR = QColor("#0072b2"), QColor("#d55e00"), QColor("#009e73")
@@ -237,18 +237,7 @@ class _Widget(QWidget):
     def showEvent(self, event: Any) -> None:
         if not self._has_been_shown:
             self._has_been_shown = True
-            QTimer.singleShot(0, self._enlarge_window)
-
-    def _enlarge_window(self) -> None:
-        """GRC puts its widgets in a scroll area, and opens the window too small to show them."""
-        window = self.window()
-        area = window.findChild(QScrollArea)
-        if area is None or area.widget() is None:
-            return
-        needed, shown = area.widget().size(), area.maximumViewportSize()
-        if needed.expandedTo(shown) != shown:
-            wanted = window.size() + area.widget().sizeHint().expandedTo(shown) - shown
-            window.resize(wanted.boundedTo(QApplication.desktop().availableGeometry(self).size()))
+            QTimer.singleShot(0, lambda: enlarge_window(self))
 
     def show_view(self) -> None:
         view = self._view

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from PyQt5.QtCore import QThread, QTimer
-from PyQt5.QtWidgets import QApplication
+from PyQt5.QtWidgets import QApplication, QScrollArea, QWidget
 
 
 def refreshed(
@@ -24,3 +24,15 @@ def refreshed(
     timer.timeout.connect(lambda: widget.show_view() if refresh() else None)
     timer.start(round(1000 * seconds))
     return widget
+
+
+def enlarge_window(widget: QWidget) -> None:
+    """GRC puts its widgets in a scroll area, and opens the window too small to show them."""
+    window = widget.window()
+    area = window.findChild(QScrollArea)
+    if area is None or area.widget() is None:
+        return
+    needed, shown = area.widget().size(), area.maximumViewportSize()
+    if needed.expandedTo(shown) != shown:
+        wanted = window.size() + area.widget().sizeHint().expandedTo(shown) - shown
+        window.resize(wanted.boundedTo(QApplication.desktop().availableGeometry(widget).size()))
