@@ -23,7 +23,7 @@ _PHASE_PARTS = 5  # of the window, over each of which the carrier's phase is ave
 _LEAST_CARRIER = 0.3  # of the power above the noise
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
 _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
-_MOST_REVERSED = 0.004  # of the samples; a Gaussian message of depth 0.7 has 0.002
+_MOST_REVERSED = 0.004  # of the samples
 _MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
 _SIDEBANDS = "a carrier with sidebands that are not AM: another signal, or one beside a DC spike"
 _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol rate"
@@ -65,7 +65,7 @@ class Am(Family):
             # A message that turns from one sample to the next is pulses too short to resolve.
             is_keyed = is_digital(message) or float(message[1:] @ message[:-1]) < 0
             # PSK that favours one point has a carrier too, but its amplitude turns negative.
-            if np.mean(level + message < -0.4 * level) > _MOST_REVERSED:
+            if is_keyed and np.mean(level + message < -0.4 * level) > _MOST_REVERSED:
                 return None
             is_lopsided = power_of(rest.imag) - across > 0.5 * excess or depth > _MOST_DEPTH
             return Explanation(

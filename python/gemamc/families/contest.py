@@ -63,7 +63,7 @@ class Contest:
             settings, candidates=points or resolve_candidates(None)
         )
         self._linear = LinearFamily(self._linear_settings)
-        self._turned = TurnedTwin(settings)
+        self._turned = TurnedTwin(self._linear_settings)
 
     def assess(self, window: Observation, memory: Streak | None) -> tuple[Assessment, Streak]:
         """The winner, with a score for every candidate; and the stream's next `memory`."""

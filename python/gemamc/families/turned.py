@@ -1,13 +1,13 @@
-"""pi/4-DQPSK as a rival of PSK, where it is not a candidate itself.
+"""pi/4-DQPSK and pi/2-BPSK against their twins, QPSK and BPSK.
 
-It is QPSK whose carrier lies an eighth of the symbol rate from the centre of its spectrum.
+Each is its twin with the carrier an eighth or a quarter of the symbol rate from the centre of its
+spectrum. The symbols alone cannot tell them apart.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -19,30 +19,58 @@ from .linear.family import LinearFamily
 from .observation import Observation
 
 _PLAIN, _TURNED = "QPSK", "pi/4-DQPSK"
+_TWINS = {_PLAIN: _TURNED, _TURNED: _PLAIN, "BPSK": "pi/2-BPSK", "pi/2-BPSK": "BPSK"}
 _TURN = 1 / 8  # cycles per symbol
 _LEAD = 4.5  # nats; the spectrum's centre then lies three deviations from QPSK's carrier
 
 
 class TurnedTwin:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._is_needed = (
+        self._settings, self._turns = settings, settings.turns
+        self._is_hidden = (
             settings.max_cfo > 0 and settings.sps >= 2 and _TURNED not in settings.candidates
         )
-
-    @cached_property
-    def _pair(self) -> LinearFamily:
-        pair = resolve_candidates([_PLAIN, _TURNED])
-        return LinearFamily(dataclasses.replace(self._settings, candidates=pair))
+        self._families: dict[tuple[str, ...], LinearFamily] = {}
 
     def checked(self, window: Observation, linear: Assessment) -> Assessment:
-        """`linear`, with an objection if it takes pi/4-DQPSK for plain PSK."""
-        if not (self._is_needed and self._is_suspected(window, linear)):
+        """`linear`, or its twin where that is likelier; an objection if the twin is no candidate."""
+        if self._is_hidden and self._is_suspected(window, linear):
+            both, own = self._among(window, _PLAIN, _TURNED), linear.scores[linear.best]
+            if not both.objection and both.scores[_TURNED] > _LEAD + max(both.scores[_PLAIN], own):
+                return linear._replace(objection=NOT_A_CANDIDATE.format(_TURNED))
+        if not (self._turns and linear.heard):
             return linear
-        both, own = self._pair.assess(window, None), linear.scores[linear.best]
-        if both.objection or both.scores[_TURNED] < _LEAD + max(both.scores[_PLAIN], own):
+        if linear.objection and linear.best in (_PLAIN, _TURNED, "8PSK"):
+            # They hold all the points of a turning constellation, and may outrun it in the race.
+            other = self._among(window, *self._turns)
+            if not other.objection and other.scores[other.best] > linear.scores[linear.best]:
+                return other._replace(scores=linear.scores | other.scores)
+        return self._nearer_twin(window, linear)
+
+    def _among(self, window: Observation, *names: str) -> Assessment:
+        if names not in self._families:
+            settings = dataclasses.replace(self._settings, candidates=resolve_candidates(names))
+            self._families[names] = LinearFamily(settings)
+        return self._families[names].assess(window, None)
+
+    def _nearer_twin(self, window: Observation, linear: Assessment) -> Assessment:
+        """Echoes hide the spectrum's centre. Then the carrier nearer to the tuning is likelier."""
+        name, scores = linear.best, linear.scores
+        twin = _TWINS.get(name, name)
+        turn = self._turns.get(name) or self._turns.get(twin)
+        if not (turn and twin in scores and linear.parameters.get("delay_spread")):
             return linear
-        return linear._replace(objection=NOT_A_CANDIDATE.format(_TURNED))
+        if scores[name] > scores[twin] + _LEAD:
+            return linear
+        offsets = [sensor.cfo for sensor in linear.sensors.values()]
+        # As for offsets with a deviation of a third of the turn.
+        odds = _LEAD * (1 - abs(min(offsets) + max(offsets)) / turn)
+        if scores[name] + odds > scores[twin]:
+            return linear._replace(scores=scores | {twin: scores[twin] - odds})
+        other = self._among(window, twin)
+        if other.objection or not other.heard:
+            return linear
+        return other._replace(scores=scores | {twin: scores[twin] - odds})
 
     def _is_suspected(self, window: Observation, linear: Assessment) -> bool:
         """A quick look: for a line in the fourth power, or else for the spectrum's centre."""
