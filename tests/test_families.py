@@ -1,6 +1,7 @@
 """The families beyond PSK and QAM: their names, parameters, symbols and sensors."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -115,6 +116,30 @@ def test_a_sensor_that_hears_something_else_is_left_out():
     decision = ALL.classify(samples)
     assert decision.modulation == "2FSK"
     assert [sensor.used for sensor in decision.sensors] == [True, False, True]
+
+
+def test_fsk_with_one_tone_faded_is_not_ook():
+    said = ALL.classify(window("2FSK", 20, delay_spread=0.3, cfo=0).samples).modulation
+    assert said in ("2FSK", "unknown")
+
+
+@pytest.mark.parametrize("name", ["QPSK", "pi/4-DQPSK"])
+@pytest.mark.parametrize("seed", range(3))
+def test_echoes_do_not_swap_qpsk_and_its_twin(name, seed):
+    sent = window(name, 22, 800, delay_spread=0.6, cfo=0.03, seed=seed)
+    assert ALL.classify(sent.samples).modulation == name
+
+
+def test_psk_with_a_rectangular_pulse_is_named():
+    symbols = np.random.default_rng(0).choice([1, 1j, -1, -1j], 308)
+    x = 4 * np.repeat(symbols, 8) + window("noise", -100).samples[0]
+    assert Classifier(8).classify(x).modulation == "QPSK"
+
+
+def test_a_copy_for_another_process_keeps_its_families():
+    copy = pickle.loads(pickle.dumps(ALL)).replace(seed=1)
+    assert copy.classify(window("OOK").samples).modulation == "OOK"
+    assert copy.settings.turns == ALL.settings.turns
 
 
 @settings(max_examples=25, deadline=None)

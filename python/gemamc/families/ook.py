@@ -85,7 +85,11 @@ def _is_lopsided(samples: Array) -> bool:
 def _goes_dark(samples: Array, soft: Array, on: float) -> bool:
     """Whether the power is gone while off. In FSK it only moves to another tone."""
     lit, dark = samples[soft > 0.7 * on], samples[soft < 0.3 * on]
-    return bool(lit.size and dark.size) and power_of(lit) - power_of(dark) > 0.5 * on**2
+    if not (lit.size and dark.size):
+        return False
+    # An echo may weaken the other tone, but it still turns within each symbol.
+    calm, restless = (float(part.var(axis=1).mean()) for part in (lit, dark))
+    return restless <= 2 * calm + 0.01 * on**2 and power_of(lit) - power_of(dark) > 0.5 * on**2
 
 
 def _amplitudes(samples: Array) -> Array:

@@ -33,7 +33,7 @@ class TurnedTwin:
         self._families: dict[tuple[str, ...], LinearFamily] = {}
 
     def checked(self, window: Observation, linear: Assessment) -> Assessment:
-        """`linear`, or its twin where that is likelier; an objection if the twin is no candidate."""
+        """`linear`, or its twin if likelier; with an objection if that is no candidate."""
         if self._is_hidden and self._is_suspected(window, linear):
             both, own = self._among(window, _PLAIN, _TURNED), linear.scores[linear.best]
             if not both.objection and both.scores[_TURNED] > _LEAD + max(both.scores[_PLAIN], own):

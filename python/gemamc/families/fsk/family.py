@@ -13,7 +13,7 @@ from ..baseband import Baseband, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import find_stagger
-from .model import PULSE_TAPS, Fit, Keying, fit, fit_to, pulse_error, waveform
+from .model import PULSE_TAPS, KeyingFit, Keying, fit, fit_to, pulse_error, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
 
 _STEADY = 6.0  # `Steadiness.score`
@@ -79,7 +79,7 @@ class Fsk(Family):
         return best
 
 
-def _is_keyed(fitted: Fit) -> bool:
+def _is_keyed(fitted: KeyingFit) -> bool:
     """Close tones can trace any phase, and symbols that drift can trace a sweep or a tone."""
     keying, levels = fitted.keying, fitted.numbers - fitted.numbers.mean()
     is_drifting = power_of(moving_mean(levels, 17)) > 0.5 * power_of(levels)
@@ -98,7 +98,7 @@ def _is_msk(keying: Keying) -> bool:
     return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
 
 
-def _explained(signal: Baseband, fitted: Fit, width: int) -> Explanation:
+def _explained(signal: Baseband, fitted: KeyingFit, width: int) -> Explanation:
     keying, count = fitted.keying, signal.num_symbols
     samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
     model = waveform(keying, fitted.numbers, width)
@@ -168,7 +168,7 @@ def _overlap(waveform: Array, points: Array) -> float:
     return float(np.vdot(pulse[1:], pulse[:-1]).real / (np.vdot(pulse, pulse).real + 1e-30))
 
 
-def _against_linear_twin(explanation: Explanation, fitted: Fit, samples: Array) -> None:
+def _against_linear_twin(explanation: Explanation, fitted: KeyingFit, samples: Array) -> None:
     """MSK is pi/2-BPSK whose pulses overlap, by 0.32 or more. PSK's pulses are orthogonal."""
     width = samples.shape[1]
     levels = fitted.keying.levels(fitted.numbers)

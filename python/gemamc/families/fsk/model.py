@@ -149,7 +149,7 @@ def _halves(values: Array) -> Array:
     return np.asarray(values.reshape(-1, half) @ np.full(half, 1 / half))
 
 
-class Fit(NamedTuple):
+class KeyingFit(NamedTuple):
     keying: Keying
     numbers: Array
     """Of the N + 2 symbols, from the one before the first."""
@@ -159,7 +159,7 @@ class Fit(NamedTuple):
     """Whether the tones stood clear enough to be read without the trellis."""
 
 
-def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Fit:
+def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> KeyingFit:
     """Decide the symbols and refit the parameters in turn, trusting the phase ever longer."""
     numbers, others = np.zeros(0, int), 0.0
     for keep, lengths in ((0.5, (2, 2)), (0.7, (3,)), (0.8, (4,)), (0.8, (4,)), (0.85, ())):
@@ -169,11 +169,11 @@ def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Fit
             keying, noise = refit(keying, numbers, band, width, length)
         if len(before) and np.mean(before != numbers) < _SETTLED:
             break
-    return Fit(keying, numbers, others)
+    return KeyingFit(keying, numbers, others)
 
 
-def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> Fit:
-    """Fit the parameters to symbols that were read one by one."""
+def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> KeyingFit:
+    """KeyingFit the parameters to symbols that were read one by one."""
     noise = 1.0
     for length in (1, 2, 3):
         keying, noise = refit(keying, numbers, band, width, length)
@@ -184,7 +184,7 @@ def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> Fit:
         other, other_noise = refit(keying, detected, band, width, 3)
         if other_noise < noise:
             keying, numbers = refit(other, detected, band, width, 3)[0], detected
-    return Fit(keying, numbers, 0.0, is_sliced=True)
+    return KeyingFit(keying, numbers, 0.0, is_sliced=True)
 
 
 def pulse_error(levels: Array, rest: Array) -> Array:
