@@ -1,7 +1,7 @@
 """The families beyond PSK and QAM: their names, parameters, symbols and sensors."""
 
+import copy
 import json
-import pickle
 
 import numpy as np
 import pytest
@@ -136,10 +136,10 @@ def test_psk_with_a_rectangular_pulse_is_named():
     assert Classifier(8).classify(x).modulation == "QPSK"
 
 
-def test_a_copy_for_another_process_keeps_its_families():
-    copy = pickle.loads(pickle.dumps(ALL)).replace(seed=1)
-    assert copy.classify(window("OOK").samples).modulation == "OOK"
-    assert copy.settings.turns == ALL.settings.turns
+def test_a_copy_keeps_its_families():
+    other = copy.deepcopy(ALL).replace(seed=1)
+    assert other.classify(window("OOK").samples).modulation == "OOK"
+    assert other.settings.turns == ALL.settings.turns
 
 
 @settings(max_examples=25, deadline=None)

@@ -38,6 +38,7 @@ _THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on OQPSK
 _FAINT = 0.12  # nats per symbol; any signal can lend a constellation as much
 _MILD_SPREAD = 0.25  # symbols; a radio's own filters give less
 _OPEN = 1.6  # nats per symbol; an equaliser gets 1.3 for 16PSK out of FSK
+_ENOUGH_ALONE_DB = 5.0  # from which one sensor shows what a quick look needs
 _FAR_CLEARER_DB = 6.0
 _COLOUR = 8  # symbols from which the next is predicted, at a nat each
 _WIDTH = 4  # samples per symbol
@@ -112,7 +113,10 @@ class Contest:
         if not suspects or self._settings.sps == 1 and not self._others:
             return ()
         clearest = max(linear.sensors, key=lambda sensor: linear.sensors[sensor].snr_db)
-        row = window.only([window.sensors.tolist().index(clearest)]).as_complex()[0]
+        if linear.sensors[clearest].snr_db > _ENOUGH_ALONE_DB:
+            row = window.only([window.sensors.tolist().index(clearest)]).as_complex()[0]
+        else:
+            row = fuse(window.as_complex(), window.noise, self._settings).samples
         signal = Baseband(row, self._settings)
         return [family for family in suspects if family.is_suspected(_for(family, signal), linear)]
 

@@ -21,6 +21,7 @@ _LEAST_LINE = 0.25  # of the duty cycle, which is the share of the power that th
 _LEAST_EDGES = 8  # fewer are a carrier that starts or stops
 _PATTERN = 0.15  # nats per symbol, a fifth of what random bits carry
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
+_FADED = "a keyed tone that alternates with a weaker one: FSK through echoes or a filter's edge"
 
 
 class Ook(Family):
@@ -57,8 +58,10 @@ class Ook(Family):
             return None
         evidence, found, on = max(fits)
         duty = float(np.mean(soft > on / 2))
-        if line_share(signal) < _LEAST_LINE * duty or not _goes_dark(samples, soft, on):
+        lit, dark = samples[soft > 0.7 * on], samples[soft < 0.3 * on]
+        if line_share(signal) < _LEAST_LINE * duty or not _goes_dark(lit, dark, on):
             return None
+        is_fsk = _has_second_tone(lit, dark, on)
         is_pattern = bits_length((soft > on / 2).astype(int)) < _PATTERN * count
         if is_pattern and (_is_lopsided(samples) or is_tone(amplitudes.ravel())):
             return None
@@ -68,7 +71,8 @@ class Ook(Family):
             combined=math.sqrt(2) * soft / on,
             symbols=math.sqrt(2) * (soft > on / 2),
             parameters={"duty_cycle": duty},
-            objection=MISFIT.format("OOK") if found.misfits else None,
+            objection=_FADED if is_fsk else MISFIT.format("OOK") if found.misfits else None,
+            is_nameless=is_fsk,
             cfo=cfo,
             delay=timing.delay,
             replaces={"AM": TWIN_SHARE},
@@ -82,14 +86,15 @@ def _is_lopsided(samples: Array) -> bool:
     return bool(max(upper, lower) > 3 * min(upper, lower))
 
 
-def _goes_dark(samples: Array, soft: Array, on: float) -> bool:
+def _goes_dark(lit: Array, dark: Array, on: float) -> bool:
     """Whether the power is gone while off. In FSK it only moves to another tone."""
-    lit, dark = samples[soft > 0.7 * on], samples[soft < 0.3 * on]
-    if not (lit.size and dark.size):
-        return False
-    # An echo may weaken the other tone, but it still turns within each symbol.
+    return bool(lit.size and dark.size) and power_of(lit) - power_of(dark) > 0.5 * on**2
+
+
+def _has_second_tone(lit: Array, dark: Array, on: float) -> bool:
+    """An echo may weaken FSK's other tone, but that still turns within each symbol."""
     calm, restless = (float(part.var(axis=1).mean()) for part in (lit, dark))
-    return restless <= 2 * calm + 0.01 * on**2 and power_of(lit) - power_of(dark) > 0.5 * on**2
+    return restless > 2 * calm + 0.01 * on**2
 
 
 def _amplitudes(samples: Array) -> Array:

@@ -13,7 +13,7 @@ from ..baseband import Baseband, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import find_stagger
-from .model import PULSE_TAPS, KeyingFit, Keying, fit, fit_to, pulse_error, waveform
+from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
 
 _STEADY = 6.0  # `Steadiness.score`

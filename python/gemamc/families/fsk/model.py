@@ -173,7 +173,7 @@ def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Key
 
 
 def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> KeyingFit:
-    """KeyingFit the parameters to symbols that were read one by one."""
+    """Fit the parameters to symbols that were read one by one."""
     noise = 1.0
     for length in (1, 2, 3):
         keying, noise = refit(keying, numbers, band, width, length)
