@@ -52,9 +52,11 @@ class Observation(NamedTuple):
         sound: list[int] = []
         saturated: list[int] = []
         levels = zip(self.rms.tolist(), self.railed.tolist(), strict=True)
+        # Where all clip alike, the one that clips least is only the faintest.
+        limit = max(_SATURATED_SHARE, 2 * self.railed[self.rms > 0].min(initial=1))
         for row, (rms, railed) in enumerate(levels):
             if rms > 0:
-                (saturated if railed > _SATURATED_SHARE else sound).append(row)
+                (saturated if railed > limit else sound).append(row)
         return [self.only(rows) for rows in (sound, saturated) if rows]
 
     def only(self, rows: list[int]) -> Observation:
