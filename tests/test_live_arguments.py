@@ -21,7 +21,7 @@ def no_radio_is_opened(monkeypatch):
         (["rtl=0", "rtl=0", *RADIO], "named twice"),
         (["rtl=0", "--sample-rate", "2.4M"], "--frequency"),
         (["rtl=0", *RADIO, "--sample-rate", "500k"], "900.001k to 3.2M"),
-        (["rtl=0", *RADIO, "--symbol-rate", "2M"], "--symbol-rate"),
+        (["rtl=0", *RADIO, "--symbol-rate", "3M"], "--symbol-rate"),
         (["rtl=0", *RADIO, "--gain", "nan"], "--gain"),
         (["rtl=0", *RADIO, "--max-offset", "1"], "needs --symbol-rate"),
         (["rtl=0", *RADIO, "--max-offset", "1e3", "--symbol-rate", "1M"], "--max-offset"),

@@ -97,10 +97,10 @@ def test_decimation_does_not_spread_a_spoiled_window():
 def test_an_exception_costs_one_window_and_is_logged(monkeypatch, capfd):
     samples, real = emit(1, 3 * WINDOW), Classifier._classify_next
 
-    def failing(self, window, memory):
+    def failing(self, window, *rest):
         if window.ndim == 2 and window[0, 0] == samples[0, WINDOW]:
             raise MemoryError("no room")
-        return real(self, window, memory)
+        return real(self, window, *rest)
 
     monkeypatch.setattr(Classifier, "_classify_next", failing)
     assert [(m["window"], m["skipped"]) for m in classify(samples)] == [(0, 0), (2, 1)]
@@ -234,10 +234,10 @@ def test_a_message_does_not_wait_for_the_windows_in_hand(monkeypatch):
     monkeypatch.setattr("gnuradio.gemamc._receiving._TURN", 0)  # as if each window took long
     real = Classifier._classify_next
 
-    def posting(self, window, memory):
+    def posting(self, window, *rest):
         if window.shape == (1, WINDOW):
             sink._post(pmt.intern("config"), pmt.to_pmt({"candidates": "QPSK,BPSK"}))
-        return real(self, window, memory)
+        return real(self, window, *rest)
 
     monkeypatch.setattr(Classifier, "_classify_next", posting)
     sink, debug = gemamc.gem_amc_sink(1, 4), blocks.message_debug()
@@ -257,10 +257,10 @@ def test_repeating_the_settings_disturbs_neither_a_search_nor_the_evidence(monke
     streams = started_at(emit(2, 12_000, "8PSK", snr_db=6), [0, 2500])
     expected, real = in_library(streams, accumulate=10), Classifier._classify_next
 
-    def repeating(self, window, memory):  # as a Message Strobe would
+    def repeating(self, window, *rest):  # as a Message Strobe would
         if window.shape == (2, WINDOW):
             sink.configure(num_symbols=100, stall_timeout=60)
-        return real(self, window, memory)
+        return real(self, window, *rest)
 
     monkeypatch.setattr(Classifier, "_classify_next", repeating)
     sink, debug = gemamc.gem_amc_sink(2, 4, accumulate=10), blocks.message_debug()

@@ -48,10 +48,10 @@ def test_a_stuck_classifier_holds_up_no_source_and_the_newest_window_is_next(mon
     windows, real, drained = 20_000, Classifier._classify_next, threading.Event()
     sink = gemamc.gem_amc_sink(3, 4, realtime=True)
 
-    def stuck(self, samples, memory):
+    def stuck(self, samples, *rest):
         while sink.nitems_read(0) < windows * WINDOW:
             drained.wait(0.01)
-        return real(self, samples, memory)
+        return real(self, samples, *rest)
 
     monkeypatch.setattr(Classifier, "_classify_next", stuck)
     sink.configure(seed=1)
