@@ -30,6 +30,7 @@ _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
 _MAIN_LOBE = 1.5  # symbol rates, of MSK
 _PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
+_WITH_CARRIER = ("CW", "AM", "OOK", "FM")
 _CLEAR_SNR = 4.0
 _NOTHING_SHOWS = "neither a symbol clock nor a family shows"
 
@@ -185,6 +186,12 @@ def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
 def _fills(signal: Signal, modulation: str, box: Box) -> bool:
     """Whether the receiver's signal is the box's, and not one tone of it or a neighbour."""
     if not box.band.widened(box.band.width / 4).holds(signal.center):
+        return False
+    if (
+        box.is_carrier
+        and box.time.width * box.band.width > _LEAST
+        and modulation not in _WITH_CARRIER
+    ):
         return False
     if modulation == "CW":
         return _is_carrier(box)
