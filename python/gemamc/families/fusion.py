@@ -88,7 +88,8 @@ def _weighted(spectra: Array, length: int) -> tuple[Array, Array]:
     level = np.abs(ndimage.uniform_filter1d(power, width, mode="wrap")) + 1e-12
     # A receiver's stopband is no measure of the noise under the signal, hence the limit.
     floors = np.maximum(np.percentile(level[:, :: width // 2], 25, axis=1), 1e-3)
-    snr = np.maximum(level / floors[:, None] - 1, 0.05)
+    # Less the level's own scatter, or the noise of the whole band would drown a faint carrier.
+    snr = np.maximum(level / floors[:, None] - 1 - 1.5 / math.sqrt(width), 0.03)
     snr = np.where(power > 8 * level, power / floors[:, None], snr)  # a carrier
     return (spectra * np.sqrt(snr / (1 + snr) / level)).astype(np.complex64), floors
 
