@@ -38,7 +38,9 @@ _MSK_LIKE = ("GMSK", "MSK", "pi/2-BPSK")
 _NEARLY_ALL = 0.85  # of the power above the noise
 _AS_GOOD = 0.6  # of the evidence; keying also fits at twice its rate
 _SLICE = 0.2  # of the evidence for a whole signal; a name with less fits only a slice of it
-_TWIN = 0.94  # of GMSK's evidence, which OQPSK has on OQPSK. True GMSK leads by a tenth or more.
+# The share of its evidence by which GMSK may lead on OQPSK from a saturated amplifier; and the
+# same for each nat per bit, as noise hides the difference. True GMSK leads by more.
+_TWIN_LEAD, _TWIN_LEAD_PER_NAT = 0.075, 0.045
 _SHARP_BT = 0.43  # the widest OQPSK pulse passes for GMSK with a BT of 0.35
 
 
@@ -230,7 +232,8 @@ def _choice(found: list[Location]) -> Location:
 def _offset_or_keyed(offset: Location, keyed: Location) -> Location:
     """OQPSK with a wide roll-off fits as GMSK at twice the rate, and a filter turns it round."""
     is_sharp = keyed.modulation != "pi/2-BPSK" and keyed.bt > _SHARP_BT
-    return offset if offset.evidence > _TWIN * keyed.evidence and not is_sharp else keyed
+    lead = min(_TWIN_LEAD, _TWIN_LEAD_PER_NAT * keyed.evidence / keyed.rate)
+    return offset if offset.evidence > (1 - lead) * keyed.evidence and not is_sharp else keyed
 
 
 def _clearest(found: list[Location]) -> Location:

@@ -88,6 +88,7 @@ class Trials:
         self.is_real = not np.asarray(samples).imag.any()
         self.has_dc = abs(self.means[0]) ** 2 > CARRIER and not self.is_real
         self.occupancy = Occupancy(self.rows[0])
+        self._sloped = 0.0  # the most evidence, named or not, where the slopes showed
         self.steadiest = Location(0.0, 0.0, 1.0, False)
         """The clearest constant envelope that got no name: a sweep, or FSK at an unknown rate."""
 
@@ -150,6 +151,7 @@ class Trials:
         evidence = decision.log_likelihoods.get(decision.best or "", 0) / (
             middle.stop - middle.start
         )
+        self._sloped = max(self._sloped, evidence * guess.has_slopes)
         if name != decision.best:
             is_steady = name == UNKNOWN and decision.best == "FM" and guess.bandwidth < 0.5
             if is_steady and evidence > self.steadiest.evidence:
@@ -159,6 +161,7 @@ class Trials:
         found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
             is_offset = name.startswith("pi/") and found.is_convincing
+            is_offset &= evidence > self._sloped / 2  # or it is a sidelobe, or badly tuned
             return found if guess.has_slopes or is_offset else None
         if not (guess.has_clock or name in (*UNCLOCKED, "OOK")):
             return None
