@@ -98,6 +98,16 @@ def test_signals_50_hz_wide_in_filtered_audio():
     assert centers(boxes_in(air.samples.real, air.rate), air.rate) == near(1000, 1070, within=8)
 
 
+def test_powers_do_not_depend_on_what_an_audio_filter_leaves_in_its_stopband():
+    powers = []
+    for stopband_db in (-30, -70):
+        air = Air(1 << 16, rate=12e3)
+        air.add(air.fsk(2, 120, 0.5), 1000, 20, 100)
+        air.filtered(lambda f, db=stopband_db: db * np.clip((np.abs(f) * 12e3 - 2900) / 200, 0, 1))
+        powers += [box.power for box in boxes_in(air.samples.real, air.rate)]
+    assert powers[1] == pytest.approx(powers[0], rel=0.2)
+
+
 def test_sensors_together_find_what_none_finds_alone_whatever_their_gains():
     air = Air()
     noise = air.samples.copy()

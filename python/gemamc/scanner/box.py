@@ -47,6 +47,19 @@ class Box(NamedTuple):
         """Whether nearly all its power is in one line."""
         return bool(self.bumps) and self.bumps[0].carrier > 0.8 * self.power
 
+    def placed(self, start: int, unit: float) -> Box:
+        """With its times counted from `start` earlier, and its powers in another unit."""
+        bumps = [
+            bump._replace(
+                level=bump.level / unit, power=bump.power / unit, carrier=bump.carrier / unit
+            )
+            for bump in self.bumps
+        ]
+        time = self.time.shifted(start)
+        return self._replace(
+            time=time, power=self.power / unit, noise=self.noise / unit, bumps=bumps
+        )
+
     def is_part_of(self, other: Box) -> bool:
         """Whether it is the same signal, or a piece of it, seen at another resolution."""
         center = self.bumps[0].center if self.bumps else self.band.middle

@@ -113,6 +113,8 @@ class Grouping:
                 return _TOGETHER
             expected = _SIDELOBES * (here / (here + noise)) ** 2
             is_possible = correlation > expected - _REFUTED * scatter
+            # Patterned data gives sidelobes that do not move together, but neighbours are wider.
+            is_possible |= is_skirt and bump.band.width < band.width / 4 and mismatch < 2
             if is_possible and (is_skirt or is_sideband) and mismatch < 3:
                 return _IN_TURN
         is_splatter = (

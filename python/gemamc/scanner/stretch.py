@@ -57,9 +57,13 @@ def examine(
     if not len(spectrogram.samples):
         return None
     detector = Detector(spectrogram)
-    boxes = [box._replace(time=box.time.shifted(start)) for box in detector.boxes()]
+    # In units of the floor, a signal's power can be compared from one stretch to the next.
+    unit = float(
+        np.median(detector.floor.at(SIZES[1])[spectrogram.bins(SIZES[1], detector.floor.passband)])
+    )
+    boxes = [box.placed(start, unit) for box in detector.boxes()]
     rows = shown and _waterfall(spectrogram, start, detector.floor.passband, *shown)
-    return Findings(boxes, spectrogram.noise, detector.is_exhausted, rows)
+    return Findings(boxes, spectrogram.noise * unit, detector.is_exhausted, rows)
 
 
 def _waterfall(

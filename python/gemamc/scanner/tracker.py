@@ -140,8 +140,10 @@ class Tracker:
     def _described(self, track: SignalTrack, number: int) -> ScannedSignal:
         name, rate = track.name, self._rate
         # The receiver finds a carrier exactly, but any part of FM or OFDM satisfies it.
+        has_line = track.box.bumps and track.box.bumps[0].carrier
+        rough = track.box.center if has_line else track.band.middle
         is_exact = name.is_named and name.modulation not in ("FM", "OFDM")
-        center = name.signal.center if is_exact and name.signal else track.band.middle
+        center = name.signal.center if is_exact and name.signal else rough
         is_bare = name.modulation == "CW" and track.box.is_carrier
         width = (
             min(track.band.width, 2 * track.box.bumps[0].top.width) if is_bare else track.band.width
