@@ -7,6 +7,7 @@ Each window has 1,024 symbols at 8 samples each. Each sensor has its own carrier
 
 import argparse
 import math
+import time
 from collections import Counter
 
 import numpy as np
@@ -51,6 +52,25 @@ def answers(name, snr_db, sensors, trials, verbose):
     return said
 
 
+def cost(snr_db, sensors, trials):
+    """The CPU time of `all` over that of `linear`, on the ten constellations."""
+    spent = Counter()
+    classifiers = [(group, Classifier(SPS, group)) for group in ("all", "linear")]
+    for _, classifier in classifiers:
+        classifier.warm_up()
+    for name in GROUPS["linear"] * trials:
+        size = {"sps": SPS, "num_symbols": SYMBOLS, "num_sensors": sensors}
+        channel = {"fading": False, "cfo_spread": 0.05, "lag_spread": 3, "seed": spent["windows"]}
+        samples = simulate(name, snr_db=snr_db, **size, **channel).samples
+        spent["windows"] += 1
+        classifiers.reverse()  # the second finds the samples in the cache
+        for group, classifier in classifiers:
+            start = time.process_time()
+            classifier.classify(samples)
+            spent[group] += time.process_time() - start
+    return spent["all"] / spent["linear"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=20, help="per class and cell")
@@ -76,6 +96,8 @@ def main():
     for label, counts in (("right", right), ("wrong name", wrong)):
         shares = (f"{counts[cell] / args.trials / len(names):.1%}" for cell in cells)
         print(f"| {label} | " + " | ".join(shares) + " |")
+    ratios = (f"{cost(snr, sensors, min(args.trials, 6)):.1f}" for sensors, snr in cells)
+    print("| CPU on PSK and QAM, over that of linear | " + " | ".join(ratios) + " |")
 
 
 if __name__ == "__main__":
