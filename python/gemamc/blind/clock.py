@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..dsp.peaks import vertex
-from .spectrum import Band, Floats, Samples, cut_band, smoothed
+from .spectrum import Floats, Samples, SpectralBump, cut_band, smoothed
 
 # Where the symbol rate may lie, in equivalent widths of the band, and the margin over chance
 # that a line needs there. A small roll-off makes the line faint but the width a good guide.
@@ -29,7 +29,7 @@ class ClockLine(NamedTuple):
     """Minus the log of the chance that noise reaches this height at one frequency."""
 
 
-def find_clock(spectra: Samples, band: Band) -> ClockLine | None:
+def find_clock(spectra: Samples, band: SpectralBump) -> ClockLine | None:
     """The clock line of the signal in `band`, from each sensor's whole-signal FFT."""
     cut, _, rate = cut_band(spectra, band.center, 2 * band.extent)
     width = band.width / rate * cut.shape[1]
@@ -55,7 +55,7 @@ def find_clock(spectra: Samples, band: Band) -> ClockLine | None:
     return None
 
 
-def clock_without_edges(spectra: Samples, band: Band) -> float | None:
+def clock_without_edges(spectra: Samples, band: SpectralBump) -> float | None:
     """The symbol rate of PSK or QAM in a `band` that a filter has cut to that rate, or below.
 
     The power then has no clock line. Its square has, while the band is over half the rate wide.

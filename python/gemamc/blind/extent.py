@@ -21,7 +21,7 @@ _LINE = 12.0  # nats beyond the search
 _RANGE = 1e-4  # what lies further below the peak is leakage or a filter's stopband
 
 
-class Extent(NamedTuple):
+class Region(NamedTuple):
     center: float
     width: float
 
@@ -41,26 +41,26 @@ class Occupancy:
         self._floor = float(np.percentile(live, 20))
         self._scatter = 1.3 * math.sqrt(bins / len(row))
 
-    def bumps(self, near: float | None) -> list[Extent]:
+    def bumps(self, near: float | None) -> list[Region]:
         """Strongest first."""
         bands = find_bands(self._row[None], None, near)[:_MOST_BUMPS]
         return [
-            self.within(Extent(band.center, 2 * band.extent)) or Extent(*band[:2]) for band in bands
+            self.within(Region(band.center, 2 * band.extent)) or Region(*band[:2]) for band in bands
         ]
 
-    def power(self, extent: Extent) -> float:
+    def power(self, extent: Region) -> float:
         """Above the noise."""
         return float(self._excess().take(self._bins_of(extent), mode="wrap").sum()) / self._bins
 
-    def _bins_of(self, extent: Extent) -> NDArray[np.int_]:
+    def _bins_of(self, extent: Region) -> NDArray[np.int_]:
         half = max(2, round(extent.width * self._bins / 2))
         return round(extent.center * self._bins) + np.arange(-half, half)
 
-    def everything(self) -> Extent | None:
+    def everything(self) -> Region | None:
         """All that stands above the noise, as one signal: its tones may lie far apart."""
-        return self.within(Extent(0.0, 1.0))
+        return self.within(Region(0.0, 1.0))
 
-    def carrier(self, near: Extent | None) -> Extent | None:
+    def carrier(self, near: Region | None) -> Region | None:
         """The tallest line, with the sidebands that it has on both sides."""
         spectrum = LineSpectrum(self._row, 1.0)
         middle, reach = (near.center, near.width / 2) if near else (0.0, 0.5)
@@ -72,9 +72,9 @@ class Occupancy:
         at = round(line * self._bins)
         sides = np.minimum(*(excess.take(at + way * offsets, mode="wrap") for way in (1, -1)))
         if sides.sum() < 1e-4 * self._level[at % self._bins]:
-            return Extent(wrapped(line), 0.0)
+            return Region(wrapped(line), 0.0)
         edge = offsets[np.searchsorted(np.cumsum(sides), 0.9 * sides.sum())]
-        return Extent(wrapped(line), 2 * float(edge) / self._bins)
+        return Region(wrapped(line), 2 * float(edge) / self._bins)
 
     def _excess(self) -> Floats:
         """The power above the floor, wherever a line or a broad rise is more than chance."""
@@ -83,18 +83,18 @@ class Occupancy:
         is_rise = smoothed(level, broad) > floor * (1.3 + 5 * self._scatter / math.sqrt(broad))
         return np.where(is_line | is_rise, np.maximum(level - floor, 0), 0.0)
 
-    def within(self, region: Extent) -> Extent | None:
+    def within(self, region: Region) -> Region | None:
         bins = self._bins_of(region)
         total = np.cumsum(self._excess().take(bins, mode="wrap"))
         if total[-1] <= 0:
             return None
         low, high = bins[np.searchsorted(total, total[-1] * np.array([1 - _HELD, 1 + _HELD]) / 2)]
-        return Extent(
+        return Region(
             wrapped(float(low + high) / 2 / self._bins), float(high - low + 1) / self._bins
         )
 
 
-def loudest_burst(row: Samples, extent: Extent, most: int) -> slice:
+def loudest_burst(row: Samples, extent: Region, most: int) -> slice:
     """The burst with the most energy in `extent`, or all if there are none; cut to `most`
     independent samples."""
     spectrum = fft.fft(row, fft.next_fast_len(len(row)))[None]

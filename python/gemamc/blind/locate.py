@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .estimate import estimate_linear
-from .extent import Extent, Occupancy, loudest_burst
+from .extent import Occupancy, Region, loudest_burst
 from .rates import folded_clock, keying_rates, square_pair
 from .spectrum import EstimationError, wrapped
 from .trial import (
@@ -88,10 +88,10 @@ def locate(
 
 class _Search(Trials):
     @cached_property
-    def _bumps(self) -> list[Extent]:
+    def _bumps(self) -> list[Region]:
         return self.occupancy.bumps(self.center)
 
-    def burst(self, extent: Extent) -> slice:
+    def burst(self, extent: Region) -> slice:
         return loudest_burst(self.rows[0], extent, _EXCERPT)
 
     def unnamed(self) -> Location | None:
@@ -128,7 +128,7 @@ class _Search(Trials):
             return None
         rolloffs = _CROWDED_ROLLOFFS if self.rolloff is None else (self.rolloff,)
         guess = Location(self.center or 0.0, 1.0, rate, True, has_slopes=True)
-        burst = self.burst(Extent(0.0, 1.0))
+        burst = self.burst(Region(0.0, 1.0))
         found = (self.tried(guess._replace(rolloff=rolloff), burst) for rolloff in rolloffs)
         linear = [one for one in found if one and not one.is_beyond_linear]
         return _clearest(linear) if linear else None
@@ -149,7 +149,7 @@ class _Search(Trials):
         """Whether no wider band could hold a better reading."""
         if not found.is_convincing:
             return False
-        power, everything = self.occupancy.power, Extent(0.0, 1.0)
+        power, everything = self.occupancy.power, Region(0.0, 1.0)
         is_all = power(found.extent) > _NEARLY_ALL * power(everything)
         return found.modulation in _UNMISTAKABLE or (is_all and not self.has_dc)
 
@@ -157,31 +157,31 @@ class _Search(Trials):
         reach = max(found.bandwidth, found.rate) * 0.75
         return self.center is None or abs(wrapped(found.center - self.center)) <= reach
 
-    def _extents(self) -> Iterator[Extent]:
+    def _extents(self) -> Iterator[Region]:
         """Those that differ by enough to matter. A width of 0 is a bare carrier."""
         occupancy, near, extents = self.occupancy, self.center, list(self._bumps)
         extents += filter(None, [occupancy.everything()])
-        if carrier := occupancy.carrier(None if near is None else Extent(near, self.rate or 0.01)):
+        if carrier := occupancy.carrier(None if near is None else Region(near, self.rate or 0.01)):
             extents += [carrier, carrier._replace(width=0.0)]
         if near is not None and self.rate:
-            extents[:0] = [Extent(near, min(1.0, width * self.rate)) for width in (2, 8)]
+            extents[:0] = [Region(near, min(1.0, width * self.rate)) for width in (2, 8)]
         if self.has_dc and not near:
-            constant = Extent(0.0, 0.0)
+            constant = Region(0.0, 0.0)
             extents += filter(None, [Occupancy(self.rows[0] + self.means[0]).carrier(constant)])
             extents.append(constant)
         if not self.rate:
-            extents.append(Extent(0.25, 0.5) if self.is_real else Extent(0.0, 1.0))
-        kept: list[Extent] = []
+            extents.append(Region(0.25, 0.5) if self.is_real else Region(0.0, 1.0))
+        kept: list[Region] = []
         for extent in extents:
             if not any(_is_like(extent, other) for other in kept):
                 kept.append(extent)
                 yield extent
 
-    def _readings(self, extent: Extent) -> list[Location]:
+    def _readings(self, extent: Region) -> list[Location]:
         """The guesses within `extent` that the classifier names."""
         nominal, burst = self.nominal(extent), slice(0, self.rows.shape[1])
         if not (self.has_dc and extent == (0, 0)):
-            burst = self.burst(Extent(extent.center, extent.width or nominal.rate))
+            burst = self.burst(Region(extent.center, extent.width or nominal.rate))
         found: list[Location] = []
         for guess in (*self._clocks(extent, burst), nominal):
             found += filter(None, [self.tried(guess, burst)])
@@ -191,7 +191,7 @@ class _Search(Trials):
             found += self.prefixes(nominal, burst)
         return found
 
-    def _clocks(self, extent: Extent, burst: slice) -> list[Location]:
+    def _clocks(self, extent: Region, burst: slice) -> list[Location]:
         """The symbol rates that lines suggest, likeliest first."""
         if not extent.width or burst.stop - burst.start <= LEAST_SYMBOLS:
             return []
@@ -240,7 +240,7 @@ def _clearest(found: list[Location]) -> Location:
     return max(found, key=lambda one: one.evidence)
 
 
-def _is_like(extent: Extent, other: Extent) -> bool:
+def _is_like(extent: Region, other: Region) -> bool:
     wider, narrower = max(extent.width, other.width), min(extent.width, other.width)
     return wider <= 1.4 * narrower and abs(wrapped(extent.center - other.center)) <= 0.1 * wider
 

@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 from ..dsp.lines import Line, LineSpectrum, local_mean, moving_mean
 from ..dsp.peaks import vertex
 from .clock import find_clock
-from .spectrum import Band, Floats, Samples, wrapped
+from .spectrum import Floats, Samples, SpectralBump, wrapped
 
 _LAGS = (1, 3, 9)  # samples over which a change is taken; wide tones change seldom
 _MARGIN = 5.0  # nats beyond the search; a false line costs only a trial
@@ -36,7 +36,7 @@ def keying_rates(values: Samples, width: float) -> list[float]:
     First comes any rate near the signal's `width`, at which the spectrum's slopes are alike. That
     shows narrow FSK at a far lower SNR, and among the lines of its frames.
     """
-    clock = find_clock(fft.fft(values)[None], Band(0.0, 0.75 * width, 0.6 * width, 1.0))
+    clock = find_clock(fft.fft(values)[None], SpectralBump(0.0, 0.75 * width, 0.6 * width, 1.0))
     steps, found = values[1:] * values[:-1].conj(), []
     steps = steps * np.exp(-1j * np.angle(steps.sum()))
     for lag in (lag for lag in _LAGS if len(values) > 2 * _LEAST_SYMBOLS * lag):

@@ -30,7 +30,7 @@ class EstimationError(ValueError):
     """The samples do not show what was to be estimated."""
 
 
-class Band(NamedTuple):
+class SpectralBump(NamedTuple):
     """A bump in a spectrum."""
 
     center: float
@@ -122,7 +122,9 @@ def wrapped(frequency: _Frequency) -> _Frequency:
     return (frequency + 0.5) % 1 - 0.5
 
 
-def find_bands(samples: Samples, symbol_rate: float | None, near: float | None) -> list[Band]:
+def find_bands(
+    samples: Samples, symbol_rate: float | None, near: float | None
+) -> list[SpectralBump]:
     """The bumps in the rows' pooled spectrum, strongest first.
 
     `symbol_rate` keeps only bumps about that wide, and `near` only those that reach it.
@@ -147,7 +149,7 @@ def find_bands(samples: Samples, symbol_rate: float | None, near: float | None) 
     return sorted(bands, key=_claim, reverse=True)[:_MOST_BANDS]
 
 
-def _claim(band: Band) -> float:
+def _claim(band: SpectralBump) -> float:
     """People tune to the signal that they want, so a neighbour has to be clearly stronger."""
     return band.power * (3 if abs(band.center) < 0.15 * band.width else 1)
 
@@ -183,7 +185,7 @@ def _distinct(peaks: list[tuple[float, int, float]], bins: int) -> list[tuple[in
     return kept
 
 
-def _measure(spectrum: Floats, middle: int, width: float) -> Band:
+def _measure(spectrum: Floats, middle: int, width: float) -> SpectralBump:
     bins = len(spectrum)
     reach = min(round(0.8 * width), (bins - 1) // 2)
     offsets = np.arange(-reach, reach + 1)
@@ -194,4 +196,4 @@ def _measure(spectrum: Floats, middle: int, width: float) -> Band:
     power = float(excess.sum())
     center = middle + float(excess @ offsets[inside]) / power
     equivalent = power**2 / float(excess @ excess)
-    return Band(wrapped(center / bins), equivalent / bins, reach / bins, power / bins)
+    return SpectralBump(wrapped(center / bins), equivalent / bins, reach / bins, power / bins)

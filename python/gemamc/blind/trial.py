@@ -14,7 +14,7 @@ from ..classifier import Classifier
 from ..constellations import FAMILY_POINTS, GROUPS, family_names, resolve_candidates
 from ..decision import UNKNOWN, Decision
 from ..families.ofdm import find_prefix
-from .extent import Extent, Occupancy
+from .extent import Occupancy, Region
 from .spectrum import Samples, cut_band, prepared, wrapped
 
 DEFAULT_ROLLOFF = 0.3
@@ -61,8 +61,8 @@ class Location(NamedTuple):
     """Whether its symbols carry so little that they may only be tracing another waveform."""
 
     @property
-    def extent(self) -> Extent:
-        return Extent(self.center, self.bandwidth)
+    def extent(self) -> Region:
+        return Region(self.center, self.bandwidth)
 
     @property
     def is_beyond_linear(self) -> bool:
@@ -92,7 +92,7 @@ class Trials:
         self.steadiest = Location(0.0, 0.0, 1.0, False)
         """The clearest constant envelope that got no name: a sweep, or FSK at an unknown rate."""
 
-    def nominal(self, extent: Extent) -> Location:
+    def nominal(self, extent: Region) -> Location:
         """At the given symbol rate, or else at one that suits the width."""
         rate = max(extent.width, min(0.25, 4 * TRIAL_SYMBOLS[0] / self.rows.shape[1]) / 2)
         return Location(*extent, self.rate or (rate if rate <= 0.5 else 1.0), bool(self.rate))
@@ -189,7 +189,7 @@ class Trials:
             # The line that was tried is the message's.
             extent = self.occupancy.within(found.extent) or found.extent
             width, rate = extent.width, min(0.5, self.nominal(extent).rate)
-        elif measured := self.occupancy.within(Extent(center, min(1.0, 3 * rate))):
+        elif measured := self.occupancy.within(Region(center, min(1.0, 3 * rate))):
             width = min(width, measured.width)
         if name == "OFDM":
             shortfall = max(1, _PREFIX_PER_WINDOW / decision.log_likelihoods[name])

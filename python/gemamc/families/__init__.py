@@ -8,9 +8,9 @@ oqpsk, fsk/, ook, am, fm, ofdm      one family each
 contest                             which are asked, and which wins
 """
 
-from .baseband import Baseband, Timing
+from .baseband import FusedSignal, Timing
 from .contest import register
 from .evidence import match
 from .family import Explanation, Family
 
-__all__ = ["Baseband", "Explanation", "Family", "Timing", "match", "register"]
+__all__ = ["FusedSignal", "Explanation", "Family", "Timing", "match", "register"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
-from .baseband import Baseband, Timing
+from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
@@ -34,10 +34,10 @@ class Am(Family):
     has_carrier = True
     twins = ("BPSK",)  # ASK less its mean
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return line_share(signal) > _LEAST_CARRIER
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         cfo = find_carrier(signal)
         if cfo is None or signal.sps == 1:
             return None

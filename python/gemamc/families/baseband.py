@@ -37,7 +37,7 @@ class Timing(NamedTuple):
 
 
 class Band:
-    """Part of a `Baseband`'s spectrum, which can be read at any time."""
+    """Part of a `FusedSignal`'s spectrum, which can be read at any time."""
 
     def __init__(self, lines: Array, step: float, start: float) -> None:
         """`lines` are the band's FFT bins, `step` apart, from its lower edge to its upper."""
@@ -84,7 +84,7 @@ class Steadiness(NamedTuple):
         return share / (1 - share)
 
 
-class Baseband:
+class FusedSignal:
     """One window of one stream, at any scale. Time 0 is where symbol 0 would be with no delay."""
 
     def __init__(self, samples: Array, settings: Settings) -> None:
@@ -131,12 +131,12 @@ class Baseband:
         return values[: int(self.duration * rate + 1e-6)], rate
 
     @cached_property
-    def without_dc(self) -> Baseband:
+    def without_dc(self) -> FusedSignal:
         """Less its mean, if that stands out and only disturbs the envelope; else itself."""
         power = np.abs(self.spectrum[self.bins(0.3)]) ** 2
         if power[len(power) // 2] < _SURE_DC * np.median(power):
             return self
-        other = Baseband(self.samples - self.samples.mean(), self.settings)
+        other = FusedSignal(self.samples - self.samples.mean(), self.settings)
         is_steady = self.steadiness.kurtosis < min(other.steadiness.kurtosis, 1.5)
         return self if is_steady else other
 

@@ -13,7 +13,7 @@ from ..constellations import add_family_name, family_names, resolve_candidates
 from ..decision import SensorEstimate, decibels
 from ..settings import Settings
 from .am import Am
-from .baseband import Baseband, Timing
+from .baseband import FusedSignal, Timing
 from .evidence import innovation, match, power_of
 from .family import NOT_A_CANDIDATE, TWIN_SHARE, Assessment, Explanation, Family
 from .fm import Fm
@@ -117,14 +117,14 @@ class Contest:
             row = window.only([window.sensors.tolist().index(clearest)]).as_complex()[0]
         else:
             row = fuse(window.as_complex(), window.noise, self._settings).samples
-        signal = Baseband(row, self._settings)
+        signal = FusedSignal(row, self._settings)
         return [family for family in suspects if family.is_suspected(_for(family, signal), linear)]
 
     def _hold(
         self, window: Observation, linear: Assessment, rivals: Sequence[Family]
     ) -> Assessment:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
-        signal = Baseband(fusion.samples, self._settings)
+        signal = FusedSignal(fusion.samples, self._settings)
         found = list(_explanations(rivals, signal, linear))
         if all(one.evidence < _SIGNIFICANT for one in found):
             return linear._replace(scores=self._of_candidates(linear.scores))
@@ -167,7 +167,7 @@ class Contest:
         return {name: scores.get(name, behind) for name in self._settings.candidates}
 
     def _linear_evidence(
-        self, window: Observation, linear: Assessment, fusion: Fusion, signal: Baseband
+        self, window: Observation, linear: Assessment, fusion: Fusion, signal: FusedSignal
     ) -> float:
         """The best constellation's score on the scale of the other families.
 
@@ -198,7 +198,7 @@ class Contest:
 
 
 def _explanations(
-    rivals: Sequence[Family], signal: Baseband, linear: Assessment
+    rivals: Sequence[Family], signal: FusedSignal, linear: Assessment
 ) -> Iterator[Explanation]:
     for family in rivals:
         one = family.explain(_for(family, signal))
@@ -229,7 +229,7 @@ def _is_imitation(rival: Explanation, linear: Assessment) -> bool:
     return is_plain and is_clearer and len(rival.symbols) > 0
 
 
-def _for(family: Family, signal: Baseband) -> Baseband:
+def _for(family: Family, signal: FusedSignal) -> FusedSignal:
     return signal if family.has_carrier else signal.without_dc
 
 

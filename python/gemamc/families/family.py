@@ -9,7 +9,7 @@ import numpy as np
 
 from ..decision import SensorEstimate
 from ..kernels.jit import Array
-from .baseband import Baseband
+from .baseband import FusedSignal
 
 TWIN_SHARE = 0.4  # for `Explanation.replaces`, where the fit itself shows which is meant
 NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
@@ -67,11 +67,11 @@ class Family:
     passes_for_qam = False
     """Whether noisy QAM fits it with no sign of a misfit. It is then asked even as no candidate."""
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         """A quick look at a signal that `linear` has already named: might it be this family?"""
         return True
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         """Fit the model. None says that it is hopeless."""
         raise NotImplementedError
 

@@ -14,7 +14,7 @@ from ..constellations import GROUPS
 from ..dsp.lines import moving_mean, rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
-from .baseband import Baseband
+from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
 from .message import is_digital, without_noise
@@ -38,10 +38,10 @@ _RIPPLE = "the envelope ripples more than the noise explains: check the symbol r
 class Fm(Family):
     names = ("FM",)
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         steadiness = signal.steadiness
         if steadiness.score < _STEADY or signal.sps == 1:
             return None
@@ -124,7 +124,7 @@ def _swing(turns: Array) -> float:
     return float(np.std(phase - np.polyval(np.polyfit(times, phase, 2), times)))
 
 
-def _ripples(signal: Baseband, density: float, power: float) -> bool:
+def _ripples(signal: FusedSignal, density: float, power: float) -> bool:
     """Whether the noise `density` that the envelope implies is more than lies beside the signal."""
     half_width = signal.steadiness.half_width
     bins = signal.bins(1.3 * half_width)

@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 from ..dsp.lines import moving_mean
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
-from .baseband import Baseband
+from .baseband import FusedSignal
 from .family import Assessment, Explanation, Family
 
 _LEAST_CARRIERS = 10
@@ -43,10 +43,10 @@ class Prefix(NamedTuple):
 class Ofdm(Family):
     names = ("OFDM",)
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return bool(_lags(*_flattened(signal.samples), margin=5.0))
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         prefix = find_prefix(signal.samples)
         if prefix is None:
             return None

@@ -9,7 +9,7 @@ from scipy import fft
 
 from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..kernels.jit import Array
-from .baseband import Baseband, Timing
+from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
@@ -29,10 +29,10 @@ class Ook(Family):
     has_carrier = True
     twins = ("BPSK",)  # OOK less its mean
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return line_share(signal) > _LEAST_LINE / 2
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         cfo = find_carrier(signal)
         if cfo is None:
             return None

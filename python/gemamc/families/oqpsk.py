@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
-from .baseband import Baseband
+from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, Assessment, Explanation, Family
 from .stagger import find_stagger, shaped
@@ -23,7 +23,7 @@ class Oqpsk(Family):
     names = ("OQPSK",)
     passes_for_qam = True
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         stagger = find_stagger(signal, 2)
         if stagger is None:
             return False
@@ -31,7 +31,7 @@ class Oqpsk(Family):
         values = signal.matched(0.7).at(stagger.timing.grid(signal.num_symbols, 3), stagger.cfo)
         return abs(complex(np.mean(values * values))) < 0.3 * power_of(values)
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         stagger = find_stagger(signal, 2)
         if stagger is None:
             return None

@@ -15,7 +15,7 @@ from ..dsp.lines import PADDING, LineSpectrum, rotation
 from ..dsp.peaks import vertex
 from ..dsp.pulse import rrc
 from ..kernels.jit import Array
-from .baseband import Baseband, Timing
+from .baseband import FusedSignal, Timing
 
 CLOCK_TOLERANCE = 0.006
 _LEAST_HEIGHT = 4.0  # of each line
@@ -32,7 +32,7 @@ class Stagger(NamedTuple):
     """Of the weaker line."""
 
 
-def find_stagger(signal: Baseband, bits: int) -> Stagger | None:
+def find_stagger(signal: FusedSignal, bits: int) -> Stagger | None:
     """The pair of lines of a signal with `bits` bits per symbol, if it shows."""
     if signal.sps < 1.2 * bits / 2 + 0.5:
         return None

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
-from ..baseband import Baseband, Timing
+from ..baseband import FusedSignal, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import find_stagger
@@ -36,12 +36,12 @@ class Fsk(Family):
     names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
     twins = ("pi/2-BPSK",)
 
-    def is_suspected(self, signal: Baseband, linear: Assessment) -> bool:
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         if linear.best in self.twins or find_stagger(signal, 1):
             return True
         return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
 
-    def explain(self, signal: Baseband) -> Explanation | None:
+    def explain(self, signal: FusedSignal) -> Explanation | None:
         if signal.sps < 1.15:
             return None
         steadiness, stagger = signal.steadiness, find_stagger(signal, 1)
@@ -98,7 +98,7 @@ def _is_msk(keying: Keying) -> bool:
     return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
 
 
-def _explained(signal: Baseband, fitted: KeyingFit, width: int) -> Explanation:
+def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanation:
     keying, count = fitted.keying, signal.num_symbols
     samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
     model = waveform(keying, fitted.numbers, width)

@@ -11,7 +11,7 @@ from scipy import fft
 from ...dsp.lines import LineSpectrum, moving_mean, rotation
 from ...dsp.pulse import gaussian_phase_pulse
 from ...kernels.jit import Array
-from ..baseband import Band, Baseband, Timing
+from ..baseband import Band, FusedSignal, Timing
 from .model import Keying
 
 TONES = (2, 4, 8)
@@ -37,7 +37,7 @@ def mean_frequency(values: Array, width: int) -> Array:
     return np.asarray(phase[width - 1 :] - np.concatenate([[0], phase[:-width]])) / math.tau
 
 
-def find_timing(signal: Baseband, band: Band, width: int) -> Timing:
+def find_timing(signal: FusedSignal, band: Band, width: int) -> Timing:
     """The frequency changes most between symbols."""
     times = Timing().grid(signal.num_symbols, width).ravel()
     frequency = mean_frequency(band.at(times), width)
@@ -54,7 +54,7 @@ class Start(NamedTuple):
     """Of the N + 2 symbols, where the tones stand so clear that no trellis is needed."""
 
 
-def starts(signal: Baseband, band: Band, width: int) -> list[Start]:
+def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
     """The numbers of tones that are worth fitting, with their likeliest spacing."""
     timing, count = find_timing(signal, band, width), signal.num_symbols + 2
     edges = timing.delay + (np.arange(count * width + 1) / width - 1.5) * (1 + timing.clock)
