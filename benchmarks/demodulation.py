@@ -17,7 +17,8 @@ from gemamc.simulator import Channel
 SPS = 4
 SHARES = np.array([0.4, 0.3, 0.2, 0.1])  # of the combined SNR
 OFFSETS = (0.021, -0.03, 0.008, -0.013)  # cycles per symbol
-BANDWIDTHS = (0.005, 0.01, 0.02, 0.04)  # of the stock loops, of which the best counts
+# Of the stock clock and carrier loops. The best pair counts.
+BANDWIDTHS = [(clock, carrier) for clock in (0.003, 0.01, 0.03) for carrier in (0.005, 0.015, 0.04)]
 TURNS = {"QPSK": 4, "8PSK": 8, "16QAM": 4}
 SYMBOLS = {1e-2: 50_000, 1e-3: 200_000, 1e-4: 600_000}  # by the error rate of ideal combining
 PIECE = 2000  # symbols in which the stock receiver may have a turn and a lag of its own
@@ -54,19 +55,19 @@ def radios(name: str, count: int, snr_db: float, seed: int) -> tuple[np.ndarray,
     return np.array([row[: min(map(len, rows))] for row in rows]), sent
 
 
-def stock_error_rate(stream: np.ndarray, sent: np.ndarray, name: str, bandwidth: float) -> float:
-    """On the best radio, whose offset it is told. Its slips and its time to lock are forgiven."""
+def stock_error_rate(stream: np.ndarray, sent: np.ndarray, name: str, *bandwidths: float) -> float:
+    """On the best radio, whose offset it is told. The median piece counts, to forgive slips."""
     tuned = stream * np.exp(-2j * np.pi * OFFSETS[0] / SPS * np.arange(len(stream)))
     snr = SPS * (np.mean(np.abs(stream) ** 2) - 1)  # the noise has unit power
     flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
     (source,) = sources((tuned[None] / math.sqrt(snr)).astype(np.complex64))
-    flowgraph.connect(source, *stock_receiver(SPS, bandwidth / 4, bandwidth, TURNS[name]), sink)
+    flowgraph.connect(source, *stock_receiver(SPS, *bandwidths, TURNS[name]), sink)
     flowgraph.run()
     soft = np.array(sink.data())
     soft *= math.sqrt(1 + 1 / snr) / soft.std()
     firsts = range(3 * PIECE, len(soft) - 2 * PIECE, PIECE)
     pieces = ((soft[at - 1000 : at + PIECE + 1000], sent[at : at + PIECE]) for at in firsts)
-    return float(np.mean([symbol_errors(*piece, name, 2 * TURNS[name]) for piece in pieces]))
+    return np.median([symbol_errors(*piece, name, 2 * TURNS[name]).mean() for piece in pieces])
 
 
 def error_rates(scale: float, image: Path) -> None:
@@ -79,7 +80,7 @@ def error_rates(scale: float, image: Path) -> None:
             streams, sent = radios(name, count, snr_db, seed)
             ours = symbol_errors(demodulated(streams, SPS)[0], sent, name, TURNS[name]).mean()
             best = streams[0, : 30_000 * SPS]
-            stock = min(stock_error_rate(best, sent, name, width) for width in BANDWIDTHS)
+            stock = min(stock_error_rate(best, sent, name, *pair) for pair in BANDWIDTHS)
             loss = snr_db - snr_for(name, max(ours, 0.5 / count))
             cells = f"{snr_db:.1f} dB | {count:,} | {rate:.0e} | {ours:.2e} | {loss:.2f} dB"
             print(f"| {name} | {cells} | {stock:.1e} |", flush=True)
@@ -90,7 +91,7 @@ def error_rates(scale: float, image: Path) -> None:
 def plot(curves: dict[str, list[tuple[float, float, float]]], image: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((9, 3.4), layout="constrained")
+    figure = Figure((9, 3.7), layout="constrained")
     panels = figure.subplots(1, len(curves), sharey=True)
     for axes, (name, rows) in zip(panels, curves.items(), strict=True):
         snrs, ours, stock = np.array(rows).T
@@ -103,8 +104,8 @@ def plot(curves: dict[str, list[tuple[float, float, float]]], image: Path) -> No
         axes.set(title=name, xlabel="combined Es/N0 (dB)", ylim=(3e-5, 1))
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("symbol error rate")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncol=4, fontsize=9)
-    figure.get_layout_engine().set(rect=(0, 0.08, 1, 0.92))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncol=2, fontsize=9)
+    figure.get_layout_engine().set(rect=(0, 0.13, 1, 0.87))
     figure.savefig(image, dpi=100)
 
 

@@ -175,7 +175,8 @@ def test_the_chunks_change_nothing(eventful, chunk):
 
 
 def test_latency_and_memory_are_bounded():
-    streams, demodulator = heard(random_symbols("QPSK", 60_000), snr_db=12), new_demodulator(1)
+    streams = heard(random_symbols("QPSK", 60_000), snr_db=12)
+    demodulator = new_demodulator(1, sample_rate=48_000)
     for first in range(0, streams.shape[1], 2000):
         demodulator.push(list(streams[:, first : first + 2000]))
         list(demodulator.drain())

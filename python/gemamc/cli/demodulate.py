@@ -13,7 +13,6 @@ import numpy as np
 from ..decision import NONE, UNKNOWN
 from ..demodulation import Demodulator, Mark, with_modulation
 from ..demodulation.demodulator import NO_SYMBOLS
-from ..demodulation.seeds import has_symbols
 from ..recordings.recording import blocks
 from ..report.console import Console
 from ..report.span import Span, plural
@@ -71,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
                 if len(symbols):
                     file.write(symbols, marks)
             if not file.count:
-                listing.explain_silence()
+                listing.explain_silence(demodulator.without_symbols)
                 file.write(np.zeros(0), [])
         finally:
             file.close(listing.symbol_rate)
@@ -124,7 +123,7 @@ class _Listing:
                 cells = f"{time:.4f}", f"{mark.symbol:,}", mark.event, mark.modulation
                 self._line(_ROW.format(*cells, f"{mark.snr_db:.1f} dB"))
 
-    def explain_silence(self) -> None:
+    def explain_silence(self, without_symbols: frozenset[str]) -> None:
         """Raises ValueError unless the recording simply holds no signal that has a name."""
         if self._latest is None:
             raise ValueError("too short to demodulate: no window fits between its ends and retunes")
@@ -133,7 +132,7 @@ class _Listing:
             raise ValueError(f"could not estimate the symbol rate: {cause}; give --symbol-rate")
         verdict = self._evidence.verdict()
         if verdict.modulation not in (NONE, UNKNOWN):
-            if not has_symbols(self._latest, verdict.modulation):
+            if verdict.modulation in without_symbols:
                 raise ValueError(NO_SYMBOLS.format(verdict.modulation))
             self._console.note(f"{verdict.modulation} shows, but too weakly or briefly to follow")
         else:

@@ -19,21 +19,24 @@ from .fsk import FSK_NAMES, FskTracker
 from .linear import LinearTracker
 from .lull import Lull
 from .output import Output
-from .seeds import MOST_WINDOWS, Seeds, has_symbols, is_empty
+from .seeds import MOST_WINDOWS, Seeds, is_empty, without_symbols
 from .streams import Streams, starts
-from .tracker import MARGIN, Passage, Tracker
+from .tracker import LONG_BLOCK, MARGIN, Passage, Tracker
 from .word import Word
 
 MOST_SPS = 16_384  # a block and the history behind it then take 1.3 GB per sensor
 _HISTORY = 6144  # symbols by which a signal's start may precede the window that shows it
 _LEAST_HISTORY = 1 << 17  # samples, until the symbol rate is known
-_FIRST_CHECK, _LAST_CHECK = 2048, 65_536  # symbols between the windows that check a track
+_FIRST_CHECK, _LAST_CHECK = 2048, 131_072  # symbols between the windows that check a track
+_MOST_PER_BLOCK = 16_384  # symbols of all sensors together, beyond which a block saves no time
+_MOST_WAIT, _MOST_SAMPLES = 0.25, 1 << 18  # seconds and samples, that a longer block may take
 _APART = 2.0  # symbols by which the sensors' clocks may drift before the streams are moved
 _OFF_CENTRE = 0.025  # cycles per symbol, at which the classifier is retuned
 _PROOF = 10.0  # nats, for a track whose window is in doubt
 _CLEAR = 10 ** (CLEAR_DB / 10)
 _FAINT = 0.005  # nats per symbol, below which a weak track may be following noise
 _LEAST_SYMBOLS = 16
+_TOO_FINE = f"over {MOST_SPS:,} samples per symbol: decimate the streams first"
 NO_SYMBOLS = "{} is not a single-carrier digital modulation, so it has no symbols to give"
 
 
@@ -57,16 +60,19 @@ class Demodulator(Receiver):
 
     Args:
         word: Known symbols or bits, which fix the turn.
+
+    Attributes:
+        without_symbols: The candidates that can be named and not demodulated.
     """
 
     def __init__(self, options: Options, inform: Report, warn: Report, word: Any = None) -> None:
         super().__init__(options, inform, warn)
         candidates = options.classifier.settings.candidates
-        others = family_names(candidates) - {*FSK_NAMES, "OQPSK", "OOK"}
-        if len(others) == len(candidates):
+        self.without_symbols = without_symbols(candidates)
+        if len(self.without_symbols) == len(candidates):
             raise ValueError(NO_SYMBOLS.format(next(iter(candidates))))
         if (options.sps or 0) > MOST_SPS:
-            raise ValueError(f"over {MOST_SPS:,} samples per symbol: decimate the streams first")
+            raise ValueError(_TOO_FINE)
         given = next(iter(candidates)) if len(candidates) == 1 else None
         known = None if word is None else Word(word)
         if known and given:
@@ -135,7 +141,7 @@ class Demodulator(Receiver):
             self._streams.allow_up_to(starts(result) + window.length)
             self._seeds.add(result)
             is_verdict = result.decision.is_named and name == self._seeds.verdict
-            if is_verdict and not (has_symbols(result, name) or self._track):
+            if is_verdict and name in self.without_symbols and not self._track:
                 self._warn_once(NO_SYMBOLS.format(name))
             if self._track:
                 self._check(self._track, result)
@@ -143,7 +149,7 @@ class Demodulator(Receiver):
     def _start_track(self) -> None:
         seeds = self._seeds
         name, first = seeds.choice(), seeds.windows[0]
-        windows = seeds.fitted_as(name) if name and has_symbols(first, name) else []
+        windows = seeds.fitted_as(name) if name and name not in self.without_symbols else []
         # The first window may hold the burst only in part, or be a burst of its own.
         for seed in windows[1::-1]:
             is_clear = seed.decision.snr_db >= CLEAR_DB or len(windows) > 1
@@ -162,7 +168,7 @@ class Demodulator(Receiver):
     def _track_from(self, seed: Result, is_proven: bool) -> Tracker | None:
         assert seed.signal
         if seed.signal.sps > MOST_SPS:
-            self._warn_once(f"over {MOST_SPS:,} samples per symbol: decimate the streams first")
+            self._warn_once(_TOO_FINE)
             return None
         is_fsk = seed.decision.best in family_names(seed.baseband.settings.candidates) & FSK_NAMES
         track = (FskTracker if is_fsk else LinearTracker)(seed, self._streams)
@@ -204,9 +210,8 @@ class Demodulator(Receiver):
                 self._track = None
                 return
             self._seeds.held, self._taken = track.modulation, passage.times[1]
-            self._is_faint = passage.snr < _CLEAR and passage.evidence < _FAINT * len(
-                passage.symbols
-            )
+            fit = passage.evidence / len(passage.symbols)
+            self._is_faint = passage.snr < _CLEAR and fit < _FAINT
             self._seeds.drop_before(self._taken)
             is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)
             self.output.add(track, passage, is_cut_off)
@@ -228,9 +233,17 @@ class Demodulator(Receiver):
         if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
             tuning.center = track.frequency
 
+    def _longest_block(self, track: Tracker) -> int:
+        """With few sensors a block's fixed cost matters, so a lock that has lasted takes more."""
+        rate = self.windower.lanes[0].reader.rate or math.inf
+        samples = min(_MOST_WAIT * rate, _MOST_SAMPLES)
+        most = _MOST_PER_BLOCK / self.options.num_sensors, samples / track.period
+        return max(LONG_BLOCK, int(min(*most, self._check_every / 2)))
+
     def _plan_check(self, track: Tracker, symbols: int) -> None:
         windower, hop = self.windower, round(self.windower.shape.hop)
         self._unchecked += symbols
+        track.longest = self._longest_block(track)
         # The synchroniser looks for a missing sensor, and needs windows to do so.
         is_missing = bool(np.isnan(track.times).any())
         if track.doubt is not None:
@@ -262,7 +275,7 @@ class Demodulator(Receiver):
             if self._is_faint:
                 self._give(track, track.advance(stop=track.all_times))
             return
-        if has_symbols(result, name):
+        if name not in self.without_symbols:
             self._change(track, result)
 
     def _change(self, old: Tracker, seed: Result) -> None:
@@ -270,9 +283,11 @@ class Demodulator(Receiver):
         new, self._taken = self._track_from(seed, is_proven=True), before
         if new is None:
             return
+        # A denser constellation may fit the old symbols too, so the old track has them if it can.
+        is_denser = len(new.points) > len(old.points)
         while self._track:
-            self._give(old, old.advance(stop=new.all_times))
-        self._take_up(new)
+            self._give(old, old.advance(stop=starts(seed) if is_denser else new.all_times))
+        self._take_up(is_denser and self._track_from(seed, is_proven=True) or new)
 
     def _forget_the_past(self) -> None:
         sps = self._tuning.signal.sps if self._tuning else self.options.sps

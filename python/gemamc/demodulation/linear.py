@@ -28,7 +28,7 @@ _DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or
 _SOUGHT = 256  # symbols by which a sensor is found again
 _LEARNT = 1024  # symbols of a block from which echoes are estimated
 _MOST_ROUNDS = 4  # of training, where there are echoes
-_LEARN_EVERY = 16  # blocks, where no equaliser is needed
+_LEARN_EVERY = 8  # blocks, where no equaliser is needed
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 _CARRIED = 256  # symbols over which a carrier's phase may still be known
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
@@ -224,7 +224,6 @@ class LinearTracker(Tracker):
             return soft, snr, False
         self._blocks += 1
         is_due = self._echoes.is_changing or self._blocks % _LEARN_EVERY == 1
-        is_due |= self._blocks < _LEARN_EVERY and bool(self._scheme.reaches.any())
         is_due |= len(self._scheme.equaliser) > 1
         if is_due and cell:
             self._learn(trace, gains, min(len(trace.means), cell + _SOUGHT // CELL))

@@ -64,7 +64,11 @@ class Output:
         parts = self._turner.turned(passage) if self._turner else [(passage, False)]
         for part, is_word in parts:
             first = Mark(
-                self.count, START, track.modulation, decibels(part.snr), round(part.times[0, 0])
+                self.count,
+                START,
+                track.modulation,
+                decibels(part.snr),
+                max(0, round(part.times[0, 0])),
             )
             self._marks += [first._replace(event=self._event)] if self._event else []
             self._marks += [first._replace(event=WORD)] if is_word else []

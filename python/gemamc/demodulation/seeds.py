@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,10 +26,9 @@ _FAINT_DB = 2.0  # an unknown signal below it may be noise through a receiver's 
 _LEAD_IN = 16  # symbols by which a window may overlap what has come out
 
 
-def has_symbols(result: Result, name: str) -> bool:
-    """Whether the candidate `name` is of a single-carrier digital family."""
-    candidates = result.baseband.settings.candidates
-    return name in {*FSK_NAMES, "OQPSK", "OOK"} or name not in family_names(candidates)
+def without_symbols(candidates: Mapping[str, Array]) -> frozenset[str]:
+    """Those that are not of a single-carrier digital family."""
+    return family_names(candidates) - {*FSK_NAMES, "OQPSK", "OOK"}
 
 
 def is_empty(result: Result) -> bool:

@@ -12,7 +12,7 @@ from ..stream import Result
 from . import edges
 from .streams import Streams, starts
 
-SHORTEST_BLOCK, LONGEST_BLOCK = 1024, 4096  # symbols
+SHORTEST_BLOCK, LONG_BLOCK = 1024, 4096  # symbols
 _PART = 192  # symbols that are examined for a change
 _PARTS_APART = 6  # a briefer change would hardly overturn the verdict
 _SLACK = 0.05  # nats per symbol, by which a part's fit varies at a low SNR
@@ -52,6 +52,7 @@ class Tracker:
         times: That symbol's sample number in each sensor; NaN for one that is not in use.
         period: Samples per symbol.
         frequency: The middle of the sensors' carriers, in cycles per sample.
+        longest: The most that `block` may grow to.
         block: The symbols that the next block takes in.
         doubt: Symbols from the next one to where the modulation may have changed, or None.
     """
@@ -65,7 +66,7 @@ class Tracker:
         self.modulation, self.signal, self._streams = seed.decision.best, seed.signal, streams
         self._settings = seed.baseband.settings
         self.points = self._settings.candidates[self.modulation]
-        self.block = SHORTEST_BLOCK
+        self.block, self.longest = SHORTEST_BLOCK, LONG_BLOCK
         self.doubt: int | None = None
         self._oddness, self._usual_fit = (False, False), 0.0
 
@@ -106,7 +107,7 @@ class Tracker:
         is_last = most < self.block + 0.5
         run = self._pass(max(1, round(most)) if is_last else self.block)
         count, is_over = edges.extent(*run[:3], is_last=is_last or len(run.snr) < self.block)
-        is_over |= count == 0 and self.block == LONGEST_BLOCK  # no longer block is to come
+        is_over |= count == 0 and self.block >= LONG_BLOCK  # no doubt lasts so long
         self.doubt = self._find_doubt(run, count) if stop is None else None
         if self.doubt is not None:
             count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
@@ -119,7 +120,7 @@ class Tracker:
         symbols, snr, is_steady = self._conclude(run, count, is_over)
         is_waiting = count < self.block // 4 and self.doubt is None
         self.block = (
-            min(2 * self.block, LONGEST_BLOCK) if is_steady or is_waiting else SHORTEST_BLOCK
+            min(2 * self.block, self.longest) if is_steady or is_waiting else SHORTEST_BLOCK
         )
         return Passage(symbols, snr, times, is_over, float(run.fitting[:count].sum()))
 
@@ -128,7 +129,7 @@ class Tracker:
         decision, span = window.decision, self._settings.span
         begin = np.nanmean(starts(window) - self.times) / self.period + span / 2
         first, count = max(0, round(begin)), len(decision.symbols)
-        ours = self.peek(first + count)[first:] if first < LONGEST_BLOCK and count else np.zeros(0)
+        ours = self.peek(first + count)[first:] if first < LONG_BLOCK and count else np.zeros(0)
         if len(ours) < count / 2 or not count:
             return False
         errors = (
@@ -152,7 +153,7 @@ class Tracker:
             fit = float(run.fitting[first : first + _PART].sum()) / _PART
             return self._is_idle(run, first, _PART), fit < self._usual_fit / 3 - _SLACK
 
-        for first in range(count - _PART, -1, -_PARTS_APART * _PART)[::-1]:
+        for first in range(count - _PART, -1, -max(_PARTS_APART * _PART, count // 4))[::-1]:
             before, now = self._oddness, oddness(first)
             self._oddness = now
             if any(odd and not was_odd for odd, was_odd in zip(now, before, strict=True)):

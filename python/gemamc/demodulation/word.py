@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from ..families.linear.alphabet import Alphabet
 from ..kernels.jit import Array
-from .tracker import LONGEST_BLOCK, Passage
+from .tracker import LONG_BLOCK, Passage
 
 _LEAST, _MOST = 8, 1024  # symbols
 _FIRST = 16.0  # nats at which the word is first believed: chance gives them once in 9 million
@@ -19,7 +19,7 @@ _AGAIN = 21.0  # at which it overrules an earlier one: once in a billion
 _WRONG = 4.0  # the most nats that one wrong symbol costs
 _SHARE = 0.8  # of all that a shorter word can tell
 _ALIKE = 0.6  # correlation below which a place is not worth scoring
-_PATIENCE = LONGEST_BLOCK  # symbols of a track that wait for the word
+_PATIENCE = LONG_BLOCK  # symbols of a track that wait for the word
 _FORMS = "sync_word must be bits such as 0x1ACFFC1D or 0b0111, or a list of constellation points"
 
 
