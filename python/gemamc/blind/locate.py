@@ -216,6 +216,10 @@ def _choice(found: list[Location]) -> Location:
     if any(one.modulation in ("AM", "FM") for one in found):  # a test tone looks like 0101...
         found = [one for one in found if not (one.is_idle and one.has_clock and not one.has_slopes)]
     top = _clearest(found)
+    # Without its clock, OOK gains evidence with every widening of the band that sharpens its edges.
+    on_clock = [one for one in found if one.modulation == "OOK" and one.is_convincing]
+    if top.modulation == "OOK" and on_clock:
+        top = _clearest(found := on_clock)
     found = [one for one in found if one.overlaps(top) and one.evidence > _AS_GOOD * top.evidence]
     offset = [one for one in found if one.modulation == "OQPSK"]
     keyed = [one for one in found if one.modulation in _MSK_LIKE]
