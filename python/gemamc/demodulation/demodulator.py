@@ -21,7 +21,7 @@ from .lull import Lull
 from .output import Output
 from .seeds import MOST_WINDOWS, Seeds, is_empty, without_symbols
 from .streams import Streams, starts
-from .tracker import LONG_BLOCK, MARGIN, Passage, Tracker
+from .tracker import LONG_BLOCK, MARGIN, Passage, SymbolTracker
 from .word import Word
 
 MOST_SPS = 16_384  # a block and the history behind it then take 1.3 GB per sensor
@@ -79,8 +79,8 @@ class Demodulator(Receiver):
             known.symbols_for(given, candidates[given])
         self.output = Output(known, self._warn_once)
         self._seeds, self._streams = Seeds(given), Streams(self.windower)
-        self._track: Tracker | None = None
-        self._latest: Tracker | None = None
+        self._track: SymbolTracker | None = None
+        self._latest: SymbolTracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
         self._lull = Lull(self._streams)
         self._is_burst_over = False
@@ -165,7 +165,7 @@ class Demodulator(Receiver):
             return
         seeds.drop_before(starts(seed) + seed.window.length)
 
-    def _track_from(self, seed: Result, is_proven: bool) -> Tracker | None:
+    def _track_from(self, seed: Result, is_proven: bool) -> SymbolTracker | None:
         assert seed.signal
         if seed.signal.sps > MOST_SPS:
             self._warn_once(_TOO_FINE)
@@ -179,7 +179,7 @@ class Demodulator(Receiver):
         track.rewind(self._taken)
         return track
 
-    def _take_up(self, track: Tracker) -> None:
+    def _take_up(self, track: SymbolTracker) -> None:
         if self._latest and self._latest.modulation == track.modulation:
             track.carry_on_from(self._latest)
         self._track = self._latest = track
@@ -187,7 +187,7 @@ class Demodulator(Receiver):
         self._check_every, self._unchecked = _FIRST_CHECK, 0
         self._surveyor.postpone()
 
-    def _follow(self, track: Tracker, at_end: bool) -> bool:
+    def _follow(self, track: SymbolTracker, at_end: bool) -> bool:
         """One block, once its samples are in."""
         windower = self.windower
         last = np.max(track.all_times - self._streams.shifts)
@@ -203,7 +203,7 @@ class Demodulator(Receiver):
             self._plan_check(track, len(passage.symbols))
         return True
 
-    def _give(self, track: Tracker, passage: Passage) -> None:
+    def _give(self, track: SymbolTracker, passage: Passage) -> None:
         if len(passage.symbols):
             is_scrap = passage.is_last and len(passage.symbols) < _LEAST_SYMBOLS
             if is_scrap and not self.output.is_locked:
@@ -223,7 +223,7 @@ class Demodulator(Receiver):
             self._track, self._is_burst_over = None, False
             self._seeds.begin_again()
 
-    def _line_up(self, track: Tracker) -> None:
+    def _line_up(self, track: SymbolTracker) -> None:
         """Keep the streams and the tuning where the track has found the signal."""
         lags = track.all_times - self._streams.shifts - track.position
         limit = max(_APART, self.options.classifier.settings.max_lag / 2) * track.period
@@ -233,14 +233,14 @@ class Demodulator(Receiver):
         if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
             tuning.center = track.frequency
 
-    def _longest_block(self, track: Tracker) -> int:
+    def _longest_block(self, track: SymbolTracker) -> int:
         """With few sensors a block's fixed cost matters, so a lock that has lasted takes more."""
         rate = self.windower.lanes[0].reader.rate or math.inf
         samples = min(_MOST_WAIT * rate, _MOST_SAMPLES)
         most = _MOST_PER_BLOCK / self.options.num_sensors, samples / track.period
         return max(LONG_BLOCK, int(min(*most, self._check_every / 2)))
 
-    def _plan_check(self, track: Tracker, symbols: int) -> None:
+    def _plan_check(self, track: SymbolTracker, symbols: int) -> None:
         windower, hop = self.windower, round(self.windower.shape.hop)
         self._unchecked += symbols
         track.longest = self._longest_block(track)
@@ -258,7 +258,7 @@ class Demodulator(Receiver):
         if track.doubt is not None:
             self._checking = range(windower.position, windower.position + 3 * hop)
 
-    def _check(self, track: Tracker, result: Result) -> None:
+    def _check(self, track: SymbolTracker, result: Result) -> None:
         """Hold a window against the track. Only the verdict of several can end or change it."""
         name = NONE if is_empty(result) else result.decision.modulation
         verdict, position = self._seeds.verdict, self.windower.position
@@ -278,7 +278,7 @@ class Demodulator(Receiver):
         if name not in self.without_symbols:
             self._change(track, result)
 
-    def _change(self, old: Tracker, seed: Result) -> None:
+    def _change(self, old: SymbolTracker, seed: Result) -> None:
         before, self._taken = self._taken, old.all_times + old.period / 4
         new, self._taken = self._track_from(seed, is_proven=True), before
         if new is None:

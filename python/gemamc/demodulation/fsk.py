@@ -24,7 +24,7 @@ from .loops import MIDDLE
 from .pulses import pulse_of
 from .search import Whereabouts, filtered, find
 from .streams import Streams, starts
-from .tracker import Pass, Tracker
+from .tracker import Pass, SymbolTracker
 
 FSK_NAMES = frozenset({"MSK", "GMSK", "2FSK", "4FSK", "8FSK"})
 
@@ -72,7 +72,7 @@ class _Reading(NamedTuple):
     """Whether the clock was."""
 
 
-class FskTracker(Tracker):
+class FskTracker(SymbolTracker):
     def __init__(self, seed: Result, streams: Streams) -> None:
         super().__init__(seed, streams)
         decision, sps = seed.decision, self.signal.sps

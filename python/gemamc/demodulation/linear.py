@@ -20,7 +20,7 @@ from .passes import Trace, cut, first_pass, second_pass
 from .pulses import pulse_of
 from .search import Whereabouts, find
 from .streams import Streams, starts
-from .tracker import MARGIN, Pass, Tracker
+from .tracker import MARGIN, Pass, SymbolTracker
 
 _NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has measured
 _CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
@@ -34,7 +34,7 @@ _CARRIED = 256  # symbols over which a carrier's phase may still be known
 _FEWER = 0.4  # nats of entropy; half of the points have 0.69 less
 
 
-class LinearTracker(Tracker):
+class LinearTracker(SymbolTracker):
     """Its passes count steps, of which a symbol has two in OQPSK and otherwise one."""
 
     def __init__(self, seed: Result, streams: Streams) -> None:
@@ -189,7 +189,7 @@ class LinearTracker(Tracker):
         signs = 1 - 2 * (np.arange(first // 2, stop // 2) % 2)
         return soft[first:stop].real.copy().view(complex) * signs / math.sqrt(2), gains
 
-    def carry_on_from(self, before: Tracker) -> None:
+    def carry_on_from(self, before: SymbolTracker) -> None:
         if not isinstance(before, LinearTracker) or self._steps == 2:
             return
         times = self.all_times

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..decision import decibels
 from ..kernels.jit import Array
-from .tracker import Passage, Tracker
+from .tracker import Passage, SymbolTracker
 from .word import Turner, Word
 
 START, CHANGE, LOSS, WORD = "start", "change", "loss", "word"
@@ -56,7 +56,7 @@ class Output:
         marks, self._pieces, self._marks = self._marks, [], []
         return symbols, marks
 
-    def add(self, track: Tracker, passage: Passage, is_cut_off: bool) -> None:
+    def add(self, track: SymbolTracker, passage: Passage, is_cut_off: bool) -> None:
         """`is_cut_off` says that the input has ended with the passage, and no lock was lost."""
         if not self.is_locked:
             self._begin(track, passage)
@@ -81,7 +81,7 @@ class Output:
         if passage.is_last and self.last and not is_cut_off:
             self._marks.append(self.last)
 
-    def _begin(self, track: Tracker, passage: Passage) -> None:
+    def _begin(self, track: SymbolTracker, passage: Passage) -> None:
         last, self._event, self._turner = self.last, START, None
         is_abutting = last and passage.times[0, 0] - last.sample < _ABUTTING * track.period
         if last and is_abutting and last.modulation != track.modulation:

@@ -45,7 +45,7 @@ class Pass(NamedTuple):
     detail: Any
 
 
-class Tracker:
+class SymbolTracker:
     """Works in blocks, each of which begins at the first symbol that has not come out.
 
     Attributes:
@@ -139,7 +139,7 @@ class Tracker:
         theirs = errors[1] if self.points.imag.any() else errors[1].real
         return bool(np.mean(errors[0] ** 2) > _OUTDONE * np.mean(np.abs(theirs) ** 2) + _TRIFLE)
 
-    def carry_on_from(self, before: Tracker) -> None:
+    def carry_on_from(self, before: SymbolTracker) -> None:
         """Take the turn of a track of the same modulation that has only just ended."""
 
     def peek(self, count: int) -> Array:
