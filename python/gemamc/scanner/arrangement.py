@@ -15,6 +15,7 @@ from .spectrogram import SIZES, Range, Spectrogram
 _SLACK = 20.0  # over the bandwidth: how well a burst's ends are known
 _TOUCHING = 0.15  # of the narrower band, that a gap may measure
 _CROWD = 48  # boxes in a stretch
+_EDGE, _FOLDED = 0.02, 4.0  # of the band, and the SNR below which a box there is dropped
 _ALIKE = 10.0  # the factor within which the SNRs of one signal's parts lie
 _IMAGE = 10.0  # times weaker than its signal, at least
 _COHERENT = 0.25  # the share of a band's power above the noise that its mirror image explains
@@ -23,7 +24,10 @@ _GUARD = 0.06  # of a band, that its channel keeps on each side whoever the neig
 
 def arranged(found: list[Box], spectrogram: Spectrogram, floor: Floor) -> list[Box]:
     """The strongest first, each with the band that is clear for it."""
-    boxes = [box for box in found if not _is_image(box, found, spectrogram)]
+    # What lies beyond the band folds in at its edges.
+    inner = spectrogram.band.widened(-_EDGE * spectrogram.band.width)
+    boxes = [box for box in found if box.snr > _FOLDED or box.band.within(inner) == box.band]
+    boxes = [box for box in boxes if not _is_image(box, boxes, spectrogram)]
     boxes = [box for box in boxes if not _is_borrowed(box, boxes, spectrogram)]
     boxes = _with_plateau(_joined(boxes, spectrogram.time), floor, spectrogram.time)
     placed = [_placed(box, boxes, floor, spectrogram.is_real) for box in (*boxes, *_unions(boxes))]

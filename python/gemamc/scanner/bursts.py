@@ -48,7 +48,7 @@ def on_times(
     excess = group.density if group else float(rough[inside].max()) - noise
     level = noise + max(excess, spectrogram.faintest * noise)
     # A neighbour's skirt or a weaker signal may lie beneath the bursts.
-    lowest = float(np.partition(rough, len(rough) // 10)[len(rough) // 10])
+    lowest = float(np.sort(few := rough[:: len(rough) // 512 + 1])[len(few) // 10])
     if noise < lowest < level / 10:
         noise = lowest
     threshold = max(math.sqrt(noise * level), level / _FADE if over_steady else 0)

@@ -20,7 +20,6 @@ _ROUNDS = 3
 _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
 _SURROUNDINGS = 32  # widths of a burst, within which its other parts are sought
 _FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs that are weaker
-_EDGE = 0.02  # of the band
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
 
@@ -56,7 +55,7 @@ class Detector:
             time, band = cell
             self._searches += 1
             # A short burst of a carrier stands out most in frames that are longer than it is.
-            for widening in (0, 1.5, 7.5):
+            for widening in (0, 1.5, 7.5) if band.width < 1 / 256 else (0,):
                 wider = band.widened(widening * band.width)
                 if bursts := on_times(self._spectrogram, self.floor, wider, time, None, True):
                     break
@@ -111,10 +110,7 @@ class Detector:
         noise = self.floor.within(band)
         is_wide = band.width > self.floor.passband.width / 2
         is_faint = group.power < 10 * noise * band.width
-        # What lies beyond the band folds in at its edges.
-        is_at_edge = band.share_in(whole.widened(-_EDGE * whole.width)) < 1 - 1e-9
-        is_folded = is_at_edge and group.power < 4 * noise * band.width
-        is_doubtful = (is_dc and is_steady) or (is_wide and is_faint) or is_folded
+        is_doubtful = (is_dc and is_steady) or (is_wide and is_faint)
         return Box(
             time,
             band,

@@ -22,6 +22,7 @@ _SIDELOBES = 0.3  # the least correlation of opposite sidelobes, without noise
 _FAINT = 3.0  # times the noise; so weak a bump is too noisy to show what it follows
 _BRIEF = 1000.0  # symbols
 _TOGETHER = 0.12  # the least correlation; a neighbour that stands on a skirt shares less
+_PLAIN = 0.3  # a correlation after which no other is sought
 _IN_TURN = 0.04  # eight tones share -1/7, and noise dilutes that
 _WITH_THE_REST = 0.3  # the same for one tone and all the others, which share -1
 _FARTHEST_TONE = 24  # widths
@@ -53,8 +54,7 @@ class Grouping:
         placed = {bump: group for group in groups for bump in group.bumps}
         for bump in sorted((bump for bump in bumps if bump not in placed), key=_weakness):
             stronger = [group for group in groups if group.bumps[0].power >= bump.power]
-            bonds = self._bonds(bump, placed, stronger)
-            bond = max(bonds, key=lambda bond: bond.strength, default=None)
+            bond = self._bond(bump, placed, stronger)
             if bond is None:
                 groups.append(group := BumpGroup([bump], []))
             else:
@@ -62,6 +62,34 @@ class Grouping:
                 (group.strays if bond.is_stray else group.bumps).append(bump)
             placed[bump] = group
         return self._joined_combs(bumps, placed, groups)
+
+    def _bond(
+        self, bump: Bump, placed: dict[Bump, BumpGroup], groups: list[BumpGroup]
+    ) -> _Bond | None:
+        """The first that is plain, or else the strongest."""
+        gaps = [(_gap(bump, group), index) for index, group in enumerate(groups)]
+        for gap, index in sorted(gaps)[:2]:
+            if self._is_placed_within(bump, groups[index], gap):
+                return _Bond(1.0, groups[index])
+        best = None
+        for bond in self._bonds(bump, placed, groups):
+            if bond.strength > _PLAIN and not bond.is_stray:
+                return bond
+            best = bond if not best or bond.strength > best.strength else best
+        return best
+
+    def _is_placed_within(self, bump: Bump, group: BumpGroup, gap: float) -> bool:
+        """Whether it lies between the tones, or on the skirt and is too slight to compare."""
+        spectrum, band = self._spectrum, group.band
+        if gap <= 0 and band.widened(band.width / 20).holds(bump.center):
+            return True
+        if not _is_skirt(bump, group, gap):
+            return False
+        if bump.power < _SPLATTER * group.power and bump.band.width < band.width / 10:
+            return True
+        is_brief = spectrum.is_over_steady and self._time.width * group.pace < _BRIEF
+        is_faint = spectrum.excess(bump.top) < _FAINT * spectrum.noise(bump.top)
+        return (is_faint or is_brief) and bump.level < MAIN * group.bumps[0].level
 
     def _bonds(
         self, bump: Bump, placed: dict[Bump, BumpGroup], groups: list[BumpGroup]
@@ -83,45 +111,37 @@ class Grouping:
             if dependence.is_sure and (is_together or is_in_turn):
                 yield _Bond(abs(dependence.correlation), group, is_stray)
         for head in dict.fromkeys(_nearest(bump, heads, 2) + heads[:1]):
-            if likeness := self._likeness(bump, placed[head]):
-                yield _Bond(likeness, placed[head])
+            group = placed[head]
+            # While the tones of FSK are still being gathered, neither centre is sure.
+            centers = [group.center, *([group.band.middle] if group.main[1:] else [])]
+            if likeness := max(self._likeness(bump, group, center) for center in centers):
+                yield _Bond(likeness, group)
 
-    def _likeness(self, bump: Bump, group: BumpGroup) -> float:
+    def _likeness(self, bump: Bump, group: BumpGroup, center: float) -> float:
         """How surely a bump is a sidelobe or a sideband, by what lies opposite it; 0 if not."""
-        spectrum, head, band = self._spectrum, group.bumps[0], group.band
-        opposite = bump.top.mirrored(group.center)
-        here, noise = spectrum.excess(bump.top), spectrum.noise(bump.top)
-        gap = min(-bump.base.overlap(other.base) for other in group.bumps)
-        is_skirt = bump.power < MAIN * group.power and gap < max(band.width, 2 * bump.base.width)
-        # Too noisy or too brief to show what it follows, and beside a much stronger signal.
-        is_brief = spectrum.is_over_steady and self._time.width * group.pace < _BRIEF
-        is_faint = (
-            is_skirt and (here < _FAINT * noise or is_brief) and bump.level < MAIN * head.level
-        )
-        if opposite.share_in(self._spectrogram.band) == 1 and opposite.overlap(bump.top) <= 0:
-            there = spectrum.excess(opposite)
-            correlation, scatter = dependence = self._envelopes.between(bump.top, opposite)
-            if dependence.is_sure and correlation > _TOGETHER:
-                return correlation
-            reach = max(_HIGHEST_TONE / self._spectrogram.sample_rate, 4 * bump.base.width)
-            is_sideband = group.has_carrier and bump.power < head.power / 2 and gap < reach
-            # A neighbour may be as strong there by chance, but it has another shape.
-            margin = 2 * bump.top.width
-            around = [spectrum.excess(top.widened(margin)) for top in (bump.top, opposite)]
-            mismatch = max(_ratio(here, there), _ratio(*around))
-            if is_sideband and bump.carrier and mismatch < 1.5:  # steady lines never change
-                return _TOGETHER
-            expected = _SIDELOBES * (here / (here + noise)) ** 2
-            is_possible = correlation > expected - _REFUTED * scatter
-            # Patterned data gives sidelobes that do not move together, but neighbours are wider.
-            is_possible |= is_skirt and bump.band.width < band.width / 4 and mismatch < 2
-            if is_possible and (is_skirt or is_sideband) and mismatch < 3:
-                return _IN_TURN
-        is_splatter = (
-            is_skirt and bump.power < _SPLATTER * group.power and bump.band.width < band.width / 10
-        )
-        is_between = gap <= 0 and band.widened(band.width / 20).holds(bump.center)
-        return _IN_TURN / 2 if is_faint or is_between or is_splatter else 0.0
+        spectrum, opposite = self._spectrum, bump.top.mirrored(center)
+        if opposite.share_in(self._spectrogram.band) < 1 or opposite.overlap(bump.top) > 0:
+            return 0.0
+        here, there = spectrum.excess(bump.top), spectrum.excess(opposite)
+        if there < here / _PEER:
+            return 0.0
+        correlation, scatter = dependence = self._envelopes.between(bump.top, opposite)
+        if dependence.is_sure and correlation > _TOGETHER:
+            return correlation
+        gap = _gap(bump, group)
+        reach = max(_HIGHEST_TONE / self._spectrogram.sample_rate, 4 * bump.base.width)
+        is_sideband = group.has_carrier and bump.power < group.bumps[0].power / 2 and gap < reach
+        # A neighbour may be as strong there by chance, but it has another shape.
+        around = [spectrum.excess(top.widened(2 * top.width)) for top in (bump.top, opposite)]
+        mismatch = max(_ratio(here, there), _ratio(*around))
+        if is_sideband and bump.carrier and mismatch < 1.5:  # steady lines never change
+            return _TOGETHER
+        is_skirt = _is_skirt(bump, group, gap)
+        expected = _SIDELOBES * (here / (here + spectrum.noise(bump.top))) ** 2
+        is_possible = correlation > expected - _REFUTED * scatter
+        # Patterned data gives sidelobes that do not move together, but neighbours are wider.
+        is_possible |= is_skirt and bump.band.width < group.band.width / 4 and mismatch < 2
+        return _IN_TURN if is_possible and (is_skirt or is_sideband) and mismatch < 3 else 0.0
 
     def _tones(self, groups: list[BumpGroup]) -> Iterator[list[Bump]]:
         """Two of many tones hardly depend on each other, but each takes turns with all the rest."""
@@ -164,6 +184,15 @@ class Grouping:
         return sorted((group for group in groups if group.bumps), key=lambda group: -group.power)
 
 
+def _gap(bump: Bump, group: BumpGroup) -> float:
+    low, high = bump.base
+    return min(max(other.base.low - high, low - other.base.high) for other in group.bumps)
+
+
+def _is_skirt(bump: Bump, group: BumpGroup, gap: float) -> bool:
+    return bump.power < MAIN * group.power and gap < max(group.band.width, 2 * bump.base.width)
+
+
 def _weakness(bump: Bump) -> float:
     return -bump.power
 
@@ -182,7 +211,8 @@ def _join(group: BumpGroup, other: BumpGroup, placed: dict[Bump, BumpGroup]) -> 
 
 
 def _nearest(bump: Bump, others: list[Bump], count: int) -> list[Bump]:
-    """So many on each side."""
+    """So many on each side, the nearest first."""
     ordered = sorted(others, key=lambda other: other.center)
     place = sum(other.center < bump.center for other in ordered)
-    return ordered[max(0, place - count) : place + count]
+    nearest = ordered[max(0, place - count) : place + count]
+    return sorted(nearest, key=lambda other: abs(other.center - bump.center))
