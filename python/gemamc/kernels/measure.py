@@ -84,7 +84,7 @@ def phase_scatter(symbols: Array, combined: Array, cap: float) -> float:
 def envelope(samples: Array, count: int) -> tuple[float, float, float]:
     """Of `count` samples less their mean: the power, then two ratios to it.
 
-    They are the variance of |x|^2, and the mean sine of the frequency in radians a sample.
+    They are the variance of |x|^2, and the mean sine of the frequency in radians per sample.
     """
     mean_x = mean_y = 0.0
     for n in range(count):

@@ -66,9 +66,9 @@ def fit_window(
 def _fit_cleaned(model: Model, window: Observation, memory: ChannelMemory | None) -> Attempt:
     if model.filter.oversampled and max(window.railed.tolist()) > CLIPPED + 2 / window.length:
         window = declipped(window, model.settings)
-    block = min(
-        max(math.ceil(2 * model.settings.sps), min(WIDTH, window.length // 24)), window.length // 4
-    )
+    # At least two symbols, and a whole vector where that leaves enough blocks.
+    block = max(math.ceil(2 * model.settings.sps), min(WIDTH, window.length // 24))
+    block = min(block, window.length // 4)
     means, excess, crest = levels(window.samples, window.length, block)
     if crest > IMPULSE:
         window = without_impulses(window)
