@@ -79,6 +79,17 @@ def test_a_band_whose_edges_are_cut():
     assert Classifier(7 / 3, rolloff=0.12).classify(line[:, :4900]).modulation == "64QAM"
 
 
+def test_a_telephone_line_narrower_than_the_symbol_rate():
+    sent = simulate(
+        "QPSK", sps=8000 / 3429, rolloff=0.12, num_symbols=4000, snr_db=30, fading=False
+    )
+    audio = (sent.samples[0] * np.exp(2j * np.pi * 1959 / 8000 * np.arange(sent.samples.size))).real
+    line = signal.sosfilt(
+        signal.ellip(5, 0.5, 50, [250, 3600], "band", fs=8000, output="sos"), audio
+    )
+    assert estimate_parameters(line, 8000).symbol_rate == pytest.approx(3429, abs=1)
+
+
 def test_earlier_windows_help_one_that_is_too_short_however_the_stream_is_cut():
     source = Source("64QAM", num_symbols=256, delay_spread=1, seed=4, **STEADY)
     windows = [source.next_window().samples for _ in range(9)]

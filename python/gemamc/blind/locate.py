@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .estimate import estimate_linear
+from .estimate import estimate_linear, estimate_without_edges
 from .extent import Occupancy, Region, loudest_burst
 from .rates import folded_clock, keying_rates, square_pair
 from .spectrum import EstimationError, wrapped
@@ -73,7 +73,7 @@ def locate(
     ):
         return named
     if not (linear or rate):
-        named = search.crowded()
+        named = search.without_edges() or search.crowded()
         if named and named.is_convincing:
             return named
     best = search.best(named)
@@ -120,6 +120,17 @@ class _Search(Trials):
         whole, power = self.steadiest, self.occupancy.power
         is_less = found.evidence < _SLICE * whole.evidence and found.overlaps(whole)
         return is_less and power(found.extent) < power(whole.extent) / 2
+
+    def without_edges(self) -> Location | None:
+        """PSK or QAM whose slopes a filter has cut off."""
+        found = estimate_without_edges(self.rows, self.center)
+        if found is None or found.symbol_rate > 0.5:
+            return None
+        rate, center, rolloff = found
+        guess = Location(center, rate, rate, True, rolloff, has_slopes=True)
+        named = self.tried(guess, self.burst(guess.extent))
+        is_equalised = named and not (named.is_beyond_linear or named.is_idle)
+        return named if is_equalised and named and self.is_whole(named) else None
 
     def crowded(self) -> Location | None:
         """PSK or QAM at under 2 samples per symbol, whose slopes overlap and hide its place."""

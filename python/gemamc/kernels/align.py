@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .delay_search import correlate_into, knots_around, line_search, spline_at
+from .fft import fft, fft_size, highest_line
 from .filtering import (
     KNOTS,
     add_sensor,
@@ -14,7 +15,7 @@ from .filtering import (
     clear,
 )
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, cos_turns, load, ramp, splat, store, total
 
 
 @inner
@@ -107,23 +108,44 @@ def join(
 
 
 @kernel
-def lag_products(
-    bank: Array, count: int, reference: int, sensor: int, knots: Array, views: int
-) -> Array:
-    """y(n + knot / 4) conj(reference(n)), summed over `views`: complex64 (knots, padded N)."""
-    products = np.empty((knots.size, count), np.complex64)
-    block = np.empty((2, WIDTH), np.float32)
-    zero = KNOTS * ((bank.shape[3] - count) // 2)
-    for row in range(knots.size):
+def ambiguity_peak(
+    bank: Array,
+    count: int,
+    pair: tuple[int, int],
+    views: int,
+    lags: tuple[int, int],
+    tuned: float,
+    limit: float,
+) -> tuple[float, float, float]:
+    """The highest |sum_n y(n + lag) conj(x(n)) exp(-2 pi j f n)| for a `pair` of sensors x and y.
+
+    `lags` holds the most either way and their step, in knots. y was tuned `tuned` above x, and
+    that plus f is within `limit`. Returns tuned + f, the lag in symbols, and the peak's nats.
+    """
+    size, zero = fft_size(2 * count), KNOTS * ((bank.shape[3] - count) // 2)
+    lines, template = np.empty((2, 2, size), np.float32), np.empty((views, 2, count), np.float32)
+    for n in range(0, count, WIDTH):
+        turns = ramp(0.0) * tuned + tuned * n % 1.0
+        cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
+        for view in range(views):
+            i, q = at_knot(bank, pair[0], zero + view * KNOTS // views, n)
+            store(template, (view, 0, n), i * cos + q * sin)
+            store(template, (view, 1, n), q * cos - i * sin)
+    highest, offset, delay, nats = 0.0, 0.0, 0.0, 0.0
+    for lag in range(-lags[0], lags[0] + 1, lags[1]):
+        clear(lines[0])
         for n in range(0, count, WIDTH):
             real, imag = splat(0.0), splat(0.0)
-            for knot in range(zero, zero + KNOTS, KNOTS // views):
-                i, q = at_knot(bank, reference, knot, n)
-                x, y = at_knot(bank, sensor, knot + knots[row], n)
+            for view in range(views):
+                i, q = load(template, (view, 0, n)), load(template, (view, 1, n))
+                x, y = at_knot(bank, pair[1], zero + view * KNOTS // views + lag, n)
                 real += x * i + y * q
                 imag += y * i - x * q
-            store(block, (0, 0), real)
-            store(block, (1, 0), imag)
-            for lane in range(WIDTH):
-                products[row, np.uint64(n + lane)] = complex(block[0, lane], block[1, lane])
-    return products
+            store(lines, (0, 0, n), real)
+            store(lines, (0, 1, n), imag)
+        energy = _energy(lines[0]) + 1e-30
+        fft(lines[0], lines[1])
+        place, power = highest_line(lines[0], min(math.ceil(limit * size) + 1, size // 2 - 1))
+        if power > highest:
+            highest, offset, delay, nats = power, place / size, lag / KNOTS, power / energy
+    return offset, delay, nats

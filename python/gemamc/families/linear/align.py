@@ -94,7 +94,7 @@ class Alignment:
             if self.model.free_carrier:
                 for row in others:
                     if row not in links or links[row].odds < SURE:
-                        link, nats = outputs.search(reference, row)
+                        link, nats = outputs.search(reference, row, self._noise)
                         if row not in links or link.odds + nats > links[row].odds + _CHANCE_NEAR:
                             links[row] = link
                 outputs = self._tuned(outputs, reference, links, carrier)

@@ -185,8 +185,10 @@ def _gaussian_on_a_line(symptoms: Symptoms) -> bool:
 def _ring(symptoms: Symptoms) -> bool:
     """Likelier with one amplitude and any phase, as is whatever has a constant envelope."""
     sizes = np.abs(symptoms.combined, dtype=np.float64)
-    squares = sizes * sizes / (np.mean(sizes * sizes) + 1e-30)
-    level = math.sqrt(min(max(2 - float(np.mean(squares * squares)), 0.0), 0.9999))
+    squares = sizes * sizes * (len(sizes) / (sizes.dot(sizes) + 1e-30))
+    level = math.sqrt(min(max(2 - squares.dot(squares) / len(sizes), 0.0), 0.9999))
+    if symptoms.blur < _NOISE_ALLOWANCE * symptoms.fit.most_noise < (1 - level) / 3:
+        return False  # the points fit as well as the noise allows, and a ring would be far thicker
     noise, crossed = 1 - level, 2 * np.sqrt(level * squares)
     rice = np.log(i0e(crossed / noise) / noise) + (crossed - squares - level) / noise
     return float(rice.mean() + 1 - _RING_ALLOWANCE) * symptoms.count > (

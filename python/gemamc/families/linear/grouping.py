@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.ambiguity import cross_ambiguity
-from ...dsp.peaks import vertex
-from ...kernels.align import join, lag_products, powers
+from ...kernels.align import ambiguity_peak, join, powers
 from ...kernels.filtering import KNOTS
 from ...kernels.jit import Array, kernel
 from ...kernels.samples import derotate
@@ -21,7 +19,7 @@ NEAR = 1.25  # symbols either way that a sensor is sought from its expected dela
 _FALSE_POWER = 5.0  # also about one in a thousand, as this test is one-sided
 _NEGLIGIBLE = 0.03  # of the reference's SNR
 _EXPECTED_SHARE = 0.25  # of the coherence that a sensor's SNR, or its past, promises
-_CELLS_AT_ONCE = 1 << 16
+_PLENTY = 8.0  # times the nats that prove agreement
 
 
 class ExpectedPlace(NamedTuple):
@@ -67,26 +65,19 @@ class FilterOutputs:
         self.bank = model.filter.bank(samples, layout.bank)
         self.power = powers(self.bank, self.cover, model.filter.views)
 
-    def search(self, reference: int, sensor: int) -> tuple[ExpectedPlace, float]:
+    def search(self, reference: int, sensor: int, noise: Array) -> tuple[ExpectedPlace, float]:
         """Where the two sensors' cross-ambiguity peaks, and the nats of that peak."""
-        views, tuned = self.model.filter.views, float(self.cfos[sensor] - self.cfos[reference])
-        reach = int(self.lag_range * views + 0.25)
-        knots = np.arange(-reach, reach + 1, dtype=np.int64) * (KNOTS // views)
-        length, limit = self.cover.shape[1], 2 * self.model.settings.max_cfo
-        peak, offset, delay, nats = 0.0, 0.0, 0.0, 0.0
-        at_once = max(1, _CELLS_AT_ONCE // length)
-        for first in range(0, len(knots), at_once):
-            lags = knots[first : first + at_once]
-            products = lag_products(self.bank, length, reference, sensor, lags, views)
-            heights, step = cross_ambiguity(products, limit + abs(tuned))
-            if beyond := int(2 * abs(tuned) / step):  # on one side, the offsets pass the limit
-                (heights[:, -beyond:] if tuned > 0 else heights[:, :beyond])[:] = 0
-            row, column = divmod(int(heights.argmax()), heights.shape[1])
-            if heights[row, column] > peak:
-                peak, delay = float(heights[row, column]), int(lags[row]) / KNOTS
-                offset = (column + vertex(heights[row], column) - heights.shape[1] // 2) * step
-                nats = peak**2 / (float(np.vdot(products[row], products[row]).real) + 1e-30)
-        return ExpectedPlace(tuned + offset, delay, NEAR, -self.chance), nats
+        views, pair = self.model.filter.views, (reference, sensor)
+        first, second = (1 - noise.item(row) / self.power.item(row) for row in pair)
+        # Half a symbol off, a strong pair still has over a third of its nats.
+        per_symbol = 1 if self.count * first * second > _PLENTY * (self.chance + SURE) else views
+        step = KNOTS // per_symbol
+        offset, delay, nats = ambiguity_peak(
+            self.bank, self.cover.shape[1], pair, views,
+            (int(self.lag_range * per_symbol + 0.25) * step, step),
+            self.cfos.item(sensor) - self.cfos.item(reference), 2 * self.model.settings.max_cfo,
+        )  # fmt: skip
+        return ExpectedPlace(offset, delay, NEAR, -self.chance), nats
 
     def group(self, order: Array, noise: Array, links: dict[int, ExpectedPlace]) -> Group:
         """The sensors in `order` that agree with its first; one with no link may have any lag."""
