@@ -129,8 +129,9 @@ class _Search(Trials):
         rate, center, rolloff = found
         guess = Location(center, rate, rate, True, rolloff, has_slopes=True)
         named = self.tried(guess, self.burst(guess.extent))
-        is_equalised = named and not (named.is_beyond_linear or named.is_idle)
-        return named if is_equalised and named and self.is_whole(named) else None
+        if named is None or named.is_beyond_linear or named.is_idle:
+            return None
+        return named if named.is_convincing or self.is_whole(named) else None
 
     def crowded(self) -> Location | None:
         """PSK or QAM at under 2 samples per symbol, whose slopes overlap and hide its place."""
