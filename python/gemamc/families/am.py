@@ -14,7 +14,7 @@ from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
 from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
-from .evidence import PARAMETER_COST, floor_of, innovation, power_of
+from .evidence import PARAMETER_COST, SIGNIFICANT, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
 from .message import is_digital, without_noise
 
@@ -79,6 +79,9 @@ class Am(Family):
             )
         sidebands = power_of(rest) - power_of(fading) - noise
         evidence = max(bare, split)
+        if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
+            # In a short window a predictor follows a tone nearly as well, but the line is plain.
+            evidence = max(evidence, SIGNIFICANT)
         return Explanation(
             scores={"CW": evidence, "AM": min(split, evidence - _ORDER / 2 * PARAMETER_COST)},
             snr=level**2 * width / noise,

@@ -14,7 +14,7 @@ from ..decision import SensorEstimate, decibels
 from ..settings import Settings
 from .am import Am
 from .baseband import FusedSignal, Timing
-from .evidence import innovation, match, power_of
+from .evidence import SIGNIFICANT, innovation, match, power_of
 from .family import NOT_A_CANDIDATE, TWIN_SHARE, Assessment, Explanation, Family
 from .fm import Fm
 from .fsk import Fsk
@@ -31,7 +31,6 @@ from .turned import TurnedTwin
 FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm()]
 
 _NO_STREAK = Streak()
-_SIGNIFICANT = 15.0  # nats; each model has paid for its search, so chance is below e^-15
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
 _CONVINCING = 0.7  # nats per symbol; QPSK reaches 0.45 on OQPSK, and no constellation more
 _THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on OQPSK
@@ -126,7 +125,7 @@ class Contest:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
         signal = FusedSignal(fusion.samples, self._settings)
         found = list(_explanations(rivals, signal, linear))
-        if all(one.evidence < _SIGNIFICANT for one in found):
+        if all(one.evidence < SIGNIFICANT for one in found):
             return linear._replace(scores=self._of_candidates(linear.scores))
         own = linear.scores[linear.best]
         evidence = self._linear_evidence(window, linear, fusion, signal)
@@ -137,7 +136,7 @@ class Contest:
         best = max(scores, key=scores.__getitem__)
         winner = next((one for one in found if one.scores.get(best) == scores[best]), None)
         is_linear = best == linear.best and linear.heard and not linear.objection
-        if winner is None or winner.evidence < _SIGNIFICANT or is_linear:
+        if winner is None or winner.evidence < SIGNIFICANT or is_linear:
             # A rival that is ahead by chance, or only with a twin's help, gets no share.
             lead = max(scores.values())
             scores = {name: min(score, lead - _OUT_OF_THE_RACE) for name, score in scores.items()}
@@ -214,7 +213,7 @@ def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[s
     for one in found:
         scores = scores | {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
     for one in found[::-1]:
-        if one.is_in_doubt or one.evidence < _SIGNIFICANT or scores[one.best] < one.evidence:
+        if one.is_in_doubt or one.evidence < SIGNIFICANT or scores[one.best] < one.evidence:
             continue
         for name in scores.keys() & one.replaces.keys():
             if one.evidence > one.replaces[name] * scores[name]:

@@ -18,6 +18,7 @@ from scipy.special import gammaln
 from ..kernels.jit import Array
 
 PARAMETER_COST = 3.0  # nats for one real unknown: about half the log of the samples that fix it
+SIGNIFICANT = 15.0  # nats; each model has paid for its search, so chance is below e^-15
 _ORDER = 8  # samples from which the next is predicted
 _FLOOR = 3e-4  # of the power; what lies below is a filter's stopband, or a radio's distortion
 _MEMORIES = (2, 6, 20, 64)  # symbols over which the gain may be followed
