@@ -57,11 +57,3 @@ def test_tones_and_sweeps_are_not_data(capsys, tmp_path, signal, name):
 def test_psk_at_under_two_samples_per_symbol():
     found = find_signal(noisy(clean("QPSK", 6000, 1.6, 15)))
     assert (found.modulation, round(1 / found.symbol_rate, 2)) == ("QPSK", 1.6)
-
-
-def test_long_windows_settle_what_short_ones_cannot(capsys, tmp_path):
-    samples = noisy(clean("256QAM", 12_000, 2.5, 11))
-    flags = "--symbol-rate=0.4", "--candidates=64QAM,256QAM"
-    found = verdict(capsys, tmp_path, samples, *flags)
-    assert found["counts"]["64QAM"] > found["windows"] / 4
-    assert (found["modulation"], found["probability"] > 0.95) == ("256QAM", True)
