@@ -22,6 +22,7 @@ from .tuning import Tuning
 from .windower import Windower
 
 _LEAST_SNR_DB = -6.0  # a sensor that fits the others' symbols this well is aligned
+_PROOF = 20.0  # or one whose SNR times the symbols is this; chance gives a search about 10
 _STRONG_DB = 6.0
 _LONGEST_PAUSE = 256  # windows between searches for a sensor that stays lost
 _SYMBOLS_PER_PAIR = 40_000  # classifying these earns one fruitless comparison of two streams
@@ -102,9 +103,10 @@ class Synchroniser:
             return
         self._silence = 0
         trusted, due = [], False
+        least_db = min(_LEAST_SNR_DB, 10 * math.log10(_PROOF / max(1, len(decision.symbols))))
         for row, estimate in enumerate(decision.sensors):
             sensor = self._sensors[row]
-            if estimate.used and estimate.snr_db > _LEAST_SNR_DB:
+            if estimate.used and estimate.snr_db > least_db:
                 sensor.misses, sensor.eager = 0, False
                 trusted.append(row)
             else:
