@@ -10,14 +10,12 @@ from workloads import ECHO_MODULATIONS, ECHOES, shares
 from gemamc.simulator import Window
 
 ONE_SENSOR = {"num_sensors": 1, "num_symbols": 2048}
-CHANNELS: dict[str, dict[str, Any]] = {
-    "spread 0.5": {**ONE_SENSOR, "delay_spread": 0.5},
-    "spread 1": ONE_SENSOR,
-    "spread 1 ": {},
-    "spread 2": {"delay_spread": 2},
-    "interferer as strong": {"delay_spread": 0, "interferer_db": 0},
-    "interferer 10 dB stronger": {"delay_spread": 0, "interferer_db": 10},
-}
+CHANNELS: list[tuple[str, dict[str, Any]]] = [
+    ("spread 1", ONE_SENSOR),
+    ("spread 1", {}),
+    ("spread 2", {"delay_spread": 2}),
+    ("interferer 10 dB stronger", {"delay_spread": 0, "interferer_db": 10}),
+]
 SPS, PATHS, SNR = 4, 6, 100
 
 
@@ -47,10 +45,10 @@ def main() -> None:
         sent = [window.modulation for window in windows]
         cell = shares(zip(sent, map(classifier.classify, heard), strict=True))
         size = f"{len(heard[0])}, {len(windows[0].symbols):,}"
-        print(f"| {size} | {label.strip()} | {cell} |", flush=True)
+        print(f"| {size} | {label} | {cell} |", flush=True)
 
     print("| Sensors, symbols | Channel | Right (confidently wrong), % |\n| --- | --- | --- |")
-    for label, changes in CHANNELS.items():
+    for label, changes in CHANNELS:
         windows = ECHOES.windows(trials, ECHO_MODULATIONS, **changes)
         print_row(label, windows, [window.samples for window in windows])
     for changes in ONE_SENSOR, {}:
