@@ -28,7 +28,6 @@ _LEAST = 200.0  # independent samples, below which few signals are named
 _LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
-_MAIN_LOBE = 1.5  # symbol rates, of MSK
 _PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
 _WITH_CARRIER = ("CW", "AM", "OOK", "FM")
 _CLEAR_SNR = 4.0
@@ -176,22 +175,27 @@ def _is_carrier(box: Box) -> bool:
 def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
     """Whether a model takes for noise much of what stands clear of the noise.
 
-    Or whether neighbours left less than its main lobe: any sliver of a band fits as faster keying.
+    Any sliver of a band roughly fits keying that is faster than it is wide, so that must fit well.
     """
-    if box.band.width * signal.sps < 1 and box.clear.width * signal.sps < _MAIN_LOBE:
-        return True
-    return snr_db < min(_GOOD_FIT_DB, decibels(box.power * signal.sps / box.noise) - _SHORTFALL_DB)
+    promised = decibels(box.power * signal.sps / box.noise)
+    if box.band.width * signal.sps < 1:
+        return snr_db < min(2 * _GOOD_FIT_DB, promised - _SHORTFALL_DB / 2)
+    return snr_db < min(_GOOD_FIT_DB, promised - _SHORTFALL_DB)
+
+
+def _has_carrier(box: Box, signal: Signal) -> bool:
+    """Whether one line holds nearly all the power, or much of it in the signal's middle."""
+    if not (box.bumps and box.bumps[0].carrier) or box.time.width * box.band.width < _LEAST:
+        return False
+    is_central = abs(box.bumps[0].center - signal.center) * signal.sps < 0.1
+    return box.is_carrier or (is_central and box.bumps[0].carrier > box.power / 3)
 
 
 def _fills(signal: Signal, modulation: str, box: Box) -> bool:
     """Whether the receiver's signal is the box's, and not one tone of it or a neighbour."""
     if not box.band.widened(box.band.width / 4).holds(signal.center):
         return False
-    if (
-        box.is_carrier
-        and box.time.width * box.band.width > _LEAST
-        and modulation not in _WITH_CARRIER
-    ):
+    if modulation not in _WITH_CARRIER and _has_carrier(box, signal):
         return False
     if modulation == "CW":
         return _is_carrier(box)

@@ -139,10 +139,12 @@ class Tracker:
 
     def _described(self, track: SignalTrack, number: int) -> ScannedSignal:
         name, rate = track.name, self._rate
-        # The receiver finds a carrier exactly, but any part of FM or OFDM satisfies it.
+        # The receiver finds a centre exactly, but any part of FM or OFDM satisfies it, and so
+        # does a clock line of Manchester-coded OOK.
         has_line = track.box.bumps and track.box.bumps[0].carrier
         rough = track.box.center if has_line else track.band.middle
         is_exact = name.is_named and name.modulation not in ("FM", "OFDM")
+        is_exact &= not (has_line and name.modulation == "OOK")
         center = name.signal.center if is_exact and name.signal else rough
         is_bare = name.modulation == "CW" and track.box.is_carrier
         width = (
