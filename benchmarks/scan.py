@@ -30,7 +30,7 @@ FT8_IN_ITS_BAND = 17  # dB, from an SNR in 2,500 Hz to one in 50 Hz
 def bands(args):
     """Ten emitters of all families in 0.5 s at 2.4 MS/s."""
     counts = Counter()
-    for seed in range(args.seed, args.seed + (args.trials or 30)):
+    for seed in range(args.seed, args.seed + (args.trials or 20)):
         stations = random_band(seed, LENGTH)
         rows = scan(np.concatenate(list(band(stations, LENGTH, seed))), RATE)
         pairs, extra = matched(stations, rows, LENGTH)
@@ -52,7 +52,7 @@ def noise(args):
     """Half of it is white, and half slopes by 20 dB."""
     rng, rows, length = np.random.default_rng(args.seed), 0, 1 << 22
     slope = 10 ** np.fft.fftfreq(length).astype(np.float32)
-    for trial in range(trials := args.trials or 72):
+    for trial in range(trials := args.trials or 50):
         samples = rng.standard_normal(2 * length, np.float32).view(np.complex64)
         rows += len(scan(np.fft.ifft(samples * slope) if trial % 2 else samples, RATE))
     print(f"{rows} rows in {trials * length:.2g} samples")
@@ -60,7 +60,7 @@ def noise(args):
 
 def snr(args):
     """Detection alone, of QPSK at 16 samples per symbol in 2^17 samples."""
-    trials, levels, sps, length = args.trials or 20, (-4, -2, 0, 2, 4, 8, 12), 16, 1 << 17
+    trials, levels, sps, length = args.trials or 10, (-4, -2, 0, 2, 4, 8, 12), 16, 1 << 17
     print("| Es/N0 of each sensor (dB) | " + " | ".join(map(str, levels)) + " |")
     print("| --- " * (len(levels) + 1) + "|")
     for symbols, sensors in ((8192, 1), (8192, 4), (500, 1), (500, 4), (50, 1), (50, 4)):
@@ -119,7 +119,7 @@ def is_row_of(signal, row):
     return is_then and abs(row.center - signal["center"]) < signal["bandwidth"] / 4
 
 
-def scanned_file(seed, seconds):
+def scanned_file(seed, seconds, repeats=1):
     """The command's wall time, its CPU time, and the peak memory of any command so far."""
     length = round(seconds * RATE)
     with tempfile.TemporaryDirectory() as folder:
@@ -127,6 +127,12 @@ def scanned_file(seed, seconds):
         with path.open("wb") as file:
             for piece in band(random_band(seed, length), length, seed):
                 piece.tofile(file)
+        with path.open("ab") as file:
+            for _ in range(repeats - 1):
+                for offset in range(0, 8 * length, 1 << 23):
+                    np.fromfile(
+                        path, "u1", min(1 << 23, 8 * length - offset), offset=offset
+                    ).tofile(file)
         command = [sys.executable, "-m", "gemamc", "scan", path, "--sample-rate", str(RATE)]
         before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -142,8 +148,9 @@ def speed(args):
 
 
 def memory(args):
-    for seconds in (3, 30):
-        print(f"{seconds} s: {scanned_file(args.seed, seconds)[2]:.0f} MB in the larger process")
+    for repeats in (1, 10):
+        peak = scanned_file(args.seed, 2.5, repeats)[2]
+        print(f"{2.5 * repeats:g} s: {peak:.0f} MB in the larger process", flush=True)
 
 
 def main():

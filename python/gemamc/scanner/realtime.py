@@ -13,7 +13,7 @@ from .options import ScanOptions
 from .scanner import Scanner
 from .track import SignalTrack
 
-_BACKLOG = 4  # stretches that may wait, while a crowd of new signals is named
+_BACKLOG = 4.0  # seconds of samples that may wait, while a crowd of new signals is named
 _STALE = 5.0  # seconds for which a burst that has ended may wait for its name
 _MOST_SAMPLES = 1 << 24  # that may wait, all sensors together
 
@@ -30,7 +30,8 @@ class RealTimeScanner(Worker, Scanner):
     ) -> None:
         Scanner.__init__(self, options, warn)
         Worker.__init__(self, publish, on_error)
-        self._backlog = min(_BACKLOG, max(2, _MOST_SAMPLES // options.num_sensors // self._hop))
+        waiting = min(_BACKLOG * options.sample_rate, _MOST_SAMPLES / options.num_sensors)
+        self._backlog = max(4, int(waiting // self._hop))
         self._has_named = False
 
     def room(self, lead: int = 0) -> list[int]:
