@@ -201,8 +201,9 @@ class Trials:
 def _is_idle(symbols: Samples) -> bool:
     """Whether they repeat within a short period, or seldom change, as the trace of a tone does."""
     values = symbols - symbols.mean()
-    likeness = np.abs(fft.ifft(np.abs(fft.fft(values, 2 * len(values))) ** 2)[:_LONGEST_PATTERN])
-    return bool(likeness[1] >= _SLOW * likeness[0] or likeness[1:].max() > _SAME * likeness[0])
+    likeness = fft.ifft(np.abs(fft.fft(values, 2 * len(values))) ** 2)[:_LONGEST_PATTERN]
+    is_slow = likeness[1].real >= _SLOW * likeness[0].real  # Manchester's is negative
+    return bool(is_slow or np.abs(likeness[1:]).max() > _SAME * likeness[0].real)
 
 
 def _true_length(symbols: Samples) -> float:
