@@ -39,7 +39,7 @@ _LEAST_NEWS = 0.3  # of the power; a preamble in half of the window leaves 0.6
 _PREAMBLE_MEMORY = 0.9  # what alternating symbols in half of the window give
 _PARTS, _SHORTEST_PART = 4, 16  # stretches of a window, and symbols in one
 _SILENCE = 0.2  # of the mean power
-_ALTERNATING = 0.3  # of the symbols, beyond three deviations of chance
+_ALTERNATING = 0.3  # of the symbols, beyond what chance gives
 _LEAST_STRAYS = 3.5  # symbols; junk falls near a given point a tenth of the time
 _FEW_POINTS = 0.35  # of those that random symbols would visit
 _IDLE_SHARE = 0.1  # of a point's fair share of the symbols
@@ -153,7 +153,8 @@ def _alternating(symptoms: Symptoms) -> bool:
     roots = points if symmetry == 4 else points * points
     sums = [complex(roots[first::period].dot(roots[first::period])) for first in range(period)]
     swing = abs(sums[0] - sums[1]) if symmetry == 4 else sum(map(abs, sums))
-    return bool(swing > _ALTERNATING * symptoms.count + 3 * math.sqrt(symptoms.count))
+    chance = (2 if symmetry == 8 else 3) * math.sqrt(symptoms.count)
+    return bool(swing > _ALTERNATING * symptoms.count + chance)
 
 
 def _gaussian(symptoms: Symptoms) -> bool:
