@@ -35,7 +35,7 @@ def run_locally(batches: Sequence[Batch], workers: int) -> Finished:
         pool.shutdown(cancel_futures=True)
 
 
-class _Job:
+class _BatchJob:
     """Runs a batch when Dask's `loads` unpacks it, which is then the task.
 
     Given our own function, Dask would import gemamc outside any task, where a failure gives a
@@ -65,7 +65,7 @@ def run_on_dask(batches: Sequence[Batch], address: str) -> Finished:
     with client:
         if not client.nthreads():
             print(f"gemamc: waiting for a worker to join {address}", file=sys.stderr)
-        jobs = (dumps(_Job(batch)) for batch in batches)
+        jobs = (dumps(_BatchJob(batch)) for batch in batches)
         try:
             yield from _completed(client.get_executor(pure=False), loads, jobs)
         except (CancelledError, distributed.KilledWorker) as error:
