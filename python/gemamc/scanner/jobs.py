@@ -13,7 +13,7 @@ _Outcome = TypeVar("_Outcome")
 _IN_HAND = 2  # jobs that the helper holds, so that it does not idle while this process is busy
 
 
-class Job(Generic[_Outcome]):
+class PureCall(Generic[_Outcome]):
     """A call without side effects: where and when it runs changes nothing."""
 
     def __init__(self, function: Callable[..., _Outcome], *arguments: Any) -> None:
@@ -35,7 +35,7 @@ class Helper:
             self._started = pool.submit(warm_up)
         self._in_hand: list[Future[Any]] = []
 
-    def finish(self, job: Job[Any], later: list[Job[Any]]) -> None:
+    def finish(self, job: PureCall[Any], later: list[PureCall[Any]]) -> None:
         """Get `job` done. Whichever process would be idle meanwhile does `later` ones."""
         while True:
             waiting = [other for other in later if other.future is None]
@@ -51,7 +51,7 @@ class Helper:
                 return
             waiting[0].run_here()
 
-    def _hand_out(self, waiting: list[Job[Any]]) -> None:
+    def _hand_out(self, waiting: list[PureCall[Any]]) -> None:
         self._in_hand = [future for future in self._in_hand if not future.done()]
         while waiting and self._started.done() and len(self._in_hand) < _IN_HAND:
             job = waiting.pop(0)
@@ -60,7 +60,7 @@ class Helper:
             self._in_hand.append(job.future)
 
 
-def outcome(job: Job[_Outcome], helper: Helper | None, later: list[Job[Any]]) -> _Outcome:
+def outcome(job: PureCall[_Outcome], helper: Helper | None, later: list[PureCall[Any]]) -> _Outcome:
     if helper:
         helper.finish(job, later)
     return job.future.result() if job.future else job.function(*job.arguments)

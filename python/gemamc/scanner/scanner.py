@@ -14,7 +14,7 @@ from ..stream.tags import Tag
 from ..stream.windower import Shape, Windower
 from .channeliser import Channeliser
 from .found import SignalEvent, WaterfallRows
-from .jobs import Helper, Job, outcome
+from .jobs import Helper, PureCall, outcome
 from .naming import Name
 from .options import ScanOptions
 from .spectrogram import Range
@@ -34,7 +34,7 @@ class _Pending(NamedTuple):
     start: int
     core: Range
     tuning: float | None
-    job: Job[Findings | None]
+    job: PureCall[Findings | None]
 
 
 class Scanner:
@@ -62,7 +62,7 @@ class Scanner:
         self.windower.pin = 0
         self._tracker = Tracker(options.sample_rate, self._hop)
         self._helper, self._pending = helper, deque[_Pending]()
-        self._namings: dict[SignalTrack, Job[Name]] = {}
+        self._namings: dict[SignalTrack, PureCall[Name]] = {}
         self._tuning: float | None = None
         self._warned: set[str] = set()
 
@@ -126,11 +126,11 @@ class Scanner:
         track.take(name, look)
         return True
 
-    def _naming(self, track: SignalTrack) -> Job[Name]:
+    def _naming(self, track: SignalTrack) -> PureCall[Name]:
         """One made ahead of its turn stands, unless a name found since is now expected."""
         expected, job = self._tracker.expected_of(track), self._namings.get(track)
         if not (job and job.arguments[0] is track.look and job.arguments[1] == expected):
-            job = self._namings[track] = Job(self.options.namer.name, track.look, expected)
+            job = self._namings[track] = PureCall(self.options.namer.name, track.look, expected)
         return job
 
     def _examine_next(self, at_end: bool) -> bool:
@@ -157,7 +157,7 @@ class Scanner:
         windower.seek(windower.position + count)
         windower.pin = windower.position - options.stretch
         shown = (core, _WATERFALL_ROWS[options.is_file]) if self.watch else None
-        job = Job(examine, samples, start, options.sample_rate, shown)
+        job = PureCall(examine, samples, start, options.sample_rate, shown)
         return _Pending(samples, start, core, tuning, job)
 
     def _follow(self, stretch: _Pending, findings: Findings | None) -> None:
