@@ -65,7 +65,7 @@ class Fm(Family):
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
         if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD:
-            if steadiness.half_width < signal.sps / 2 or steadiness.snr < 4 * _THRESHOLD:
+            if steadiness.half_width < signal.sps / 3:  # noise fills the band, even if resampled
                 return None
             limited = {"FM": _LIMITED * signal.num_symbols}
             return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
