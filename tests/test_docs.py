@@ -87,6 +87,15 @@ def test_links_lead_somewhere(page):
     assert not broken
 
 
+def test_the_readmes_figures_are_those_of_the_pages_that_measure_them():
+    section = read(ROOT / "README.md").split("## How well it works")[1].split("\n## ")[0]
+    rows = re.findall(r"(?m)^\| \[.*?\]\(([\w/.]+).*?\|(.*)\|$", section)
+    assert len(rows) >= 5
+    number = re.compile(r"\d+(?:\.\d+)?")
+    for page, result in rows:
+        assert set(number.findall(result)) <= set(number.findall(read(ROOT / page))), page
+
+
 def commands(page):
     """The `gemamc` commands in a page's shell blocks, less synopses with [optional] parts."""
     text = "\n".join(fenced(read(page), {"sh", "bash", "console"})).replace("\\\n", " ")
