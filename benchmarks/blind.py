@@ -2,7 +2,7 @@
 
     python benchmarks/blind.py [--trials N]
 
-One sensor, 16QAM at 6.3 samples a symbol, at a random offset. An estimate is right if the rate
+One sensor, 16QAM at 6.3 samples per symbol, at a random offset. An estimate is right if the rate
 is within 0.5% and the centre within 0.1 symbol rates, which is what the classifier takes up.
 """
 

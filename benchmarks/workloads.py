@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gemamc import Classifier, Decision, simulate
-from gemamc.simulator import Source, Window
+from gemamc.simulator import SimulatedWindow, Source
 
 CONFIDENT = 0.9
 
@@ -21,13 +21,13 @@ class Workload(NamedTuple):
 
     def windows(
         self, count: int, modulations: Sequence[str] | None = None, **changes: Any
-    ) -> list[Window]:
+    ) -> list[SimulatedWindow]:
         """Seeded windows that cycle through `modulations`, by default the candidates."""
         names = modulations or list(self.classifier().settings.candidates)
         channel = {**self.channel, **changes}
         return [simulate(names[n % len(names)], seed=n, **channel) for n in range(count)]
 
-    def steady_stream(self, count: int, seed: int, **changes: Any) -> list[Window]:
+    def steady_stream(self, count: int, seed: int, **changes: Any) -> list[SimulatedWindow]:
         """Successive windows of one candidate, through Rayleigh gains that are drawn once."""
         names, channel = list(self.classifier().settings.candidates), {**self.channel, **changes}
         fades = np.random.default_rng(seed).exponential(size=channel["num_sensors"])

@@ -24,7 +24,7 @@ _NEIGHBOURHOODS = 24
 
 class ClockLine(NamedTuple):
     symbol_rate: float
-    """Cycles a sample."""
+    """Cycles per sample."""
     evidence: float
     """Minus the log of the chance that noise reaches this height at one frequency."""
 

@@ -53,7 +53,7 @@ class _Guess(NamedTuple):
 
 class _Finding(NamedTuple):
     evidence: float
-    parameters: SignalParameters  # in cycles a sample
+    parameters: SignalParameters  # in cycles per sample
 
 
 def estimate_linear(
@@ -90,7 +90,7 @@ def estimate_without_edges(rows: Samples, near: float | None) -> SignalParameter
 
 
 def rough_offset(samples: Samples, sps: float, near: float | None) -> float | None:
-    """Where a bump about a symbol rate wide lies, in cycles a sample: the best guess at the
+    """Where a bump about a symbol rate wide lies, in cycles per sample: the best guess at the
     centre of a signal that is too weak for `estimate_parameters`, or is no PSK or QAM."""
     try:
         bands = find_bands(prepared(samples)[0], 1 / sps, near)

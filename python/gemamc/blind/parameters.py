@@ -54,7 +54,7 @@ def estimate_parameters(
     Args:
         samples: Shape (sensors, samples) or (samples,), complex or real. The sensors need not
             be aligned, and those that hear nothing do no harm.
-        sample_rate: In Hz, or 1 for results in cycles a sample.
+        sample_rate: In Hz, or 1 for results in cycles per sample.
         symbol_rate: If known; it is returned as given.
         center: The signal's offset, if known to half the symbol rate; it is refined.
         rolloff: If known; it is returned as given. FSK and OOK have none, and get 0.3.

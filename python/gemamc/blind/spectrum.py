@@ -1,4 +1,4 @@
-"""Power spectra, and the bumps in them that may be signals. Frequencies are cycles a sample."""
+"""Power spectra, and the bumps in them that may be signals. Frequencies are cycles per sample."""
 
 from __future__ import annotations
 

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, default, meaning in (
         ("--sensors", "1,5", "numbers of sensors"),
         ("--snr", "0:15:5", "each sensor's mean Es/N0 in dB"),
-        ("--symbols", "100", "symbols a window"),
+        ("--symbols", "100", "symbols per window"),
     ):
         add(flag, type=_numbers, default=default, metavar="LIST", help=f"{meaning} ({default})")
     add(

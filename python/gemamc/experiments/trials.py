@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
-from ..simulator import Scenario, Window, simulate
+from ..simulator import Scenario, SimulatedWindow, simulate
 from ..simulator.scenario import scenario_from
 
 PAPER_CANDIDATES = ("8PSK", "8QAM", "16PSK", "16QAM")
@@ -77,7 +77,7 @@ class Trial:
         return zlib.crc32(json.dumps(place).encode()), self.index, self.seed
 
     @cached_property
-    def window(self) -> Window:
+    def window(self) -> SimulatedWindow:
         return simulate(self.modulation, seed=self._entropy, **self.cell.keywords)
 
     def random(self) -> np.random.Generator:

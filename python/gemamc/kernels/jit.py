@@ -38,7 +38,7 @@ def _digest(source: Path) -> str:
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explains the wait, once, when a kernel is not in the cache."""
 
-    message: str | None = "compiling its kernels; this takes up to a minute, once"
+    message: str | None = "compiling its kernels; this takes a minute or two, once"
 
     def on_start(self, started: Any) -> None:
         module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""

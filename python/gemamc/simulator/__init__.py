@@ -7,7 +7,7 @@ All three take the keywords of `Scenario`.
 from .channel import Channel
 from .fading import Truth
 from .scenario import Scenario
-from .source import Source, Window, simulate
+from .source import SimulatedWindow, Source, simulate
 from .waveforms import OTHER_SIGNALS
 
-__all__ = ["OTHER_SIGNALS", "Channel", "Scenario", "Source", "Truth", "Window", "simulate"]
+__all__ = ["OTHER_SIGNALS", "Channel", "Scenario", "Source", "Truth", "SimulatedWindow", "simulate"]

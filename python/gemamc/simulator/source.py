@@ -20,7 +20,7 @@ from .track import Complexes, Track
 
 
 @dataclass(frozen=True, eq=False)
-class Window(Truth):
+class SimulatedWindow(Truth):
     """One window of samples with its `Truth`."""
 
     samples: Samples = field(repr=False)
@@ -73,7 +73,7 @@ class Source:
             wanted -= size
         return joined(pieces, self.scenario.num_sensors), truths
 
-    def next_window(self) -> Window:
+    def next_window(self) -> SimulatedWindow:
         """The next whole block. What `read` left of the current one is skipped."""
         self.read(self._receivers.remaining)
         truth = self._begin_block()
@@ -81,7 +81,7 @@ class Source:
         sent, first = self._transmission.symbols, truth.first_symbol
         stop = first + self._receivers.scenario.num_symbols
         symbols = np.zeros(0, np.complex128) if sent is None else sent.between(first, stop)
-        return Window(**vars(truth), samples=samples, symbols=symbols)
+        return SimulatedWindow(**vars(truth), samples=samples, symbols=symbols)
 
     def _begin_block(self) -> Truth:
         with self._updating:
@@ -105,7 +105,7 @@ class Source:
         return truth
 
 
-def simulate(modulation: Modulations = "QPSK", **settings: Any) -> Window:
+def simulate(modulation: Modulations = "QPSK", **settings: Any) -> SimulatedWindow:
     """One window cut from a running stream, with its truth. Takes the keywords of `Scenario`.
 
     `simulate("16QAM", num_sensors=5, snr_db=5, seed=1).samples` is what `Classifier.classify`

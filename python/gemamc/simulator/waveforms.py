@@ -15,7 +15,7 @@ from .pulses import Reals
 from .scenario import Scenario
 from .track import Complexes
 
-OVERSAMPLING = 8  # a waveform's samples a symbol
+OVERSAMPLING = 8  # a waveform's samples per symbol
 _CHUNK = 256  # symbols
 _OFDM_CARRIERS, _OFDM_PREFIX = 64, 16
 
@@ -36,7 +36,7 @@ def random_symbols(
 
 
 def _frequency_modulated(frequencies: Iterator[Reals]) -> Iterator[Complexes]:
-    """`frequencies` are in cycles a symbol, one a waveform sample."""
+    """`frequencies` are in cycles per symbol, one per waveform sample."""
     cycles = np.zeros(1)
     for frequency in frequencies:
         cycles = cycles[-1] % 1 + np.cumsum(frequency) / OVERSAMPLING

@@ -18,7 +18,7 @@ class multi_sensor_source(SimulationBlock):
         num_sensors: the number of outputs.
         modulation: a name, several that take turns, or a mapping of names to points. Any
             candidate is a name, and so are "noise", "tone" and "FSK".
-        sps: samples a symbol: any real number above 1, or 1 for bare symbols.
+        sps: samples per symbol: any real number above 1, or 1 for bare symbols.
         snr_db: mean Es/N0, for all sensors or for each.
         dwell: fading blocks that each of several modulations lasts.
         tag_key: key of the tag that holds each fading block's true values; None for no tags.
