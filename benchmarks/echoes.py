@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, channels, gr
 from workloads import ECHO_MODULATIONS, ECHOES, shares
 
-from gemamc.simulator import Window
+from gemamc.simulator import SimulatedWindow
 
 ONE_SENSOR = {"num_sensors": 1, "num_symbols": 2048}
 CHANNELS: list[tuple[str, dict[str, Any]]] = [
@@ -19,7 +19,7 @@ CHANNELS: list[tuple[str, dict[str, Any]]] = [
 SPS, PATHS, SNR = 4, 6, 100
 
 
-def through_stock_fading(window: Window, seed: int) -> np.ndarray:
+def through_stock_fading(window: SimulatedWindow, seed: int) -> np.ndarray:
     """A noiseless `window` through `selective_fading_model`, with a spread of one symbol."""
     rng, top = np.random.default_rng(seed), gr.top_block()
     sinks = [blocks.vector_sink_c() for _ in window.samples]
@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=300, help="per row")
     trials, classifier = parser.parse_args().trials, ECHOES.classifier()
 
-    def print_row(label: str, windows: list[Window], heard: list[np.ndarray]) -> None:
+    def print_row(label: str, windows: list[SimulatedWindow], heard: list[np.ndarray]) -> None:
         sent = [window.modulation for window in windows]
         cell = shares(zip(sent, map(classifier.classify, heard), strict=True))
         size = f"{len(heard[0])}, {len(windows[0].symbols):,}"

@@ -14,7 +14,7 @@ from workloads import ECHO_MODULATIONS, ECHOES, PAPER, RADIOS, Workload
 from yardstick import cpu_seconds, sources, stock_receiver_seconds
 
 from gemamc import Classifier
-from gemamc.simulator import Window
+from gemamc.simulator import SimulatedWindow
 
 ROUNDS = 5
 FIRST_DECISION = """
@@ -62,7 +62,7 @@ def library(workload: Workload, count: int, modulations: Sequence[str] | None = 
     against_the_yardstick(workload, "`classify`", windows, ours)
 
 
-def block(workload: Workload, streams: Sequence[Sequence[Window]]) -> None:
+def block(workload: Workload, streams: Sequence[Sequence[SimulatedWindow]]) -> None:
     ours = partial(sink_seconds, workload, [np.hstack([w.samples for w in s]) for s in streams])
     windows = [window.samples for stream in streams for window in stream]
     against_the_yardstick(workload, "`gem_amc_sink`", windows, ours)

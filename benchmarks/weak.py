@@ -8,14 +8,14 @@ from workloads import RADIOS
 from gemamc import Classifier
 from gemamc.families.linear.model import Model
 from gemamc.paper import algorithms
-from gemamc.simulator import Window
+from gemamc.simulator import SimulatedWindow
 from gemamc.stream import Pipeline
 
 LEVELS = (-5, 0, 5)
 SETTLING, SCORED = 10, 6  # windows
 
 
-def clairvoyant(model: Model, window: Window) -> str:
+def clairvoyant(model: Model, window: SimulatedWindow) -> str:
     """The likeliest candidate, given every sensor's true gain, phase, delay, offset and noise."""
     times = np.arange(window.samples.shape[1]) / model.settings.sps
     tuned = window.samples * np.exp(-2j * np.pi * window.cfos[:, None] * times)
@@ -26,7 +26,7 @@ def clairvoyant(model: Model, window: Window) -> str:
     return model.names[int(np.argmax(scores))]
 
 
-def hits(classifier: Classifier, windows: list[Window]) -> list[float]:
+def hits(classifier: Classifier, windows: list[SimulatedWindow]) -> list[float]:
     """Shares right: of the bound; of single windows and then of the stream, by `best` and name."""
     sent, model = windows[0].modulation, Model(classifier.settings)
     pipeline = Pipeline(classifier, len(windows[0].samples), len(windows[0].symbols))
