@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gemamc.cli import main
+from gemamc.stream.verdict import Evidence
 from recording_files import classify, clean, names, noise, noisy, write_sigmf
 
 KNOWN = ("--symbol-rate", "250k", "--rolloff", "0.3", "--center", "0")
@@ -54,6 +55,17 @@ def test_a_long_recording_settles_what_its_windows_cannot(capsys, tmp_path, modu
     (verdict,) = classify(capsys, meta, *flags, "--verdict")
     assert verdict["modulation"] == modulation
     assert verdict["probability"] > 0.9
+
+
+def test_long_windows_settle_a_close_verdict(capsys, tmp_path):
+    meta = write_sigmf(tmp_path / "a", noisy(clean("256QAM", 32_000, snr_db=11)))
+    flags = *KNOWN, "--candidates", "64QAM,256QAM"
+    evidence = Evidence()
+    for message in classify(capsys, meta, *flags):
+        evidence.add(message)
+    assert evidence.verdict().probabilities["256QAM"] < 0.8
+    (verdict,) = classify(capsys, meta, *flags, "--verdict")
+    assert verdict["probabilities"]["256QAM"] > 0.9
 
 
 @pytest.mark.parametrize("expected", ["none", "unknown"])
