@@ -54,7 +54,10 @@ class DcOffset:
             len(samples), count, self._part_length
         )
         with np.errstate(all="ignore"):
-            means = parts.sum(axis=2) / np.float64(self._part_length)
+            sums = parts.sum(axis=2)
+            if not np.isfinite(sums).all():  # single precision is quicker, but may overflow
+                sums = parts.sum(axis=2, dtype=np.complex128)
+            means = sums / np.float64(self._part_length)
         return np.where(np.isfinite(means), means, 0).astype(np.complex128)
 
 
