@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ..units import quantity, seconds
-from ._recording import add_recording_arguments
+from ._recording import add_progress_argument, add_recording_arguments
 
 DEFAULT_SYMBOLS = 256
 
@@ -84,11 +84,7 @@ def _add_output_arguments(group: argparse._ArgumentGroup) -> None:
         metavar="IMAGE",
         help="draw the spectrum, constellations and decisions (default: FILE's name with .png)",
     )
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a progress bar even if standard error is not a terminal, or never",
-    )
+    add_progress_argument(group)
 
 
 def _numbers(text: str) -> list[float]:

@@ -31,6 +31,14 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     add("--allow-truncated", action="store_true", help="read what is left of a damaged file")
 
 
+def add_progress_argument(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar even if standard error is not a terminal, or never",
+    )
+
+
 def opened(args: argparse.Namespace) -> Recording:
     names = ("sample_rate", "format", "num_channels", "real", "sensors", "allow_truncated")
     return open_recording(

@@ -21,7 +21,7 @@ from ..stream import Result
 from ..stream.verdict import Evidence
 from ._classify_arguments import add_receiver_arguments
 from ._receiver import chosen_classifier, described_span, receiver_options
-from ._recording import opened
+from ._recording import add_progress_argument, opened
 
 _ROW = "{:>11} {:>11}  {:<7} {:<11} {:>8}"
 
@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="known bits (0x1ACFFC1D, 0b0110...) or points (1+1j,1-1j,...) that fix the turn",
     )
     add("--every-window", action="store_true", help="cut windows back to back, not inside bursts")
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add(
         "-o",
         "--output",
@@ -46,11 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="cf32, or SigMF if it ends in .sigmf-data or .sigmf-meta; - is standard output",
     )
     add("--json", action="store_true", help="print one JSON object per start, change and loss")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a progress bar even if standard error is not a terminal, or never",
-    )
+    add_progress_argument(output)
 
 
 def run(args: argparse.Namespace) -> int:

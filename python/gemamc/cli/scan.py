@@ -21,7 +21,7 @@ from ..scanner.jobs import Helper
 from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
 from ..scanner.playback import finished, played
 from ..scanner.scanner import Scanner
-from ._recording import add_recording_arguments, chosen_span, opened
+from ._recording import add_progress_argument, add_recording_arguments, chosen_span, opened
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="where more are on at once, take the strongest (default: %(default)s)",
     )
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("--json", action="store_true", help="print one object per signal or burst, as each ends")
     add("--annotate", action="store_true", help="add the signals to the SigMF metadata")
     add(
@@ -45,11 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="IMAGE",
         help="draw a waterfall with a box on each signal (default: FILE's name with .png)",
     )
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a progress bar even if standard error is not a terminal, or never",
-    )
+    add_progress_argument(output)
 
 
 def run(args: argparse.Namespace) -> int:

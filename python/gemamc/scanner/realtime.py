@@ -40,11 +40,8 @@ class RealTimeScanner(Worker, Scanner):
 
     def push(self, chunks: Sequence[Samples], tags: Iterable[Tag] = ()) -> None:
         with self._changed:
-            windower, reach = self.windower, self.windower.reach
-            windower.push(chunks, tags)
-            if windower.reach > reach:
-                self._may_have_ended = False
-                self._notice_arrival()
+            self._receive(chunks, tags)
+            windower = self.windower
             if self._stretches_waiting() > self._backlog:
                 windower.skip(self._backlog)
                 windower.pin = windower.position - self._margin

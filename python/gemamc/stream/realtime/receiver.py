@@ -50,11 +50,8 @@ class RealTimeReceiver(Worker, Receiver):
 
     def push(self, chunks: Sequence[Samples], tags: Iterable[Tag] = ()) -> None:
         with self._changed:
-            windower, reach = self.windower, self.windower.reach
-            windower.push(chunks, tags)
-            if windower.reach > reach:
-                self._may_have_ended = False
-                self._notice_arrival()
+            self._receive(chunks, tags)
+            windower = self.windower
             if windower.reach - windower.awaited > self._lead // 2:  # the worker is stuck
                 needed = (windower.awaited - windower.position) / windower.shape.hop
                 spare = min(MOST_WINDOWS, self._lead / 4 / windower.shape.hop)

@@ -6,10 +6,12 @@ import contextlib
 import gc
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from ..buffer import Samples
 from ..synchroniser import Synchroniser
+from ..tags import Tag
 from ..windower import Windower
 from .stalls import StallHandler
 
@@ -73,6 +75,14 @@ class Worker:
     def wait_until_idle(self, seconds: float) -> bool:
         with self._changed:
             return self._changed.wait_for(lambda: not (self._is_working or self._has_news), seconds)
+
+    def _receive(self, chunks: Sequence[Samples], tags: Iterable[Tag]) -> None:
+        """Add samples, and wake the worker for them. The caller holds the lock."""
+        reach = self.windower.reach
+        self.windower.push(chunks, tags)
+        if self.windower.reach > reach:
+            self._may_have_ended = False
+            self._notice_arrival()
 
     def _notice_arrival(self) -> None:
         if self.windower.reach >= self.windower.awaited:
