@@ -9,12 +9,13 @@ import numpy as np
 
 from ..blind.survey import Signal
 from ..recordings.encoding import Samples
-from ..recordings.recording import blocks
+from ..recordings.recording import Piece, blocks
 from ..report.console import Console
 from ..report.span import Span
 from ..scanner.spectrogram import Range
 from ..stream import Result
 from ..stream.options import Options
+from ..stream.playback import play
 from ..stream.receiver import Receiver
 
 _MOST_FAILURES = 1024  # stretches without a signal, held until one has been found
@@ -55,9 +56,7 @@ class Playback:
                 self._tell_notes()
                 yield from (failures.popleft() for _ in range(len(failures)))
         if failures:
-            cause = failures[0].decision.reason
-            advice = ". ".join(["give --symbol-rate", *self.span.recording.notes[:2]])
-            raise ValueError(f"could not estimate the symbol rate: {cause}; {advice}")
+            raise self.span.no_symbol_rate(failures[0].decision.reason)
         if not self.signal:
             raise ValueError("too short to classify: no window fits between its ends and retunes")
         self._tell_notes()
@@ -67,22 +66,15 @@ class Playback:
         return Playback(self.span, options, self._stop is None, self._console)._all_results()
 
     def _all_results(self) -> Iterator[Result]:
-        span, receiver = self.span, self._receiver
-        for rows, tags in blocks(span.recording, span.first, self._stop):
-            if not any(room for room, row in zip(receiver.room(), rows, strict=True) if len(row)):
-                break  # the receiver is waiting for a file that has ended
-            self._keep_if_loudest(rows)
-            receiver.push(rows, tags)
-            for result in receiver.drain():
-                yield result
-                self._show_progress()
-            self._show_progress()
-        yield from receiver.finish(short=True)
+        return play(self._receiver, self._pieces(), self._show_progress)
+
+    def _pieces(self) -> Iterator[Piece]:
+        for piece in blocks(self.span.recording, self.span.first, self._stop):
+            self._keep_if_loudest(piece.rows)
+            yield piece
 
     def _show_progress(self) -> None:
-        if self.span.stop is not None:
-            done = self._receiver.windower.position / (self.span.stop - self.span.first)
-            self._console.progress("classifying", done)
+        self._console.progress("classifying", self.span.share(self._receiver.windower.position))
 
     def _keep_if_loudest(self, rows: list[Samples]) -> None:
         length = min(map(len, rows))

@@ -15,8 +15,8 @@ class Console:
         self._wanted = sys.stderr.isatty() if show_progress is None else show_progress
         self._bar: Any = None
 
-    def progress(self, stage: str, done: float) -> None:
-        if not self._wanted:
+    def progress(self, stage: str, done: float | None) -> None:
+        if done is None or not self._wanted:
             return
         if self._bar is None or self._bar.desc != stage:
             self.close()

@@ -31,6 +31,14 @@ class Span(NamedTuple):
             message[keys.SIGNAL] = {**message.get(keys.SIGNAL, {}), **self.in_hertz(result.signal)}
         return result
 
+    def share(self, count: int) -> float | None:
+        """What part of the span `count` samples are; None where its length is not known."""
+        return None if self.stop is None else count / (self.stop - self.first)
+
+    def no_symbol_rate(self, cause: str | None) -> ValueError:
+        advice = ". ".join(["give --symbol-rate", *self.recording.notes[:2]])
+        return ValueError(f"could not estimate the symbol rate: {cause}; {advice}")
+
     def in_hertz(self, signal: Signal) -> dict[str, Any]:
         is_given = self.center is not None and signal.center == self.center / self.sample_rate
         rate = self.symbol_rate or self.sample_rate / signal.sps

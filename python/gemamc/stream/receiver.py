@@ -151,7 +151,7 @@ class Receiver:
         self._reshape(tuning, symbols - tuning.settings.span)
         return True
 
-    def finish(self, short: bool) -> Iterator[Result]:
+    def finish(self, short: bool = True) -> Iterator[Result]:
         """The results that waited for the streams' end; with `short`, even of one short window."""
         yield from self.drain(at_end=True)
         while short and self._shorten():
