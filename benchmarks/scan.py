@@ -8,44 +8,52 @@ python benchmarks/scan.py {bands,noise,snr,captures,speed,memory} [--trials N] [
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from scan_bands import RATE, matched, random_band, right_names
+from scan_bands import AUDIO_RATE, RATE, SCENES, matched, random_band, right_names
 
 from gemamc import open_recording, scan, simulate
 from gemamc.scanner.stretch import examine
-from gemamc.simulator.band import band
 
 LENGTH = 1_200_000
 FT8_IN_ITS_BAND = 17  # dB, from an SNR in 2,500 Hz to one in 50 Hz
 
 
 def bands(args):
-    """Ten emitters of all families in 0.5 s at 2.4 MS/s."""
-    counts = Counter()
-    for seed in range(args.seed, args.seed + (args.trials or 20)):
-        stations = random_band(seed, LENGTH)
-        rows = scan(np.concatenate(list(band(stations, LENGTH, seed))), RATE)
-        pairs, extra = matched(stations, rows, LENGTH)
-        counts.update(signals=len(pairs), extra=len(extra))
-        for station, row in pairs:
-            name = row.modulation if row else "missed"
-            kind = name if name in ("missed", "unknown") else "wrong"
-            counts["right" if name in right_names(station) else kind] += 1
-            if args.verbose and name not in right_names(station):
-                print("#", seed, station, row)
-        for row in extra if args.verbose else ():
-            print("#", seed, "extra", row)
-    total = counts.pop("signals")
-    print(f"{total} signals, {1 - counts['missed'] / total:.1%} found")
-    print(", ".join(f"{kind} {count} ({count / total:.1%})" for kind, count in counts.items()))
+    """Ten emitters of all families in each band: 0.5 s at 2.4 MS/s, or 30 s of audio."""
+    print("| scene | signals | found | named right | wrong name | extra rows |")
+    print("| --- " * 6 + "|")
+    for scene in args.scenes:
+        counts = Counter()
+        length, rate = (30 * AUDIO_RATE, AUDIO_RATE) if scene == "audio" else (LENGTH, RATE)
+        for seed in range(args.seed, args.seed + (args.trials or 10)):
+            emitters, samples = random_band(seed, length, scene)
+            counts += scored(emitters, scan(samples, rate), rate, args.verbose and f"# {seed}")
+        shares = [counts[key] / counts["signals"] for key in ("found", "right", "wrong", "extra")]
+        cells = [scene, str(counts["signals"]), *(f"{share:.1%}" for share in shares)]
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def scored(emitters, rows, rate, label):
+    """Each burst counts as a signal. With a `label`, the misses are printed."""
+    pairs, extra = matched(emitters, rows, rate)
+    counts = Counter(signals=len(pairs), extra=len(extra))
+    for emitter, row in pairs:
+        is_right = bool(row) and row.modulation in right_names(emitter)
+        is_wrong = bool(row) and not is_right and row.modulation != "unknown"
+        counts.update(found=bool(row), right=is_right, wrong=is_wrong)
+        if label and not is_right:
+            print(label, emitter, row)
+    for row in extra if label else ():
+        print(label, "extra", row)
+    return counts
 
 
 def noise(args):
@@ -119,25 +127,27 @@ def is_row_of(signal, row):
     return is_then and abs(row.center - signal["center"]) < signal["bandwidth"] / 4
 
 
+def write_band(path, seed, length, repeats):
+    samples = random_band(seed, length)[1]
+    with path.open("wb") as file:
+        for _ in range(repeats):
+            samples.tofile(file)
+
+
 def scanned_file(seed, seconds, repeats=1):
-    """The command's wall time, its CPU time, and the peak memory of any command so far."""
-    length = round(seconds * RATE)
+    """The command's wall time, its CPU time, and the peak memory of its larger process."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "band.cf32")
-        with path.open("wb") as file:
-            for piece in band(random_band(seed, length), length, seed):
-                piece.tofile(file)
-        with path.open("ab") as file:
-            for _ in range(repeats - 1):
-                for offset in range(0, 8 * length, 1 << 23):
-                    np.fromfile(
-                        path, "u1", min(1 << 23, 8 * length - offset), offset=offset
-                    ).tofile(file)
+        # In a process of its own: a child starts with its parent's peak memory.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_band, path, seed, round(seconds * RATE), repeats).result()
         command = [sys.executable, "-m", "gemamc", "scan", path, "--sample-rate", str(RATE)]
-        before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        wall, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return wall, sum(after[:2]) - sum(before[:2]), after.ru_maxrss / 1024
+        began = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit("the scan failed")
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def speed(args):
@@ -158,6 +168,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int)
+    parser.add_argument("--scenes", nargs="+", choices=SCENES, default=SCENES, help="for bands")
     parser.add_argument("--seed", type=int, default=1000, help="the first")
     parser.add_argument("--seconds", type=float, default=10.0, help="of the recording, for speed")
     parser.add_argument("--verbose", action="store_true", help="print each miss")
