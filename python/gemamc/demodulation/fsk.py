@@ -15,7 +15,7 @@ from scipy import fft, signal, special
 
 from ..dsp.lines import moving_mean, rotation
 from ..families.baseband import Band, Timing
-from ..families.fsk.family import _level_errors
+from ..families.fsk.family import level_errors
 from ..families.fsk.model import Keying, decide, refit, waveform
 from ..kernels.jit import Array
 from ..stream import Result
@@ -222,7 +222,7 @@ class FskTracker(SymbolTracker):
         own = rest.mean(axis=1)
         carrier = moving_mean(own, 5)
         sent = model * np.exp(1j * np.angle(carrier))[:, None]
-        soft = _level_errors(rest, keying)
+        soft = level_errors(rest, keying)
         if math.sqrt(noise) / (math.pi * keying.spacing) > _CLEAN / 2:
             soft = 0.95 * np.tanh(soft)  # it tells how sure the trellis is, and never overrules it
         loud = np.maximum(level**2, self._band)

@@ -99,8 +99,10 @@ class Contest:
             _CONVINCING if self._others else _THIN * (self._settings.max_cfo > 0)
         )
         # An equaliser can make a convincing constellation out of FSK or offset PSK.
-        is_equalised = linear.parameters.get("delay_spread", 0.0) > _MILD_SPREAD
-        is_equalised &= lead < _OPEN or is_binary or linear.best in self._linear_settings.turns
+        is_equalised = linear.parameters.get("delay_spread", 0.0) > _MILD_SPREAD * (
+            not self._others
+        )
+        is_equalised &= lead < _OPEN or is_binary or bool(self._others)
         suspects = [
             family
             for family in self._families
@@ -225,7 +227,7 @@ def _is_imitation(rival: Explanation, linear: Assessment) -> bool:
     """Through its filter, FSK can trace the distortion of real PSK, which fits far better bare."""
     is_plain = not linear.objection and linear.parameters.get("delay_spread", 0.0) < _MILD_SPREAD
     is_clearer = linear.snr_db > decibels(rival.snr) + _FAR_CLEARER_DB
-    return is_plain and is_clearer and len(rival.symbols) > 0
+    return is_plain and is_clearer and len(rival.symbols) > 0 and linear.best not in rival.replaces
 
 
 def _for(family: Family, signal: FusedSignal) -> FusedSignal:

@@ -12,6 +12,7 @@ from ..kernels.jit import Array
 from .baseband import FusedSignal
 
 TWIN_SHARE = 0.4  # for `Explanation.replaces`, where the fit itself shows which is meant
+TWIN_ODDS = 3.0  # nats, 20 to 1, that one of two nearly equal waveforms needs to be named
 NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
 MISFIT = "{} fits best, but poorly: another signal or strong echoes may lie on top of it"
 

@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, Assessment, Explanation, Family
-from .stagger import find_stagger, shaped
+from .stagger import OPEN_EYE, equalised, eye, find_stagger, shaped
 
 _WIDTH = 4  # samples per symbol
 _ROLLOFFS = (0.35, 0.6, 1.0)  # OQPSK is often sent with a wide one
@@ -44,21 +44,30 @@ class Oqpsk(Family):
             for rolloff in {signal.settings.rolloff, *_ROLLOFFS}
         }
         turn = _follow_phase(readings[0.6], samples, axes)
-        soft = {rolloff: (values * turn.conj()).real for rolloff, values in readings.items()}
-        rolloff = max(soft, key=lambda r: np.abs(soft[r]).mean() ** 2 / power_of(soft[r]))
-        level, noise = _level_and_noise(soft[rolloff])
-        bits = np.where(soft[rolloff] < 0, -1.0, 1.0)
-        found = match(samples, shaped(bits * axes, _WIDTH // 2, _WIDTH, rolloff))
+        flat = {rolloff: (values * turn.conj()).real for rolloff, values in readings.items()}
+        rolloff = max(flat, key=lambda rolloff: eye(flat[rolloff]))
+        soft, has_echoes = flat[rolloff], False
+        if eye(soft) < 2 * OPEN_EYE:
+            mended = equalised(signal.matched(1.0, cfo), times, cfo)
+            if has_echoes := eye(mended) > max(OPEN_EYE, 2 * eye(soft)):
+                soft = mended * np.resize([1, 1, -1, -1], 2 * count)
+        level, noise = _level_and_noise(soft)
+        bits = np.where(soft < 0, -1.0, 1.0)
+        pulses = (rolloff, None) if rolloff > 0.5 or has_echoes else (rolloff,)
+        fits = (match(samples, shaped(bits * axes, _WIDTH // 2, _WIDTH, p)) for p in pulses)
+        found = max(fits, key=lambda fit: fit.filtered if has_echoes else fit.flat)
         # The other sequences of bits add their likelihood to that of the best one.
         cost = 2 * count * math.log(2) + 3 * PARAMETER_COST
-        others = _others(soft[rolloff], level, noise)
+        others = _others(soft, level, noise)
+        if has_echoes:
+            found = found._replace(unexplained=0.0, snr=level**2 / noise)
         objection = MISFIT.format("OQPSK") if found.misfits or level**2 < noise else None
         if min(bits_length((bits[rail::2] > 0).astype(int)) for rail in (0, 1)) < cost / 4:
             objection = _IDLE
         return Explanation(
             scores={"OQPSK": found.evidence(cost, cost - others)},
             snr=level**2 / noise,
-            combined=(soft[rolloff] * axes).reshape(-1, 2).sum(axis=1) / (level * math.sqrt(2)),
+            combined=(soft * axes).reshape(-1, 2).sum(axis=1) / (level * math.sqrt(2)),
             symbols=(bits * axes).reshape(-1, 2).sum(axis=1) / math.sqrt(2),
             objection=objection,
             cfo=cfo,

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import fft
 
 from ..constellations import resolve_candidates
+from ..dsp.lines import rotation
 from ..settings import Settings
-from .family import NOT_A_CANDIDATE, Assessment
+from .family import NOT_A_CANDIDATE, TWIN_ODDS, Assessment
 from .linear.family import LinearFamily
 from .observation import Observation
 
@@ -22,6 +23,9 @@ _PLAIN, _TURNED = "QPSK", "pi/4-DQPSK"
 _TWINS = {_PLAIN: _TURNED, _TURNED: _PLAIN, "BPSK": "pi/2-BPSK", "pi/2-BPSK": "BPSK"}
 _TURN = 1 / 8  # cycles per symbol
 _LEAD = 4.5  # nats; the spectrum's centre then lies three deviations from QPSK's carrier
+_MSK_SPILL = 0.18  # of a symbol into each neighbour, through a root-raised-cosine filter
+_FILTERS = 0.035  # by which a radio's own filters change that
+_OVERLAPPING = "MSK or pi/2-BPSK, too weak to tell which: use longer windows, or add sensors"
 
 
 class TurnedTwin:
@@ -45,7 +49,7 @@ class TurnedTwin:
             other = self._among(window, *self._turns)
             if not other.objection and other.scores[other.best] > linear.scores[linear.best]:
                 return other._replace(scores=linear.scores | other.scores)
-        return self._nearer_twin(window, linear)
+        return _unless_overlapping(self._nearer_twin(linear))
 
     def _among(self, window: Observation, *names: str) -> Assessment:
         if names not in self._families:
@@ -53,24 +57,35 @@ class TurnedTwin:
             self._families[names] = LinearFamily(settings)
         return self._families[names].assess(window, None)
 
-    def _nearer_twin(self, window: Observation, linear: Assessment) -> Assessment:
+    def _nearer_twin(self, linear: Assessment) -> Assessment:
         """Echoes hide the spectrum's centre. Then the carrier nearer to the tuning is likelier."""
         name, scores = linear.best, linear.scores
         twin = _TWINS.get(name, name)
         turn = self._turns.get(name) or self._turns.get(twin)
         if not (turn and twin in scores and linear.parameters.get("delay_spread")):
             return linear
-        if scores[name] > scores[twin] + _LEAD:
-            return linear
         offsets = [sensor.cfo for sensor in linear.sensors.values()]
+        middle = (min(offsets) + max(offsets)) / 2
         # As for offsets with a deviation of a third of the turn.
-        odds = _LEAD * (1 - abs(min(offsets) + max(offsets)) / turn)
-        if scores[name] + odds > scores[twin]:
-            return linear._replace(scores=scores | {twin: scores[twin] - odds})
-        other = self._among(window, twin)
-        if other.objection or not other.heard:
+        odds = _LEAD * (1 - 2 * abs(middle) / turn)
+        linear = linear._replace(scores=scores | {twin: scores[name] - odds})
+        if odds >= 0:
             return linear
-        return other._replace(scores=scores | {twin: scores[twin] - odds})
+        # The twin is the same waveform. Only the carrier and the points' labels differ.
+        shift = math.copysign(turn, middle)
+        spin = shift + self._turns.get(name, 0.0) - self._turns.get(twin, 0.0)
+        turned, first = rotation(spin * np.arange(len(linear.symbols))), self._settings.span / 2
+        sensors = {
+            index: sensor._replace(
+                cfo=sensor.cfo - shift,
+                phase=math.remainder(
+                    sensor.phase + math.tau * shift * (first + sensor.delay), math.tau
+                ),
+            )
+            for index, sensor in linear.sensors.items()
+        }
+        symbols, combined = linear.symbols * turned, linear.combined * turned
+        return linear._replace(best=twin, sensors=sensors, symbols=symbols, combined=combined)
 
     def _is_suspected(self, window: Observation, linear: Assessment) -> bool:
         """A quick look: for a line in the fourth power, or else for the spectrum's centre."""
@@ -87,3 +102,17 @@ class TurnedTwin:
         (ii, iq), (qi, qq) = (row[:, lag:] @ row[:, :-lag].T).tolist()
         centre = math.atan2(qi - iq, ii + qq) / math.tau * sps / lag
         return abs(centre - sensor.cfo) > _TURN / 2
+
+
+def _unless_overlapping(linear: Assessment) -> Assessment:
+    """MSK is pi/2-BPSK whose symbols spill into their neighbours, at right angles to them."""
+    if linear.best != "pi/2-BPSK" or linear.objection:
+        return linear
+    across = linear.combined.imag[1:-1]
+    noise = float(across @ across) / len(across) + 1e-9
+    expected = np.tanh(linear.combined.real / noise)
+    neighbours = expected[2:] - expected[:-2]
+    energy = float(neighbours @ neighbours) + 1e-9
+    spill = float(neighbours @ across) / energy
+    odds = _MSK_SPILL * (spill - _MSK_SPILL / 2) / (noise / energy + _FILTERS**2)
+    return linear._replace(objection=_OVERLAPPING) if odds > -TWIN_ODDS else linear

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
 from ..baseband import FusedSignal, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
-from ..stagger import find_stagger
+from ..stagger import OPEN_EYE, Stagger, equalised, eye, find_stagger
 from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
+from .twin import TWIN, tell_from_twin
 
 _STEADY = 6.0  # `Steadiness.score`
 _MSK_TOLERANCE = 0.025  # of the index: standards allow 5%
@@ -28,16 +28,14 @@ _NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
 _WIDE = 0.75
 _WORTH_A_PULSE = 0.01  # of the signal, left unexplained
 _BLURRED_SHARE = 0.8  # of FM's score, where the tones do not stand clear
-_PULSE_REACH = 3  # symbols
 _IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
 
 
 class Fsk(Family):
     names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
-    twins = ("pi/2-BPSK",)
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        if linear.best in self.twins or find_stagger(signal, 1):
+        if find_stagger(signal, 1):
             return True
         return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
 
@@ -62,10 +60,12 @@ class Fsk(Family):
             for keying, numbers in guesses
         ]
         found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
+        if stagger and not any(one.snr > OPEN_EYE and not one.objection for one, _ in found):
+            found += _through_echoes(signal, stagger, width)
         if not found:
             return None
         # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
-        best, fitted = max(found, key=lambda f: f[0].evidence * (1 + (f[0].best in self.twins) / 2))
+        best, fitted = max(found, key=lambda f: f[0].evidence * (1 + (f[0].best == TWIN) / 2))
         if best.evidence > 0 and not (fitted.is_sliced or fitted.keying.is_locked):
             # Blurred symbols can trace the message of FM, but then they can at any rate.
             delay, clock = fitted.keying.timing
@@ -77,6 +77,22 @@ class Fsk(Family):
         rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
         best.scores = rest | best.scores
         return best
+
+
+def _through_echoes(
+    signal: FusedSignal, stagger: Stagger, width: int
+) -> list[tuple[Explanation, KeyingFit]]:
+    """MSK, read by an equaliser as the pi/2-BPSK that it nearly is."""
+    timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
+    places = np.arange(signal.num_symbols + 3)
+    edges = timing.delay + (places - 1.5) * (1 + timing.clock)
+    soft = equalised(signal.band(0.8), edges, stagger.cfo)
+    if eye(soft) < OPEN_EYE:
+        return []
+    numbers = (soft[1:] * soft[:-1] > 0).astype(int)
+    keyings = (Keying(2, 0.5, stagger.cfo, timing, blur, is_locked=True) for blur in (0.0, 0.4))
+    fits = [KeyingFit(keying, numbers, 0.0, is_sliced=True) for keying in keyings]
+    return [(_explained(signal, one, width, eye(soft) / 2), one) for one in fits]
 
 
 def _is_keyed(fitted: KeyingFit) -> bool:
@@ -98,7 +114,7 @@ def _is_msk(keying: Keying) -> bool:
     return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
 
 
-def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanation:
+def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 0.0) -> Explanation:
     keying, count = fitted.keying, signal.num_symbols
     samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
     model = waveform(keying, fitted.numbers, width)
@@ -107,7 +123,8 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanatio
     soft_cost = cost - fitted.others
     cost = bits_length(numbers) if keying.tones == 2 else cost
     if fitted.is_sliced and _is_msk(keying):
-        found = found._replace(unexplained=0.0)  # its linear twin is told by the pulse instead
+        # Its linear twin is told by the pulse instead.
+        found = found._replace(unexplained=0.0, snr=max(snr, found.snr))
     evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
     if found.unexplained > _WORTH_A_PULSE and not keying.is_locked:
         mended = model * pulse_error(levels, samples * model.conj())
@@ -129,7 +146,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanatio
     explanation = Explanation(
         scores={name: evidence - _SURE * (name != names[0]) for name in names},
         snr=found.snr,
-        combined=(levels + _level_errors(samples * model.conj(), keying)) / scale,
+        combined=(levels + level_errors(samples * model.conj(), keying)) / scale,
         symbols=levels / scale,
         parameters=parameters,
         objection=objection if uses_all(Start(keying, numbers)) else _IDLE,
@@ -139,7 +156,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanatio
         replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.is_locked else _BLURRED_SHARE},
     )
     if _is_msk(keying):
-        _against_linear_twin(explanation, fitted, samples)
+        tell_from_twin(explanation, fitted, samples)
     return explanation
 
 
@@ -150,42 +167,9 @@ def _names(keying: Keying) -> tuple[str, ...]:
     return ("GMSK", "MSK", "2FSK") if is_gaussian else ("MSK", "GMSK", "2FSK")
 
 
-def _level_errors(rest: Array, keying: Keying) -> Array:
+def level_errors(rest: Array, keying: Keying) -> Array:
     """What each symbol's phase step has beyond its level's, in levels."""
     half = rest.shape[1] // 2
     edges = np.append(rest[:, :half].sum(axis=1), 0) + np.append(0, rest[:, half:].sum(axis=1))
     turns = np.angle(edges[1:] * edges[:-1].conj())
     return np.asarray((turns - moving_mean(turns, 33)) / (np.pi * keying.spacing))
-
-
-def _overlap(waveform: Array, points: Array) -> float:
-    """The correlation between one symbol's pulse and the next one's, by least squares."""
-    terms = sliding_window_view(
-        np.pad(points, (_PULSE_REACH - 1, _PULSE_REACH - 1)), 2 * _PULSE_REACH
-    )
-    normal = terms.conj().T @ terms + 0.01 * len(terms) * np.eye(2 * _PULSE_REACH)
-    pulse = np.linalg.solve(normal, terms.conj().T @ waveform)
-    return float(np.vdot(pulse[1:], pulse[:-1]).real / (np.vdot(pulse, pulse).real + 1e-30))
-
-
-def _against_linear_twin(explanation: Explanation, fitted: KeyingFit, samples: Array) -> None:
-    """MSK is pi/2-BPSK whose pulses overlap, by 0.32 or more. PSK's pulses are orthogonal."""
-    width = samples.shape[1]
-    levels = fitted.keying.levels(fitted.numbers)
-    points = np.exp(0.5j * np.pi * np.cumsum(levels))[:-1]  # the phases between the symbols
-    model = waveform(
-        fitted.keying._replace(spacing=0.5, blur=0.0, ringing=0.0), fitted.numbers, width
-    )
-    carrier = moving_mean((samples * model.conj()).sum(axis=1), 17)
-    if _overlap(samples * carrier.conj()[:, None], points) > _overlap(model, points) / 2:
-        explanation.replaces |= dict.fromkeys(("pi/2-BPSK", "QPSK", "8PSK", "16PSK"), TWIN_SHARE)
-        return
-    evidence = explanation.evidence
-    explanation.scores = {name: score - 2 * _SURE for name, score in explanation.scores.items()}
-    explanation.scores["pi/2-BPSK"] = evidence
-    sums = samples[:-1, width // 2 :].sum(axis=1) + samples[1:, : width // 2].sum(axis=1)
-    rest = np.append(sums, sums[-1] * points[-1] / points[-2]) * points[1:].conj()
-    signs = np.rint((points[1:] / points[0] * 1j ** -(np.arange(len(rest)) % 4 + 1)).real)
-    explanation.symbols, explanation.combined = signs, signs * rest / moving_mean(rest, 33)
-    explanation.parameters, explanation.also = {}, ()
-    explanation.delay += 0.5
