@@ -81,6 +81,14 @@ def test_pulse_width_keying_needs_no_symbol_rate():
     assert ALL.classify(x).modulation == "OOK"
 
 
+@pytest.mark.parametrize(
+    ("name", "sent"), [("AM", {"depth": 1}), ("BPSK", {"symbol_skew": 0.9})], ids=str
+)
+def test_an_amplitude_that_turns_negative(name, sent):
+    windows = (window(name, 20, seed=seed, **sent) for seed in range(6))
+    assert {ALL.classify(one.samples).modulation for one in windows} == {name}
+
+
 @pytest.mark.parametrize("name", ["4FSK", "OQPSK"])
 def test_a_dc_offset_is_no_carrier(name):
     assert ALL.classify(window(name, dc=0.5, index=0.4).samples).modulation == name

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from recording_files import classify
+from recording_files import classify, names
 
 TOLD = ("symbol-rate", "center", "rolloff")
 
@@ -35,6 +35,11 @@ def misses(capsys, chosen, without=()):
 @pytest.mark.parametrize("group", ["multi", "satellite", "hard", "symbols", "negative"])
 def test_with_the_listed_options(capsys, recordings, group):
     assert misses(capsys, entries(recordings, group)) == {}
+
+
+def test_a_few_outliers_cost_qam_no_window(capsys, recordings):
+    rates = "--sample-rate=1", "--symbol-rate=1"
+    assert names(classify(capsys, recordings / "lab_16qam_2.npy", *rates)) == ["16QAM"] * 7
 
 
 def test_blind(capsys, recordings):

@@ -24,6 +24,7 @@ _LEAST_CARRIER = 0.3  # of the power above the noise
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
 _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
 _MOST_REVERSED = 0.004  # of the samples
+_LEAST_SKEWNESS = -1.0  # BPSK has less once three symbols in four are the same
 _MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
 _SIDEBANDS = "a carrier with sidebands that are not AM: another signal, or one beside a DC spike"
 _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol rate"
@@ -65,7 +66,10 @@ class Am(Family):
             # A message that turns from one sample to the next is pulses too short to resolve.
             is_keyed = is_digital(message) or float(message[1:] @ message[:-1]) < 0
             # PSK that favours one point has a carrier too, but its amplitude turns negative.
-            if is_keyed and np.mean(level + message < -0.4 * level) > _MOST_REVERSED:
+            # So does overmodulated AM, whose message rises as far as it falls.
+            only_falls = np.mean(message**3) < _LEAST_SKEWNESS * power_of(message) ** 1.5
+            is_reversed = np.mean(level + message < -0.4 * level) > _MOST_REVERSED
+            if is_reversed and (is_keyed or only_falls):
                 return None
             is_lopsided = power_of(rest.imag) - across > 0.5 * excess or depth > _MOST_DEPTH
             return Explanation(

@@ -132,7 +132,9 @@ def _between_points(symptoms: Symptoms) -> bool:
     if fit.outliers < _LEAST_STRAYS or fit.noise > (alphabet.spacing / 9) ** 2:
         return False
     midway = np.array([1, 1j]) @ alphabet.points * np.exp(0.5j * alphabet.sector)
-    near = np.abs(symptoms.combined[:, None] - midway) ** 2 < 5 * fit.noise
+    # QAM, turned so, falls beside its own points, and their symbols are no strays.
+    strays = symptoms.combined[np.abs(symptoms.combined - symptoms.symbols) > alphabet.spacing / 3]
+    near = np.abs(strays[:, None] - midway) ** 2 < 5 * fit.noise
     return bool(near.any(axis=1).sum() > 0.7 * fit.outliers)
 
 
