@@ -8,13 +8,8 @@ import numpy as np
 
 from .delay_search import correlate_into, knots_around, line_search, spline_at
 from .fft import fft, fft_size, highest_line
-from .filtering import (
-    KNOTS,
-    add_sensor,
-    at_knot,
-    clear,
-)
-from .jit import Array, inner, kernel
+from .filtering import KNOTS, add_sensor, at_knot, clear, interpolate, locate, spline_weights
+from .jit import Array, helper, inner
 from .lanes import WIDTH, cos_turns, load, ramp, splat, store, total
 
 
@@ -27,23 +22,21 @@ def _energy(z: Array) -> float:
     return total(energy)
 
 
-@kernel
-def powers(bank: Array, cover: Array, views: int) -> Array:
-    """Each sensor's mean output power, over `views` instants per symbol. Never quite 0."""
-    result = np.full(bank.shape[0], 1e-20)
-    z = np.empty((2, cover.shape[1]), np.float32)
-    for sensor in range(bank.shape[0]):
-        count = splat(0.0)
+@inner
+def output_power(bank: Array, sensor: int, cover: Array, views: int) -> float:
+    """A sensor's mean output power, over `views` instants per symbol. Never quite 0."""
+    energy, count = splat(0.0), splat(0.0)
+    for view in range(views):
+        knot, fraction = locate(bank, cover.shape[1], view / views)
+        weights = spline_weights(fraction)
         for n in range(0, cover.shape[1], WIDTH):
+            x, y = interpolate(bank, sensor, knot, n, weights)
+            energy += (x * x + y * y) * load(cover, (sensor, n))
             count += load(cover, (sensor, n))
-        for view in range(views):
-            clear(z)
-            add_sensor(bank, sensor, view / views, 1 + 0j, cover, z)
-            result[sensor] += _energy(z) / (views * total(count))
-    return result
+    return 1e-20 + total(energy) / total(count)
 
 
-@kernel
+@helper
 def join(
     bank: Array,
     cover: Array,
@@ -107,7 +100,7 @@ def join(
     return members[:joined], gains[:joined], delays[:joined], coherences
 
 
-@kernel
+@helper
 def ambiguity_peak(
     bank: Array,
     count: int,

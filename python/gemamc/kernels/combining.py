@@ -11,7 +11,7 @@ from .lanes import WIDTH, Lanes, above, load, maximum, ramp, splat, store, total
 _SPLINE_REACH = 0.6  # symbols either way that reading one symbol touches
 
 
-@kernel
+@inner
 def combined_noise(gains: Array, noise: Array, floors: Array) -> tuple[float, float, float, float]:
     """The maximal-ratio sum's SNR with each sensor's `noise`; then, as the `floors` give them, its
     noise, the variance of that one's logarithm, and the share of it that is trusted."""

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .jit import Array, inner, kernel
+from .jit import Array, helper, inner, kernel
 from .lanes import WIDTH, Lanes, load, maximum, ramp, splat, store
 
 KNOTS = 4
@@ -23,38 +23,63 @@ Weights = tuple[float, float, float, float]
 
 @kernel
 def matched_filter(samples: Array, taps: Array, sps: float, origins: Array, length: int) -> Array:
-    """Filter (L, 2, n) samples into a bank of `length` symbols, a multiple of 4.
-
-    `origins` holds the sample, whole or not, at which each sensor's bank starts.
-    `taps[r, c]` is the pulse at knot c + r / TAP_PHASES, counted from the middle column.
-    """
+    """Filter (L, 2, n) samples into a bank of `length` symbols; see `filter_into`."""
     bank = np.empty((samples.shape[0], 2, KNOTS, length), np.float32)
-    block = np.empty((2, WIDTH), np.float32)
+    for sensor in range(samples.shape[0]):
+        filter_into(samples[sensor], taps, sps, origins[sensor], bank[sensor])
+    return bank
+
+
+@helper
+def filter_into(samples: Array, taps: Array, sps: float, origin: float, bank: Array) -> None:
+    """One sensor's bank, a multiple of 4 symbols from the sample `origin`, whole or not.
+
+    `taps[r, c]` is the pulse at knot c + r / TAP_PHASES, counted from the middle column. With
+    `sps` 1 nothing is filtered: the spline is flat around each symbol, and equal to it.
+    """
+    length = bank.shape[2]
+    if sps == 1:
+        for part in range(2):
+            for phase in range(KNOTS):
+                first = round(origin) + (phase == KNOTS - 1)
+                for n in range(length):
+                    is_held = 0 <= first + n < samples.shape[1]
+                    bank[part, phase, n] = samples[part, first + n] if is_held else 0.0
+        return
+    knots = np.empty((2, KNOTS * length), np.float32)
     middle = taps.shape[1] // 2
     knot = sps / KNOTS
     reach = (middle - WIDTH - 1) * knot
     unit = float(TAP_PHASES << _FRACTION_BITS)
     step = int(unit / knot)
-    for sensor in range(samples.shape[0]):
-        for symbol in range(0, length, WIDTH // KNOTS):
-            start = origins[sensor] + symbol * sps
-            first = max(0, math.ceil(start - reach))
-            stop = min(samples.shape[2], math.floor(start + (WIDTH - 1) * knot + reach) + 1)
-            position = int(((start - first) / knot + middle + 0.5 / TAP_PHASES) * unit)
-            x, y = splat(0.0), splat(0.0)
-            for n in range(first, stop):
-                index = position >> _FRACTION_BITS
-                pulse = load(taps, (index & (TAP_PHASES - 1), index >> TAP_BITS))
-                x += pulse * samples[sensor, 0, np.uint64(n)]
-                y += pulse * samples[sensor, 1, np.uint64(n)]
-                position -= step
-            store(block, (0, 0), x)
-            store(block, (1, 0), y)
-            for lane in range(WIDTH):
-                column = np.uint64(symbol + lane // KNOTS)
-                bank[sensor, 0, lane % KNOTS, column] = block[0, lane]
-                bank[sensor, 1, lane % KNOTS, column] = block[1, lane]
-    return bank
+    for symbol in range(0, length, WIDTH // KNOTS):
+        start = origin + symbol * sps
+        first = max(0, math.ceil(start - reach))
+        stop = min(samples.shape[1], math.floor(start + (WIDTH - 1) * knot + reach) + 1)
+        position = int(((start - first) / knot + middle + 0.5 / TAP_PHASES) * unit)
+        x = y = next_x = next_y = splat(0.0)  # two sums, so that neither waits for the last
+        for n in range(first, stop - 1, 2):
+            x, y = _tap(samples, n, taps, position, x, y)
+            next_x, next_y = _tap(samples, n + 1, taps, position - step, next_x, next_y)
+            position -= 2 * step
+        if stop > first and (stop - first) % 2:
+            x, y = _tap(samples, stop - 1, taps, position, x, y)
+        store(knots, (0, KNOTS * symbol), x + next_x)
+        store(knots, (1, KNOTS * symbol), y + next_y)
+    for part in range(2):
+        row, rows = knots[part], (bank[part, 0], bank[part, 1], bank[part, 2], bank[part, 3])
+        for n in range(length):
+            for phase in range(KNOTS):
+                rows[phase][np.uint64(n)] = row[np.uint64(KNOTS * n + phase)]
+
+
+@inner
+def _tap(
+    samples: Array, n: int, taps: Array, position: int, x: Lanes, y: Lanes
+) -> tuple[Lanes, Lanes]:
+    index = position >> _FRACTION_BITS
+    pulse = load(taps, (index & (TAP_PHASES - 1), index >> TAP_BITS))
+    return x + pulse * samples[0, np.uint64(n)], y + pulse * samples[1, np.uint64(n)]
 
 
 @inner

@@ -45,9 +45,9 @@ class Prior(NamedTuple):
     eye_curvature: float  # minus that energy's second derivative in the delay
     clock_variance: float  # 0 holds the clock
     clock: float  # as the timing line gave it
-    drift: float  # cycles per symbol squared; it is held
     free_cfo: float
     free_delay: float
+    drift: float  # cycles per symbol squared; it is held
 
 
 class Sums(NamedTuple):

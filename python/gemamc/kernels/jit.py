@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -89,3 +90,8 @@ def inner(function: _Function) -> _Function:
 def helper(function: _Function) -> _Function:
     """As `inner`, for a function that allocates."""
     return _within_kernels(function)
+
+
+def shared(function: _Function) -> _Function:
+    """Plain Python to Python, and compiled where a kernel calls it. It may call only kernels."""
+    return cast(_Function, register_jitable(fastmath=_FAST_MATH, error_model="numpy")(function))

@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from .jit import shared
+
 WIDTH = 16
 Lanes = Any  # exists only in compiled code
 
@@ -24,6 +26,7 @@ _INTS = ir.VectorType(ir.IntType(32), WIDTH)
 _FLAGS = ("contract", "nnan", "nsz")
 
 
+@shared
 def padded(count: int) -> int:
     """`count` rounded up to whole vectors."""
     return -(-count // WIDTH) * WIDTH

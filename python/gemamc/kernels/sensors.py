@@ -9,7 +9,7 @@ import numpy as np
 from .estep import phasor
 from .filtering import read
 from .gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
-from .jit import Array, inner, kernel
+from .jit import Array, helper, inner
 from .lanes import WIDTH, Lanes, above, cos_turns, load, maximum, ramp, splat, store, total
 
 ECHO_REACH = 8  # symbols either way at which the errors are searched for echoes
@@ -32,7 +32,7 @@ def _tone(frequency: float, t: float) -> tuple[Lanes, Lanes]:
     return cos_turns(turns), cos_turns(turns - 0.25)
 
 
-@kernel
+@helper
 def fit_sensors(
     bank: Array,
     cover: Array,
@@ -126,7 +126,7 @@ def fit_sensors(
     return outputs, gains, levels, steps
 
 
-@kernel
+@helper
 def recombine(
     outputs: Array, cover: Array, work: Array, gains: Array, noise: Array, leak_evidence: float
 ) -> tuple[float, float, complex, float, float]:
@@ -202,7 +202,7 @@ def _echo_evidence(errors: Array, work: Array) -> float:
     return evidence * work.shape[1] / total(energy)
 
 
-@kernel
+@helper
 def advance(
     gains: Array, delays: Array, cfos: Array, steps: Array, phase: float, cfo: float
 ) -> Array:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .fft import fft
-from .jit import Array, kernel
+from .jit import Array, helper, kernel
 from .lanes import WIDTH, load, splat, store, total
 
 
@@ -31,7 +31,7 @@ def periodograms(samples: Array, means: Array, taper: Array, size: int) -> Array
     return power
 
 
-@kernel
+@helper
 def common_level(
     power: Array, first: int, count: int, width: int, limits: tuple[float, ...]
 ) -> Array:
@@ -74,7 +74,7 @@ def common_level(
     return floors
 
 
-@kernel
+@helper
 def best_shift(power: Array, shape: Array, snr: float, pooled: int, reach: int) -> int:
     """The shift up to `reach` that maximises sum_f P(f + shift) snr R(f) / (1 + snr R(f)).
 

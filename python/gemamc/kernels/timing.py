@@ -8,7 +8,7 @@ import numpy as np
 
 from .fft import fft, fft_size, highest_line
 from .filtering import KNOTS, combine_into, coverage, interpolate, locate, spline_weights
-from .jit import Array, helper, inner, kernel
+from .jit import Array, helper, inner
 from .lanes import WIDTH, cos_turns, load, minimum, ramp, splat, store, total
 
 _POWER_ITERATIONS = 2
@@ -111,7 +111,7 @@ def _find_clock(line: Array, count: int, expected: float, most: float, evidence:
     return -place / (size * _CLOCK_BLOCK) if is_other and blocks > 2 else expected
 
 
-@kernel
+@helper
 def time_and_weigh(
     bank: Array,
     cover: Array,

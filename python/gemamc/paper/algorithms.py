@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..families.linear.alphabet import Alphabet
-from ..families.linear.model import ChannelEstimate, Fit, Model
+from ..families.linear.channel import ChannelEstimate
+from ..families.linear.model import Fit, Model
 from ..families.observation import Observation
 from ..kernels.estep import expect
 from ..kernels.filtering import combine, coverage
@@ -173,7 +174,7 @@ def _describe(
     rise = max(
         1.0, float((end.z**2).sum(axis=0) @ end.weight) / count
     )  # of the combined power over the noise
-    kurtosis = None
+    kurtosis = 0.0
     if model.filter.oversampled:
         bank, cover, noise = problem
         midway, weight = combine(bank, cover, end.gains, end.delays, noise, _MIDWAY)

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...kernels.carrier import CELLS_PER_CYCLE
-from ...kernels.jit import Array
+from ...kernels.jit import Array, shared
 from ...kernels.lanes import padded
 from .memory import Carrier
 from .spectrum import BEYOND
@@ -27,18 +27,19 @@ class Belief(NamedTuple):
     cells: int
     seen: Array
 
-    @classmethod
-    def of(cls, carrier: Carrier, tuning: float, max_cfo: float, count: int) -> Belief:
-        centre, error, origin, seen = carrier
-        most = min(0.5, BEYOND * max_cfo)
-        # A signal near the limit may lie beyond it, and then gets a wrong name if it is not sought.
-        margin = most if abs(centre) >= 0.9 * max_cfo else min(_CENTRE_ERRORS * error, max_cfo)
-        low = min(-max_cfo, max(-most, centre - margin) if centre < 0 else 0.0) - tuning
-        high = max(max_cfo, min(most, centre + margin) if centre > 0 else 0.0) - tuning
-        shape = min(0.0, low), max(0.0, high), centre - tuning, error, _MISLED, origin - tuning
-        return cls(shape, padded(2 * math.ceil(most * CELLS_PER_CYCLE * count) + 1), seen)
-
     @property
     def reach(self) -> float:
         """The largest offset that is sought, either way."""
         return max(-self.shape[0], self.shape[1])
+
+
+@shared
+def belief_of(carrier: Carrier, tuning: float, max_cfo: float, count: int) -> Belief:
+    centre, error, origin, seen = carrier
+    most = min(0.5, BEYOND * max_cfo)
+    # A signal near the limit may lie beyond it, and then gets a wrong name if it is not sought.
+    margin = most if abs(centre) >= 0.9 * max_cfo else min(_CENTRE_ERRORS * error, max_cfo)
+    low = min(-max_cfo, max(-most, centre - margin) if centre < 0 else 0.0) - tuning
+    high = max(max_cfo, min(most, centre + margin) if centre > 0 else 0.0) - tuning
+    shape = min(0.0, low), max(0.0, high), centre - tuning, error, _MISLED, origin - tuning
+    return Belief(shape, padded(2 * math.ceil(most * CELLS_PER_CYCLE * count) + 1), seen)

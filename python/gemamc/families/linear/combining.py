@@ -6,13 +6,14 @@ import math
 from typing import NamedTuple
 
 from ...kernels.combining import combine_banks, combined_noise
-from ...kernels.jit import Array
+from ...kernels.jit import Array, helper
 from ...kernels.sensors import advance, fit_sensors, recombine
-from .align import Alignment
-from .carrier import Belief
-from .grouping import FilterOutputs
-from .model import ChannelEstimate
-from .scoring import Combination, Scores
+from .carrier import belief_of
+from .channel import ChannelEstimate
+from .memory import Carrier
+from .plan import Scene, held_times
+from .scoring import CandidateFit, Combination
+from .spectrum import NoiseFloors
 
 HARMLESS = 0.002  # distortion, as a share of the power, that even 256QAM bears
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
@@ -31,46 +32,61 @@ class Refinement(NamedTuple):
     """The nats that neighbouring symbols would gain by predicting the symbols or their errors."""
 
 
-class Combiner:
-    """The members of `channel`, from `outputs` that are tuned to its offsets, as one `stream`."""
+@helper
+def combine(
+    scene: Scene, bank: Array, channel: ChannelEstimate, floors: NoiseFloors, carrier: Carrier
+) -> tuple[Combination, Array]:
+    """The members of `channel` as one stream, and the symbols that each holds.
 
-    def __init__(
-        self, aligned: Alignment, outputs: FilterOutputs, bank: Array, channel: ChannelEstimate
-    ) -> None:
-        self._model, self._floor, self._channel = aligned.model, aligned.floor, channel
-        self._bank, count = bank, outputs.count
-        _, gains, delays, own, _, clock, leak = channel
-        snr, noise, variance, trusted = combined_noise(gains, own, aligned.floor)
-        bounds = self._model.filter.bounds(count, outputs.edge, snr if trusted else math.inf)
-        combined, self._cover, profile, power = combine_banks(
-            bank, count, gains, delays, clock, own, leak, bounds, 2 + round(abs(clock) * count / 2)
-        )
-        max_cfo = self._model.settings.max_cfo
-        belief = Belief.of(aligned.carrier, channel.cfos.item(0), max_cfo, count)
-        self.stream = Combination(
-            combined, profile, count, clock, noise / power, variance, trusted > 0.5, belief,
-            self._model.filter.oversampled,
-        )  # fmt: skip
+    Their `bank` is tuned to the channel's offsets.
+    """
+    traits, count = scene.traits, scene.layout.length
+    _, gains, delays, own, cfos, clock, leak = channel
+    snr, noise, variance, trusted = combined_noise(gains, own, floors)
+    snr = snr if trusted else math.inf
+    bounds = held_times(scene.tails, traits.span, count, scene.layout.edge, snr)
+    combined, cover, profile, power = combine_banks(
+        bank, count, gains, delays, clock, own, leak, bounds, 2 + round(abs(clock) * count / 2)
+    )
+    belief = belief_of(carrier, cfos[0], traits.max_cfo, count)
+    stream = Combination(
+        combined, profile, count, clock, noise / power, variance, trusted > 0.5, belief,
+        traits.oversampled,
+    )  # fmt: skip
+    return stream, cover
 
-    def refine(self, scores: Scores) -> Refinement:
-        """Update each sensor's delay, phase, gain, carrier offset, DC and noise."""
-        model, channel, floor, count = self._model, self._channel, self._floor, self.stream.length
-        state, work = scores.fit.state, scores.fit.work
-        delays, rolloff = channel.delays + state.delay, model.settings.rolloff
-        # Minus the raised cosine's second derivative at its peak.
-        curvature = (math.pi**2 / 3 + rolloff**2 * (math.pi**2 - 8)) * model.filter.oversampled
-        most_spin = 1 / (math.tau * count) if model.free_carrier and len(delays) > 1 else 0.0
-        outputs, gains, dc, steps = fit_sensors(
-            self._bank, self._cover, count, work, delays, state.clock, channel.cfos, floor,
-            (curvature, most_spin, _DC_EVIDENCE, _NOISE_DEPARTURE),
-        )  # fmt: skip
-        noise = steps[2]
-        gained, disagreement, leak, memory, echoes = recombine(
-            outputs, self._cover, work, gains, noise, _DC_EVIDENCE if model.free_carrier else 1e30
-        )
-        # Errors far below the points' spacing do no harm, unless the points are echoes themselves.
-        echoes = max(memory, echoes if state.noise > HARMLESS * state.gain**2 else 0.0)
-        offset = state.cfo - model.alphabets[scores.best].turn
-        cfos = advance(gains, delays, channel.cfos, steps, state.phase, offset)
-        better = ChannelEstimate(channel.members, gains, delays, noise, cfos, state.clock, leak)
-        return Refinement(better, dc, gained, disagreement, echoes)
+
+@helper
+def refine(
+    scene: Scene,
+    bank: Array,
+    cover: Array,
+    channel: ChannelEstimate,
+    floors: NoiseFloors,
+    fit: CandidateFit,
+    turn: float,
+) -> Refinement:
+    """Update each sensor's delay, phase, gain, carrier offset, DC and noise.
+
+    The constellation of `fit` turns by `turn` cycles per symbol.
+    """
+    traits, count, state = scene.traits, scene.layout.length, fit.state
+    delays = channel.delays.copy()
+    for place in range(delays.size):
+        delays[place] += state.delay
+    # Minus the raised cosine's second derivative at its peak.
+    curvature = (math.pi**2 / 3 + traits.rolloff**2 * (math.pi**2 - 8)) * traits.oversampled
+    most_spin = 1 / (2 * math.pi * count) if traits.free_carrier and delays.size > 1 else 0.0
+    outputs, gains, dc, steps = fit_sensors(
+        bank, cover, count, fit.work, delays, state.clock, channel.cfos, floors,
+        (curvature, most_spin, _DC_EVIDENCE, _NOISE_DEPARTURE),
+    )  # fmt: skip
+    noise = steps[2]
+    gained, disagreement, leak, memory, echoes = recombine(
+        outputs, cover, fit.work, gains, noise, _DC_EVIDENCE if traits.free_carrier else 1e30
+    )
+    # Errors far below the points' spacing do no harm, unless the points are echoes themselves.
+    echoes = max(memory, echoes if state.noise > HARMLESS * state.gain**2 else 0.0)
+    cfos = advance(gains, delays, channel.cfos, steps, state.phase, state.cfo - turn)
+    better = ChannelEstimate(channel.members, gains, delays, noise, cfos, state.clock, leak)
+    return Refinement(better, dc, gained, disagreement, echoes)

@@ -17,7 +17,8 @@ from scipy.special import i0e
 from ...kernels.measure import decode, envelope, phase_scatter, texture
 from ..evidence import innovation, power_of
 from ..observation import Observation
-from .model import KNOWN_NOISE, Fit, Model
+from .model import Fit, Model
+from .plan import KNOWN_NOISE
 
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
 _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
@@ -85,7 +86,7 @@ class Symptoms:
         That declines nothing. It calls in the rivals with a constant envelope, to be scored.
         """
         fit, window = self.fit, self._window
-        if fit.midway_kurtosis is None:
+        if not fit.midway_kurtosis:
             return False
         least = 2 - (2 - _MIDWAY_KURTOSIS) / (1 + min(fit.noise, fit.most_noise)) ** 2
         margin = max(0.15, 2 / math.sqrt(self.count)) * (least / _MIDWAY_KURTOSIS) ** 2

@@ -11,16 +11,15 @@ from ...kernels.filtering import KNOTS, coverage, sample
 from ...kernels.gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
 from ...kernels.jit import Array
 from ...kernels.lanes import padded
-from .align import Alignment
-from .carrier import Belief
+from .carrier import Belief, belief_of
+from .channel import ChannelEstimate
 from .equaliser import Snapshots
-from .grouping import FilterOutputs
+from .flat import FlatFit
+from .grouping import filtered
 from .matched_filter import symbol_bank
-from .model import ChannelEstimate
 from .responses import measure_responses
-from .scoring import CandidateFit, Combination, Scores, score_candidates, step_again
+from .scoring import CandidateFit, Combination, Scores, score_candidates, scores_of, step_again
 
-LEAST_SYMBOLS = 64
 MOST_SENSORS = 8  # the strongest; the cost grows with the cube of their number
 INTERFERED = 1.6  # times the noise floor, which is more than a real floor's ripple
 _SYMBOLS_PER_REACH = 40  # for one sensor; the filter's own noise is then about a tenth of the rest
@@ -43,12 +42,13 @@ class EchoFit(NamedTuple):
     parameters: dict[str, float]
 
 
-def fit_echoes(aligned: Alignment, refined: ChannelEstimate, flat: Scores) -> EchoFit | None:
-    """Equalise from the better of the `flat` fit and a blind start; None if that does not pay."""
-    count, first, alphabets = aligned.outputs.count, aligned.channel, aligned.model.alphabets
+def fit_echoes(aligned: FlatFit) -> EchoFit | None:
+    """Equalise from the better of the flat fit and a blind start; None if that does not pay."""
+    count, alphabets, refined = aligned.length, aligned.model.alphabets, aligned.fit.channel
+    flat = scores_of(aligned.raced)
     # The flat fit's offsets between the sensors hold even where its symbols do not.
-    shift = float(refined.cfos[0] - first.cfos[0])
-    clock = refined.clock if flat.values[flat.best] > _MARGIN else first.clock
+    shift = float(refined.cfos[0]) - aligned.first_cfo
+    clock = refined.clock if flat.values[flat.best] > _MARGIN else aligned.first_clock
     channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
     current = _Round(aligned, channel.strongest(MOST_SENSORS))
     taps = len(current.snapshots.white)
@@ -87,8 +87,7 @@ def equalised_stream(
 ) -> Combination:
     """An equaliser's `output` for the scorer. `noise` is only a guess."""
     scale = math.sqrt(valid.sum() / (np.vdot(output, output).real + 1e-30))
-    parts = np.array([[output.real, output.imag]]) * scale
-    bank = symbol_bank(parts, np.array([2]), len(output) + 4)
+    bank = symbol_bank(output * scale, 2, len(output) + 4)
     return Combination(bank, valid, count, 0.0, noise, 1.0, False, belief, False)
 
 
@@ -107,7 +106,7 @@ def _worth(scores: Scores, memory_cost: float = 1.0) -> float:
     memory = max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
     if max(shares) > max(_MIXED, memory / 1.5) and scores.fit.state.noise < _MIXED:
         return -_MARGIN
-    return scores.values[scores.best] - memory_cost * len(z) * memory
+    return float(scores.values[scores.best]) - memory_cost * len(z) * memory
 
 
 def _retuned(scores: Scores, offset: float, count: int) -> Scores:
@@ -134,19 +133,20 @@ def _targets(fit: CandidateFit) -> Array:
 class _Round:
     """The sensors as `channel` tunes and times them, each scaled to a noise power of 1."""
 
-    def __init__(self, aligned: Alignment, channel: ChannelEstimate) -> None:
-        model, members, count = aligned.model, channel.members, aligned.outputs.count
+    def __init__(self, aligned: FlatFit, channel: ChannelEstimate) -> None:
+        model, members, count = aligned.model, channel.members, aligned.length
         self.channel, self._model, self._count = channel, model, count
         longest = min(_MOST_REACH / len(members) ** 0.2, count / _SYMBOLS_PER_REACH)
         self._reach = reach = max(2, round(longest / len(members) ** 0.5))
-        window = aligned.window._replace(samples=aligned.window.samples[members])
-        outputs = FilterOutputs(
-            model, window, aligned.outputs.dc[members], channel.cfos, 3 * reach + 16
-        )
+        layout = model.layout(aligned.window.length, 3 * reach + 16)
+        bank, power = filtered(
+            aligned.window.samples[members], aligned.dc[members], channel.cfos, tuple(model.traits),
+            tuple(layout), model.filter.taps, model.cover(layout, len(members)),
+        )  # fmt: skip
         floor, _, trusted = aligned.floors[:, members]
         self._trusted = bool(trusted.all())
-        noise = np.where(trusted, floor, _HIDDEN_FLOOR * outputs.power)
-        self._scale = np.sqrt(np.maximum(noise, 1e-5 * outputs.power))
+        noise = np.where(trusted, floor, _HIDDEN_FLOOR * power)
+        self._scale = np.sqrt(np.maximum(noise, 1e-5 * power))
         length = padded(count)
         total = length + 2 * reach
         # `sample` centres what it reads in the bank, and its clock on that.
@@ -154,17 +154,17 @@ class _Round:
         fine = np.empty((len(members), total, KNOTS), np.complex64)
         for knot in range(KNOTS):
             origins = channel.delays + (centring - reach + knot / KNOTS)
-            parts = sample(outputs.bank, total, origins, channel.clock)[:, :, :total]
+            parts = sample(bank, total, origins, channel.clock)[:, :, :total]
             fine.real[:, :, knot], fine.imag[:, :, knot] = parts[:, 0], parts[:, 1]
         fine = fine.reshape(len(members), -1) * (1 / self._scale[:, None]).astype(np.float32)
         self._outputs = fine[:, ::2].copy()
         self._slopes = (fine[:, 1::2] - np.roll(fine[:, 1::2], 1, axis=1)) * (KNOTS / 2)
-        first, last = model.filter.bounds(count, outputs.edge)
+        first, last = model.filter.bounds(count, layout.edge)
         held = coverage(channel.delays, channel.clock, first + reach / 2, last - reach / 2, count)
         self.snapshots = Snapshots(self._outputs, reach, held.min(axis=0))
         # Echoes and interferers move the spectrum's centre.
         carrier = aligned.carrier._replace(error=max(aligned.carrier.error, model.settings.max_cfo))
-        self.belief = Belief.of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
+        self.belief = belief_of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
 
     def stream(self, output: Array, noise: float) -> Combination:
         return equalised_stream(output, self.snapshots.valid, self._count, noise, self.belief)
@@ -202,24 +202,24 @@ class _Round:
             channel.cfos + spins + offset,
             channel.clock + stretch,
         )
-        is_off_centre = abs(offset) > model.tuning_tolerance or max(abs(found.centres)) > reach / 3
+        is_off_centre = abs(offset) > model.traits.tuning_tolerance or max(abs(found.centres)) > reach / 3
         return better, parameters, is_off_centre or gained > _WORTH_A_ROUND * self._count
 
     def _newton_step(self, weights: Array, fit: CandidateFit) -> tuple[Array, float, float]:
         """What is left of each sensor's offset and of the clock error, and the nats they cost."""
         valid, count = self.snapshots.valid, self._count
-        if not self._model.free_carrier:
+        if not self._model.traits.free_carrier:
             return np.zeros(len(weights)), 0.0, 0.0
 
-        def filtered(rows: Array) -> Array:
+        def equalised(rows: Array) -> Array:
             pairs = zip(rows, weights.conj(), strict=True)
             return np.array([np.correlate(row, own)[::2] * valid for row, own in pairs])
 
-        parts, targets = filtered(self._outputs), _targets(fit)
+        parts, targets = equalised(self._outputs), _targets(fit)
         output = parts.sum(axis=0)
         errors = targets * (np.vdot(output, output) / (np.vdot(output, targets) + 1e-30)) - output
         times = (np.arange(len(output)) - (count - 1) / 2) / count
-        effects = np.vstack([-2j * np.pi * parts, filtered(self._slopes).sum(axis=0)]) * times
+        effects = np.vstack([-2j * np.pi * parts, equalised(self._slopes).sum(axis=0)]) * times
         noise = np.vdot(errors, errors).real / self.snapshots.mass + 1e-30
         prior = noise / (2 * _MOST_SLIP**2) * np.eye(len(effects))
         slopes = (effects.conj() @ errors).real

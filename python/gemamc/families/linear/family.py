@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from ..observation import Observation
 from .declining import Symptoms, is_present, misfit
 from .fitting import fit_window
 from .history import Patience
-from .memory import ChannelMemory
+from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
 
 _FRESH = Patience()
@@ -30,6 +29,8 @@ class _Recall(NamedTuple):
     """What a window hands to the next."""
 
     channels: Callable[[], ChannelMemory]  # put together only if a later window asks
+    sensors: list[int]
+    """`Observation.sensors`, to whose rows they refer."""
     patience: Patience
     was_present: bool
 
@@ -51,15 +52,13 @@ class LinearFamily:
         return first
 
     def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
-        model, known = self._model, None if memory is None else memory.channels()
-        if known is not None and known.sensors != window.sensors.tolist():
-            known = None
-        attempt, patience = fit_window(model, window, known, memory.patience if memory else _FRESH)
-        fit, aligned, _, scores, _ = attempt
+        model, sensors = self._model, window.sensors.tolist()
+        known = memory.channels() if memory and memory.sensors == sensors else NOTHING
+        patience = memory.patience if memory else _FRESH
+        fit, channels, patience = fit_window(model, window, known, patience)
         # A gap between bursts changes no channel; but a signal may be too faint to show at first.
         if (is_there := is_present(fit)) or not (memory and memory.was_present):
-            channels = partial(aligned.remembered, fit.channel, scores.offsets)
-            memory = _Recall(channels, patience, is_there)
+            memory = _Recall(channels, sensors, patience, is_there)
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms = Symptoms(model, window, fit)

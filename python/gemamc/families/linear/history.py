@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .align import Alignment
-from .carrier import Belief
+from ...kernels.lanes import padded
+from .carrier import belief_of
 from .echoes import EchoFit, equalised_stream
+from .flat import FlatFit
 from .scoring import score_candidates
 
 _MOST_WAIT = 16  # windows
@@ -37,20 +38,20 @@ def wanted_symbols(sensors: int) -> int:
     return 2048 if sensors == 1 else 1024
 
 
-def last_part(whole: EchoFit, long: Alignment, own: Alignment) -> EchoFit:
+def last_part(whole: EchoFit, long: FlatFit, own: FlatFit) -> EchoFit:
     """The fit to the window of `own`, out of one to a `long` window that ends with it."""
-    model, count, channel = own.model, own.outputs.count, whole.channel
+    model, count, channel = own.model, own.length, whole.channel
     lead = (long.window.length - own.window.length) / model.settings.sps
-    first = round(lead) + long.outputs.edge - own.outputs.edge
+    first = round(lead) + long.layout.edge - own.layout.edge
     x, y = np.pad(whole.stream.bank[0, :, 0, 2:], ((0, 0), (0, count)))[:, first : first + count]
-    valid = np.zeros(own.outputs.cover.shape[1], np.float32)
+    valid = np.zeros(padded(count), np.float32)
     held = whole.stream.profile[first : first + count]
     valid[: len(held)] = held
     output = np.pad(x + 1j * y, (0, len(valid) - count)) * valid
     offset = float(channel.cfos[0]) - whole.scores.fit.state.cfo
     offset += model.alphabets[whole.scores.best].turn
     centre = long.carrier._replace(centre=float(channel.cfos[0]), seen=valid[:0])
-    belief = Belief.of(centre, offset, model.settings.max_cfo, count)
+    belief = belief_of(centre, offset, model.settings.max_cfo, count)
     stream = equalised_stream(output, valid, count, whole.stream.noise, belief)
     scales = (long.window.rms / own.window.rms)[channel.members]
     channel = channel._replace(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from ...dsp.pulse import rrc
 from ...kernels.filtering import KNOTS, TAP_PHASES, matched_filter
 from ...kernels.jit import Array
 from ...kernels.lanes import WIDTH, padded
+from .plan import TAIL_STEPS, held_times
 
 _SPLINE_POLE = math.sqrt(3) - 2
 _LEAST_DISTORTION = 2e-5  # of float32 arithmetic and interpolation
 _SHORT_WINDOW = 10  # pulse lengths; beyond it, the symbols in the tails add under a tenth
-_CUT_OFF_SHARE = 0.5  # of the noise
-_TAIL_STEPS = 8  # per symbol
+_NO_TAPS = np.zeros((0, 0), np.float32)
 
 
 class MatchedFilter:
@@ -25,15 +24,14 @@ class MatchedFilter:
     def __init__(self, sps: float, rolloff: float, span: int) -> None:
         self.sps, self.span = sps, span
         self.oversampled = sps > 1
-        self.views = 2 if self.oversampled else 1
-        """Instants per symbol that carry the whole signal."""
         self.distortion = _LEAST_DISTORTION
         """Error power, relative to the signal's, that remains without any noise."""
+        self.taps, self.tails = _NO_TAPS, np.zeros(0)
         if self.oversampled:
-            self._taps = _tap_table(sps, rolloff, span)
+            self.taps = _tap_table(sps, rolloff, span)
             self.distortion += 2 * _truncation_error(rolloff, span)
-            energy = rrc(np.arange(span * _TAIL_STEPS) / _TAIL_STEPS, rolloff) ** 2 / _TAIL_STEPS
-            self._tails = (-np.cumsum(energy[::-1])[::-1]).tolist()  # minus the energy beyond
+            energy = rrc(np.arange(span * TAIL_STEPS) / TAIL_STEPS, rolloff) ** 2 / TAIL_STEPS
+            self.tails = np.cumsum(energy[::-1])[::-1].copy()
 
     def edge(self, num_symbols: int) -> int:
         """How many symbols in the pulse's tails, at each end, are worth adding to a window's."""
@@ -49,20 +47,10 @@ class MatchedFilter:
         """Filter (L, 2, n) samples. Each sensor is first moved by its symbols of `lags`."""
         length, origin = layout
         origins = np.array([origin] * len(samples)) if lags is None else origin + lags * self.sps
-        if not self.oversampled:
-            return symbol_bank(samples, -np.rint(origins).astype(int), length)
-        return matched_filter(samples, self._taps, self.sps, origins, length)
+        return matched_filter(samples, self.taps, float(self.sps), origins, length)
 
     def bounds(self, count: int, edge: int = 0, snr: float = math.inf) -> tuple[float, float]:
-        """The first and last time, in symbols, at which a window holds enough of a pulse.
-
-        What it cuts off acts as noise, and may be a small share of the noise at this `snr`.
-        """
-        if not self.oversampled:
-            return -0.25, count - 0.75
-        needed = bisect(self._tails, -_CUT_OFF_SHARE / snr) / _TAIL_STEPS
-        spare = self.span / 2 - edge - min(max(needed, 0.5), 3 * self.span / 8 - 0.25)
-        return -spare, count + spare
+        return held_times(self.tails, self.span, count, edge, snr)
 
 
 def _tap_table(sps: float, rolloff: float, span: int) -> Array:
@@ -86,11 +74,7 @@ def _truncation_error(rolloff: float, span: int) -> float:
     return float(2 * np.sum((response[1:] / response[0]) ** 2))
 
 
-def symbol_bank(symbols: Array, starts: Array, length: int) -> Array:
-    """A bank whose spline is flat around each symbol, and equal to it."""
-    bank = np.zeros((len(symbols), 2, KNOTS, length), np.float32)
-    for row, values, start in zip(bank, symbols, starts.tolist(), strict=True):
-        kept = values[:, max(0, -start) : max(0, length - start)]
-        row[:, :-1, max(0, start) : max(0, start) + kept.shape[1]] = kept[:, None]
-    bank[:, :, -1, :-1] = bank[:, :, 0, 1:]
-    return bank
+def symbol_bank(symbols: Array, start: int, length: int) -> Array:
+    """A bank that holds complex `symbols` from its column `start`."""
+    parts = np.array([[symbols.real, symbols.imag]], np.float32)
+    return matched_filter(parts, _NO_TAPS, 1.0, np.array([-float(start)]), length)

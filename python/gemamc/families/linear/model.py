@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,30 +12,15 @@ from ...kernels.filtering import coverage
 from ...kernels.jit import Array
 from ...settings import Settings
 from .alphabet import Alphabet
+from .channel import ChannelEstimate
 from .harmonics import tables_of
 from .matched_filter import MatchedFilter
+from .plan import MAX_CLOCK_ERROR, USUAL_SNR, Layout, Traits
 from .race import Tables
+from .spectrum import view_of
 
-KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
-MAX_CLOCK_ERROR = 0.006
 _SA_ITERATIONS = 10
 _SPARE = 5.0  # symbols of bank, for the common timing and GEM's own moves
-_USUAL_SNR = 10.0  # it decides how much of the pulses' tails is used, until the SNR is known
-
-
-class Layout(NamedTuple):
-    """How windows of one size are filtered."""
-
-    length: int
-    """Symbols, with `edge` more at each end where the pulses' tails are worth using."""
-    edge: int
-    lag_range: float
-    """How far apart two sensors are sought, in symbols: they must share half a window."""
-    chance: float
-    """The nats that searching all lags and offsets finds in unrelated sensors."""
-    bank: tuple[int, float]
-    bounds: tuple[float, float]
-    cover: Array
 
 
 class Model:
@@ -54,27 +39,43 @@ class Model:
             for name, points in settings.candidates.items()
         )
         self.filter = MatchedFilter(settings.sps, settings.rolloff, settings.span)
-        self.free_carrier = settings.max_cfo > 0
-        self.free_clock = self.free_carrier and self.filter.oversampled
-        self.tuning_tolerance = settings.rolloff / 10 if self.filter.oversampled else math.inf
-        """Cycles per symbol. A filter's distortion grows with the fourth power of its mistuning."""
+        oversampled, free_carrier = self.filter.oversampled, settings.max_cfo > 0
+        self.traits = Traits(
+            float(settings.sps), float(settings.rolloff), settings.span, float(settings.max_cfo),
+            oversampled, free_carrier, free_carrier and oversampled,
+            settings.rolloff / 10 if oversampled else math.inf, self.filter.distortion,
+            float(settings.tolerance), settings.max_iterations,
+        )  # fmt: skip
         self.layout = lru_cache(maxsize=8)(self._layout)
-        """The `Layout` for a number of symbols and of sensors, with any spare symbols of reach."""
+        """For a number of samples, with any spare symbols of reach."""
+        self.constants = lru_cache(maxsize=8)(self._constants)
+        """The last arguments of `flat.fit_flat`, for a number of samples and of sensors."""
 
     @cached_property
     def tables(self) -> Tables:
         return tables_of(self.alphabets)
 
-    def _layout(self, num_symbols: int, sensors: int, spare: float = 0.0) -> Layout:
-        settings, edge = self.settings, self.filter.edge(num_symbols)
+    def _layout(self, samples: int, spare: float = 0.0) -> Layout:
+        settings, num_symbols = self.settings, self.settings.symbols_in(samples)
+        edge = self.filter.edge(num_symbols)
         count = num_symbols + 2 * edge
         lag_range = min(settings.max_lag, num_symbols / 2) + 0.25
-        reach = lag_range + _SPARE + spare + self.free_clock * MAX_CLOCK_ERROR * count / 2
-        bounds = self.filter.bounds(count, edge, _USUAL_SNR)
+        reach = lag_range + _SPARE + spare + self.traits.free_clock * MAX_CLOCK_ERROR * count / 2
         chance = math.log((1 + 8 * settings.max_cfo * count) * (2 * lag_range + 1))
-        cover = coverage(np.zeros(sensors), 0.0, *bounds, count)
         bank = self.filter.layout(count, reach, edge)
-        return Layout(count, edge, lag_range, chance, bank, bounds, cover)
+        return Layout(samples, count, edge, lag_range, chance, *bank)
+
+    def cover(self, layout: Layout, sensors: int) -> Array:
+        bounds = self.filter.bounds(layout.length, layout.edge, USUAL_SNR)
+        return coverage(np.zeros(sensors), 0.0, *bounds, layout.length)
+
+    def _constants(self, samples: int, sensors: int) -> tuple[Any, ...]:
+        layout, (view, taper, shape) = self.layout(samples), view_of(self.settings, samples)
+        return (
+            tuple(self.traits), tuple(layout), self.filter.taps, self.filter.tails,
+            self.cover(layout, sensors), tuple(view), taper, shape,
+            self.hops(layout.length, self.filter.oversampled), *self.tables,
+        )  # fmt: skip
 
     def hops(self, num_symbols: int, timed: bool) -> Array:
         """The annealing schedule that `kernels.gem.gem` takes."""
@@ -92,41 +93,19 @@ def _hops(num_symbols: int, iterations: int, seed: int, d: float, timed: bool) -
     return np.column_stack([moves, -np.log1p(-chances) * d / np.log(np.arange(2, iterations + 1))])
 
 
-class ChannelEstimate(NamedTuple):
-    """The sensors in use, on the scale of the window's unit-power samples."""
-
-    members: Array
-    """Their rows in the window. The first is the reference."""
-    gains: Array
-    """Complex, with the phase at the window's middle sample."""
-    delays: Array
-    """Symbols, at the middle symbol."""
-    noise: Array
-    """Variance per sample."""
-    cfos: Array
-    """Cycles per symbol."""
-    clock: float = 0.0
-    """The symbol period's relative error."""
-    leak: complex = 0j
-    """The emitter's own carrier, on the scale of the symbols."""
-
-    def strongest(self, count: int) -> ChannelEstimate:
-        """The first `count` members, who joined in order of strength."""
-        members, gains, delays, noise, cfos = (column[:count] for column in self[:5])
-        return ChannelEstimate(members, gains, delays, noise, cfos, self.clock)
-
-
 class Fit(NamedTuple):
     """The candidates' scores, and the best one's view of the window."""
 
     scores: list[float]
     best: int
     channel: ChannelEstimate
+    heard: bool
+    """Whether the power, or the sensors' agreement, shows that there is more than noise."""
+    parameters: dict[str, float]
+    """`delay_spread`, which is 0 for a flat fit, and any `interference_db`."""
     z: Array
     """The combined symbols, (2, padded N)."""
     snr: float
-    heard: bool
-    """Whether the power, or the sensors' agreement, shows that there is more than noise."""
     noise: float
     """The scatter around the points, on their scale."""
     most_noise: float
@@ -137,9 +116,7 @@ class Fit(NamedTuple):
     """The log-likelihood ratio of the best candidate against Gaussian symbols."""
     search_cost: float
     """The nats that finding and following the carrier have taken from `structure`."""
-    midway_kurtosis: float | None
-    """E|z|^4 / E^2|z|^2 halfway between symbols."""
-    parameters: dict[str, float]
-    """`delay_spread`, which is 0 for a flat fit, and any `interference_db`."""
+    midway_kurtosis: float
+    """E|z|^4 / E^2|z|^2 halfway between symbols; 0 if there are no samples there."""
     outliers: float = 0.0
     """How many symbols lie far from every point."""

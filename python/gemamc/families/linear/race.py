@@ -59,6 +59,10 @@ _SHARP_ENOUGH = 30.0  # SNR times the squared spacing, at which the points stand
 _MOST_SWEEP = 0.08  # cycles per symbol that a drift may cover within a window
 _DRIFT_EVIDENCE = 10.0  # nats; about 20 cells are searched, so a false alarm in a thousand
 
+Raced = tuple[Array, int, Floats, Floats, Array, float, Array, Array, float]
+"""The log-likelihood ratios against Gaussian symbols; the winner, with its `State`, `Sums`, wander,
+the wander's step variance and `gem`'s work array; the carrier offset's posterior; and its drift."""
+
 
 class Tables(NamedTuple):
     """All C candidates' points, and their log-likelihood ratios as Fourier series in phase."""
@@ -177,22 +181,49 @@ def race(
     hops: Array,
     tolerance: float,
     steps: int,
-) -> tuple[Array, int, Floats, Floats, Array, float, Array, Array, float]:
+) -> Raced:
     """Score each candidate on a `scoring.Combination`, averaged over offset, phase and wander.
 
-    Returns the log-likelihood ratios against Gaussian symbols; the winner, with its `State`,
-    `Sums`, wander, the wander's step variance and `gem`'s work array; the carrier offset's
-    posterior over `cells`; and a drift that is worth another race, or 0.
+    Where the carrier seems to drift, they race again with that drift.
     """
     # They come singly, since numba 0.56 is slow to recognise a tuple of so many arrays.
     tables = Tables(points, shapes, radial, orders, strengths, coefficients)
-    prior, number = Prior(*prior_fields), len(shapes)
+    drift = 0.0
+    while True:
+        with_drift = Prior(*prior_fields[:-1], drift)
+        raced, suspected = _heat(
+            bank, profile, count, tables, with_drift, belief, cells, seen, hops, tolerance, steps
+        )
+        if not drift:
+            best = raced
+        if drift or not suspected:
+            return raced if raced[0][raced[1]] > best[0][best[1]] else best
+        drift = suspected
+
+
+@helper
+def _heat(
+    bank: Array,
+    profile: Array,
+    count: int,
+    tables: Tables,
+    prior: Prior,
+    belief: Floats,
+    cells: int,
+    seen: Array,
+    hops: Array,
+    tolerance: float,
+    steps: int,
+) -> tuple[Raced, float]:
+    """One race; and a drift that is worth another, or 0."""
+    points, shapes, radial, orders, _, _ = tables
+    number = len(shapes)
     records, wanders = (
         np.zeros((number, COLUMNS)),
         np.zeros((number + 2, profile.size), np.float32),
     )
     course = Course(
-        bank, profile, count, points, shapes, prior_fields, hops, tolerance, records, wanders
+        bank, profile, count, points, shapes, prior[:], hops, tolerance, records, wanders
     )
     polar, histogram = np.empty((2, profile.size), np.float32), np.zeros(RINGS + 1, np.float32)
     terms = np.empty((number, orders.shape[2], 2, profile.size), np.float32)
@@ -269,4 +300,5 @@ def race(
         for cell in range(0, cells if odds else 0, WIDTH):
             mean = load(posterior, cell)
             store(posterior, cell, mean + (load(offsets, (index, cell)) - mean) * (odds / mass))
-    return values, best, state[:], sums, wanders[best], variance, work, posterior, drift
+    raced = values, best, state[:], sums, wanders[best], variance, work, posterior, prior.drift
+    return raced, drift

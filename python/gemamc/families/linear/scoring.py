@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...kernels.gem import Prior, State, Sums, gem
-from ...kernels.jit import Array
+import numpy as np
+
+from ...kernels.gem import Prior, State, Sums, X, gem
+from ...kernels.jit import Array, shared
+from ...kernels.lanes import padded
+from ...kernels.measure import kurtosis
 from .carrier import Belief
 from .harmonics import OUTLIER_RATE
-from .model import MAX_CLOCK_ERROR, Model
-from .race import race
+from .model import Model
+from .plan import MAX_CLOCK_ERROR, Traits
+from .race import Raced, race
 
 _NOISE_COSTS = (3.0, 6.0)  # nats for a fit to depart from a trusted floor: a little, and
 _FAR_NOISE = 0.05  # by this share of the power, which is more than distortion explains
@@ -47,7 +52,7 @@ class CandidateFit(NamedTuple):
 
 
 class Scores(NamedTuple):
-    values: list[float]
+    values: Array
     """Each candidate's log-likelihood ratio against Gaussian symbols."""
     best: int
     fit: CandidateFit
@@ -57,20 +62,23 @@ class Scores(NamedTuple):
     """Of the carrier, in cycles per symbol squared."""
 
 
-def score_candidates(model: Model, stream: Combination, drift: float = 0.0) -> Scores:
+def score_candidates(model: Model, stream: Combination) -> Scores:
     """Each candidate's log-likelihood, averaged over carrier offset, phase and wander."""
-    settings, count = model.settings, stream.length
-    values, best, state, sums, wander, variance, work, offsets, suspected = race(
-        stream.bank, stream.profile, count, *model.tables, tuple(_prior(model, stream, drift)),
-        *stream.belief, model.hops(count, stream.timed), settings.tolerance,
-        settings.max_iterations,
+    return scores_of(
+        race(
+            stream.bank, stream.profile, stream.length, *model.tables,
+            tuple(prior_of(model.traits, stream, 0.0)), *stream.belief,
+            model.hops(stream.length, stream.timed), model.traits.tolerance,
+            model.traits.max_iterations,
+        )
     )  # fmt: skip
+
+
+@shared
+def scores_of(raced: Raced) -> Scores:
+    values, best, state, sums, wander, variance, work, offsets, drift = raced
     fit = CandidateFit(State(*state), Sums(*sums), wander, variance, work)
-    scores = Scores(values.tolist(), best, fit, offsets, drift)
-    if drift or not suspected:
-        return scores
-    drifting = score_candidates(model, stream, suspected)
-    return max(scores, drifting, key=lambda result: result.values[result.best])
+    return Scores(values, best, fit, offsets, drift)
 
 
 def step_again(model: Model, stream: Combination, scores: Scores) -> Scores:
@@ -80,24 +88,55 @@ def step_again(model: Model, stream: Combination, scores: Scores) -> Scores:
     _, _, sums, state, wander, work = gem(
         stream.bank, stream.profile, stream.length, model.tables.points, first, alphabet.size,
         alphabet.rows, tuple(fit.state._replace(delay=0.0, clock=0.0)), fit.wander,
-        fit.step_variance, tuple(_prior(model, stream, scores.drift)),
+        fit.step_variance, tuple(prior_of(model.traits, stream, scores.drift)),
         model.hops(stream.length, False)[:0], 0.0, 1,
     )  # fmt: skip
     fit = CandidateFit(State(*state), Sums(*sums), wander, fit.step_variance, work)
     return scores._replace(fit=fit)
 
 
-def _prior(model: Model, stream: Combination, drift: float) -> Prior:
-    timed, distortion = stream.timed, model.filter.distortion
+@shared
+def prior_of(traits: Traits, stream: Combination, drift: float) -> Prior:
+    timed, distortion = stream.timed, traits.distortion
     near_cost, far_cost = _NOISE_COSTS if stream.trusted else (0.0, 0.0)
     noise = stream.noise + distortion
     variance = stream.noise_variance + (distortion / noise) ** 2
     # Exact at low SNR. Capped, because the window's ends disturb the energy's peak.
     pull = max(0.0, 1 / max(noise, 0.1) - 1) if timed else 0.0
     # Random symbols have the energy 1 - b (1 - cos 2 pi t) / 4 at roll-off b.
-    eye_curvature = math.pi**2 * max(model.settings.rolloff, 0.25)
-    slip = min(MAX_CLOCK_ERROR / 2, _CLOCK_SLIP / stream.length) * (model.free_clock and timed)
+    eye_curvature = math.pi**2 * max(traits.rolloff, 0.25)
+    slip = min(MAX_CLOCK_ERROR / 2, _CLOCK_SLIP / stream.length) * (traits.free_clock and timed)
     return Prior(
         noise, variance, distortion, near_cost, far_cost, _FAR_NOISE, OUTLIER_RATE, pull,
-        eye_curvature, slip * slip, stream.clock, drift, float(model.free_carrier), float(timed),
+        eye_curvature, slip * slip, stream.clock, 1.0 * traits.free_carrier, 1.0 * timed, drift,
     )  # fmt: skip
+
+
+@shared
+def describe(
+    stream: Combination, scores: Scores, edge: int, ripple: float, disagreement: float
+) -> tuple[Array, float, float, float, float, float, float, float, float]:
+    """The fields of a `Fit` from `z` on. The floors may be off by `ripple` nepers.
+
+    `disagreement` is the noise as the sensors' differences show it, or 0.
+    """
+    state, structure = scores.fit.state, float(scores.values[scores.best])
+    floor, error = stream.noise / state.gain**2, math.sqrt(stream.noise_variance)
+    if disagreement:
+        most_noise, doubt = max(disagreement, floor if stream.trusted else 0.0), 0.0
+    elif stream.trusted:
+        most_noise, doubt = floor * math.exp(error), math.hypot(error, ripple)
+    else:
+        most_noise = doubt = math.inf
+    midway = 0.0
+    if stream.timed:
+        late = state.delay + 0.5
+        midway = kurtosis(stream.bank, 0, stream.profile, stream.length, late, state.clock)
+    z = scores.fit.work[X : X + 2]
+    if edge:
+        whole, z = z, np.zeros((2, padded(stream.length - 2 * edge)), np.float32)
+        for n in range(stream.length - 2 * edge):
+            z[0, n], z[1, n] = whole[0, edge + n], whole[1, edge + n]
+    noise, search_cost = state.noise / state.gain**2, scores.fit.sums.ratio - structure
+    outliers = np.count_nonzero(stream.profile) - scores.fit.sums.inliers
+    return z, 1 / noise, noise, most_noise, doubt, structure, search_cost, midway, outliers

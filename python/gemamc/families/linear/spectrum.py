@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ...kernels.jit import Array, helper
 from ...kernels.lanes import WIDTH, padded
-from ...kernels.spectrum import best_shift, common_level, periodograms
+from ...kernels.spectrum import best_shift, common_level
 from ...settings import Settings
-from ..observation import Observation
-from .model import KNOWN_NOISE
+from .plan import KNOWN_NOISE, Traits
 
 BEYOND = 2.5  # times max_cfo, up to which a signal that shows at the limit is sought
 _TAPERED_SHARE = 0.4
@@ -34,7 +33,34 @@ NoiseFloors = Array
 trusted, or 0 where the floor is uneven or out of sight and the power is only a guess."""
 
 
-@lru_cache(maxsize=4)
+class View(NamedTuple):
+    """How the periodograms of windows of one size are read."""
+
+    size: int
+    pooled: int
+    """Bins to each step in which the signal is placed."""
+    symbols: int
+    first: int
+    bands: int
+    """On each side of the signal, from bin `first` outwards; 0 if none fits."""
+    width: int
+    scatter: float
+    least_slope: float
+    doubt: float
+    needed: float
+
+
+@lru_cache(maxsize=16)
+def view_of(settings: Settings, length: int) -> tuple[View, Array, Array]:
+    """For windows of `length` samples, with their taper and the signal's spectrum."""
+    size = max(WIDTH * WIDTH, 1 << (length - 1).bit_length())
+    pooled = max(1, int(size / settings.sps / _BINS_PER_SYMBOL_RATE))
+    taper, redundancy = _taper(length)
+    bands = _bands(settings, size / length, size, redundancy)
+    shape = _raised_cosine(settings.rolloff, pooled * settings.sps / size)
+    return View(size, pooled, settings.symbols_in(length), *bands), taper, shape
+
+
 def _taper(length: int) -> tuple[Array, float]:
     """A Tukey window of unit energy, and how many bins make one independent value."""
     inward = np.minimum(np.arange(length) + 0.5, np.arange(length, 0, -1) - 0.5)
@@ -44,58 +70,51 @@ def _taper(length: int) -> tuple[Array, float]:
     return np.pad(taper, (0, padded(length) - length)).astype(np.float32), redundancy
 
 
-@lru_cache(maxsize=16)
-def _bands(settings: Settings, length: int, size: int) -> tuple[Any, ...]:
-    """The arguments of `common_level` for the bands on both sides of the signal, if any fit."""
+def _bands(
+    settings: Settings, padding: float, size: int, redundancy: float
+) -> tuple[int, int, int, float, float, float, float]:
     bins_per_rate = size / settings.sps
     edge = (1 + settings.rolloff) / 2 + settings.max_cfo + _GUARD_GAP
     first = math.ceil(edge * bins_per_rate)
     room = int(min(settings.sps / 2, _GUARD_END) * bins_per_rate) - first
-    least = math.ceil(_LEAST_BINS * size / length)
+    least = math.ceil(_LEAST_BINS * padding)
     if room < least:
-        return ()
+        return 0, 0, 0, 0.0, 0.0, 0.0, 0.0
     count = max(1, int(room / max(least, _BAND_WIDTH * bins_per_rate)))
     width = room // count
-    scatter = math.sqrt(_taper(length)[1] * size / length / width)
+    scatter = math.sqrt(redundancy * padding / width)
     # The less of the floor is in view, the likelier it is the skirt of the radio's filter.
     unseen = _SKIRT * max(0.0, first / room - 1)
     needed = max(2.0, _FLAT_SHARE * 2 * count) if unseen < KNOWN_NOISE else math.inf
     slope_error = scatter * math.sqrt(6 * (count - 1) / (count * (count + 1)))
     least_slope = max(2 * slope_error, _HARMLESS_SLOPE)
-    return first, count, width, (scatter, _CLIFF, least_slope, _EXTRAPOLATION, unseen**2, needed)
+    return first, count, width, scatter, least_slope, unseen**2, needed
 
 
-class Periodogram:
-    """Of each sensor, less its mean."""
-
-    def __init__(self, window: Observation, means: Array, settings: Settings) -> None:
-        self._settings, self._window = settings, window
-        self._size = max(WIDTH * WIDTH, 1 << (window.length - 1).bit_length())
-        self._power = periodograms(window.samples, means, _taper(window.length)[0], self._size)
-
-    def noise_floors(self) -> NoiseFloors | None:
-        bands = _bands(self._settings, self._window.length, self._size)
-        return common_level(self._power, *bands) if bands else None
-
-    def centre(self, sensor: int, snr: float) -> tuple[float, float]:
-        """The likeliest offset for Gaussian symbols and its error, in cycles per symbol."""
-        settings, snr = self._settings, min(_PLACING_SNR[1], max(_PLACING_SNR[0], snr))
-        pooled = max(1, int(self._size / settings.sps / _BINS_PER_SYMBOL_RATE))
-        step = pooled * settings.sps / self._size
-        shape, power = _raised_cosine(settings.rolloff, step), self._power[sensor]
-        reach = math.ceil(settings.max_cfo / step)
-        shift = best_shift(power, shape, snr, pooled, reach)
-        if abs(shift) == reach:  # it lies further out, unless a neighbour draws it on and on
-            reach = math.ceil(min(0.5, BEYOND * settings.max_cfo) / step)
-            further = best_shift(power, shape, snr, pooled, reach)
-            shift = further if abs(further) < reach else shift
-        # Fisher's information lies in the two edges. Real pulses cap what a long window gains.
-        information = min(self._window.num_symbols, 256) * 2.4 * math.log1p(snr) ** 2
-        error = math.sqrt(max(settings.rolloff, 0.3) / information)
-        return shift * step, error
+@helper
+def noise_floors(power: Array, view: View) -> NoiseFloors:
+    limits = view.scatter, _CLIFF, view.least_slope, _EXTRAPOLATION, view.doubt, view.needed
+    return common_level(power, view.first, view.bands, view.width, limits)
 
 
-@lru_cache(maxsize=4)
+@helper
+def signal_centre(
+    power: Array, snr: float, view: View, shape: Array, traits: Traits
+) -> tuple[float, float]:
+    """From a periodogram, the likeliest offset for Gaussian symbols, and its error."""
+    snr = min(_PLACING_SNR[1], max(_PLACING_SNR[0], snr))
+    step = view.pooled * traits.sps / view.size
+    reach = math.ceil(traits.max_cfo / step)
+    shift = best_shift(power, shape, snr, view.pooled, reach)
+    if abs(shift) == reach:  # it lies further out, unless a neighbour draws it on and on
+        reach = math.ceil(min(0.5, BEYOND * traits.max_cfo) / step)
+        further = best_shift(power, shape, snr, view.pooled, reach)
+        shift = further if abs(further) < reach else shift
+    # Fisher's information lies in the two edges. Real pulses cap what a long window gains.
+    information = min(view.symbols, 256) * 2.4 * math.log1p(snr) ** 2
+    return shift * step, math.sqrt(max(traits.rolloff, 0.3) / information)
+
+
 def _raised_cosine(rolloff: float, step: float) -> Array:
     """The signal's spectrum at frequencies `step` symbol rates apart, with 0 in the middle."""
     half = math.ceil((1 + rolloff) / 2 / step)
