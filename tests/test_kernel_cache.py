@@ -22,10 +22,11 @@ from numba.core.dispatcher import Dispatcher
 from gemamc import Classifier, simulate
 
 def loaded():
-    modules = [m for name, m in sys.modules.items() if name.startswith("gemamc.kernels.")]
+    modules = [m for name, m in sys.modules.items() if name.startswith("gemamc.")]
     kernels = {k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
     return {k.__name__: len(k.signatures) for k in kernels}
 
+simulate('BPSK')
 for classifier in Classifier(noise_power=1, max_cfo=0), Classifier():
     classifier.warm_up()
     before = loaded()

@@ -10,11 +10,12 @@ from scipy.special import logsumexp
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
-from gemamc.families.linear.carrier import Belief
+from gemamc.families.linear import flat
+from gemamc.families.linear.carrier import belief_of
 from gemamc.families.linear.memory import Carrier
 from gemamc.families.linear.model import Model
 from gemamc.families.linear.scoring import Combination, score_candidates
-from gemamc.kernels import combining, estep, filtering, gem, measure, sensors, spectrum
+from gemamc.kernels import combining, estep, filtering, gem, measure, spectrum
 from gemamc.paper import algorithms as paper
 from gemamc.paper import kernels as printed
 from paper_equations import Paper
@@ -129,7 +130,7 @@ def combined(problem, gains, delays):
         wider, COUNT, gains, delays, 0.0, problem.noise, 0j, (-9.0, 99.0), 2
     )
     noise = 1 / np.sum(np.abs(gains) ** 2 / problem.noise) / power
-    belief = Belief.of(Carrier(0.0, 1.0), 0.0, 0.0, COUNT)
+    belief = belief_of(Carrier(0.0, 1.0), 0.0, 0.0, COUNT)
     return Combination(bank, profile, COUNT, 0.0, noise, 1e-3, True, belief, True), power
 
 
@@ -192,7 +193,7 @@ def test_annealing_finds_the_common_gain_phase_and_delay():
 
 @pytest.mark.parametrize(
     "kernel",
-    [filtering.matched_filter, estep.expect, gem.gem, sensors.fit_sensors, printed.algorithm_1,
+    [filtering.matched_filter, estep.expect, gem.gem, flat._fit_flat, printed.algorithm_1,
      printed.algorithm_2],
 )  # fmt: skip
 def test_kernels_release_the_gil_and_are_cached(kernel):

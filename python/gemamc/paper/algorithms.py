@@ -185,7 +185,7 @@ def _describe(
         scores=[score - gaussian for score in scores],
         best=best,
         channel=channel,
-        z=end.z,
+        z=np.clip(end.z, -100, 100),  # a fit to junk can end at a gain of nearly 0
         snr=float(np.sum(np.abs(end.gains) ** 2 / channel.noise)),
         heard=heard,
         noise=float(errors @ end.weight) / mass,

@@ -73,7 +73,10 @@ def align(
     outputs = filter_all(scene, dc, tuning)
     floors = _floors(scene, outputs, spectrum, given, rms, memory)
     for row in range(sensors):
-        noise[row], snr = min(floors[0, row], outputs.power[row]), outputs.power[row] / floors[0, row]
+        noise[row], snr = (
+            min(floors[0, row], outputs.power[row]),
+            outputs.power[row] / floors[0, row],
+        )
         # The reference stays until another is twice as strong.
         snrs[row] = snr + max(0.0, snr - 0.8) * (row == memory.reference)
     order, most, is_agreed = _descending(snrs), 0, False

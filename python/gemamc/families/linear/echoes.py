@@ -202,7 +202,9 @@ class _Round:
             channel.cfos + spins + offset,
             channel.clock + stretch,
         )
-        is_off_centre = abs(offset) > model.traits.tuning_tolerance or max(abs(found.centres)) > reach / 3
+        is_off_centre = (
+            abs(offset) > model.traits.tuning_tolerance or max(abs(found.centres)) > reach / 3
+        )
         return better, parameters, is_off_centre or gained > _WORTH_A_ROUND * self._count
 
     def _newton_step(self, weights: Array, fit: CandidateFit) -> tuple[Array, float, float]:

@@ -69,7 +69,9 @@ def _with_or_without_dc(fitted: Callable[[float], FlatFit], excess: Array) -> Fl
     """A mean may be a DC spike, or the symbols' own, which must stay. Try the likeliest first."""
     listed, tried = excess.tolist(), []
     limits = _SURE_DC, _LIKELY_DC, math.inf
-    for removed, limit in {sum(value > limit for value in listed): limit for limit in limits}.items():
+    for removed, limit in {
+        sum(value > limit for value in listed): limit for limit in limits
+    }.items():
         flat = fitted(limit)
         fit = flat.fit
         is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
@@ -127,7 +129,9 @@ def _with(flat: FlatFit, found: EchoFit | None) -> Fit:
         return flat.fit
     stream, scores, channel, parameters = found
     description = describe(stream, scores, flat.layout.edge, 0.0, 0.0)
-    fit = Fit(scores.values.tolist(), scores.best, channel, flat.fit.heard, parameters, *description)
+    fit = Fit(
+        scores.values.tolist(), scores.best, channel, flat.fit.heard, parameters, *description
+    )
     # An equaliser could carve transitions into a steady envelope.
     fit = fit._replace(midway_kurtosis=flat.fit.midway_kurtosis)
     if fit.noise < flat.fit.most_noise * _CLEAN:

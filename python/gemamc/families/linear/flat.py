@@ -74,7 +74,12 @@ class FlatFit(NamedTuple):
 
 
 def fit_flat(
-    model: Model, window: Observation, memory: ChannelMemory, means: Array, excess: Array, limit: float
+    model: Model,
+    window: Observation,
+    memory: ChannelMemory,
+    means: Array,
+    excess: Array,
+    limit: float,
 ) -> FlatFit:
     """The sensors' `means` are taken as DC where their `excess` is above the `limit`."""
     raced, channel, heard, description, making = _fit_flat(

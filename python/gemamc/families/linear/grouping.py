@@ -100,9 +100,11 @@ def set_link(link: Array, cfo: float, delay: float, odds: float) -> None:
 def search(
     scene: Scene, outputs: FilterOutputs, reference: int, row: int, noise: Array, link: Array
 ) -> None:
-    """Move the `link` to where two sensors' cross-ambiguity peaks, unless it is likelier as it is."""
+    """Move the `link` to the peak of the cross-ambiguity, unless it is likelier as it is."""
     layout, views = scene.layout, 1 + scene.traits.oversampled
-    shares = (1 - noise[reference] / outputs.power[reference]) * (1 - noise[row] / outputs.power[row])
+    shares = (1 - noise[reference] / outputs.power[reference]) * (
+        1 - noise[row] / outputs.power[row]
+    )
     # Half a symbol off, a strong pair still has over a third of its nats.
     per_symbol = 1 if layout.length * shares > _PLENTY * (layout.chance + SURE) else views
     step = KNOTS // per_symbol

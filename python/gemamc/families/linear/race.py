@@ -190,7 +190,7 @@ def race(
     tables = Tables(points, shapes, radial, orders, strengths, coefficients)
     drift = 0.0
     while True:
-        with_drift = Prior(*prior_fields[:-1], drift)
+        with_drift = Prior(*prior_fields[:-1] + (drift,))
         raced, suspected = _heat(
             bank, profile, count, tables, with_drift, belief, cells, seen, hops, tolerance, steps
         )
