@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array, inner
-from .loops import CELL, Sensor, power
+from .loops import CELL, ODD, Sensor, power
 
-ODD = 2.5  # times a sensor's noise; 16 symbols reach it by chance once in 100,000 cells
 _NEGLIGIBLE = 10.0  # nats behind the nearest point
 _MOST_LEFT_OUT = 3  # sensors in one cell
 _SURE = 7.0  # the most nats that one symbol tells of a signal's presence, either way

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
-from .passes import SILENCE
 
+SILENCE = 36.0  # nats against the signal that end a burst: chance gives them once in 4e15 symbols
 LONGEST_FADE = 2048  # symbols
 _FADED = 0.35  # Es/N0, at which even BPSK errs in one symbol of five
 _MISFIT = 30.0  # nats
@@ -50,10 +50,6 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
         return Duration(sure, True)
     held = min(max(min(end, sure), count - _MOST_HELD), count - _LEAST_HELD)
     return Duration(max(0, min(held, faded.symbols - 1)), False)
-
-
-def has_fallen_silent(present: Array) -> bool:
-    return _fall(present, SILENCE)[1] < len(present)
 
 
 def _fall(nats: Array, depth: float) -> tuple[int, int]:

@@ -7,9 +7,12 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array, inner
+from ..kernels.jit import Array, inner, kernel
 from ..kernels.lanes import WIDTH, load, splat, total
-from .loops import CELL, Sensor
+from .loops import Sensor
+
+Grid = tuple[int, float]
+"""Values per symbol, and the symbols by which their middle lies after the sensor's time."""
 
 _LARGEST = 1e30  # beyond it, as for NaN, a sample counts as missing
 
@@ -49,26 +52,29 @@ def mix(samples: Array, first: int, count: int, sensor: Sensor, phase: float, mi
 
 @inner
 def matched(
-    samples: Array, origin: int, sensor: Sensor, taps: Array, reach: int, mixed: Array, out: Array
+    samples: Array, origin: int, sensor: Sensor, taps: Array, grid: Grid, mixed: Array, out: Array
 ) -> bool:
-    """The cell at two values per symbol, with `reach` more at each end; False if it is empty.
+    """Fill `out` with filtered values; with zeros, and return False, if no sample is there.
 
     Args:
         samples: I and Q in turn, from the sample number `origin`.
         taps: The pulse, by the fraction of a sample at which it peaks after the middle column.
     """
-    half, phases, width = sensor.period[sensor.clock] / 2, taps.shape[0], taps.shape[1]
-    start = sensor.time - (CELL - 1 + reach) * half + 0.5 / phases
-    count, whole = 2 * (CELL + reach) - 1, math.floor(start)
-    length = int(start - whole + count * half) + width + 1
-    if not 0 < length <= mixed.shape[1] or half <= 0:  # a clock that has run away
+    period, phases, width = sensor.period[sensor.clock], taps.shape[0], taps.shape[1]
+    step = period / grid[0]
+    start = sensor.time + grid[1] * period - (len(out) - 1) / 2 * step + 0.5 / phases
+    count, whole = len(out), math.floor(start)
+    length = int(start - whole + count * step) + width + 1
+    for index in range(count):
+        out[index] = 0
+    if not 0 < length <= mixed.shape[1] or step <= 0:  # a clock that has run away
         return False
     first = whole - width // 2
     phase = sensor.frequency[sensor.carrier] * (first - sensor.time)
     if not mix(samples, first - origin, length, sensor, phase, mixed):
         return False
     for index in range(count):
-        place = start - whole + index * half
+        place = start - whole + index * step
         column = int(place)
         row = int((place - column) * phases)
         x, y = splat(0.0), splat(0.0)
@@ -78,6 +84,26 @@ def matched(
             y += pulse * load(mixed, (1, column + tap))
         out[index] = complex(total(x), total(y))
     return True
+
+
+def mixing_room(taps: Array, span: float) -> Array:
+    """For `matched`, where its values span so many samples, if the clock does not run away."""
+    return np.zeros((2, int(1.2 * span) + taps.shape[1] + 4), np.float32)
+
+
+@kernel
+def filter_rows(
+    samples: Array, origin: int, sensors: Array, taps: Array, mixed: Array, out: Array
+) -> None:
+    """Row after row of `out`, at one value per period, for a sensor that keeps its course."""
+    sensor = sensors[0]
+    step, turn = out.shape[1] * sensor.period[0], -math.tau * sensor.frequency[0]
+    for row in range(len(out)):
+        matched(samples, origin, sensor, taps, (1, 0.0), mixed, out[row])
+        phasor = cmath.rect(1.0, turn * (row * step + (step - sensor.period[0]) / 2))
+        for index in range(out.shape[1]):
+            out[row, index] *= phasor
+        sensor.time += step
 
 
 @inner

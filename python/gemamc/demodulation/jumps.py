@@ -11,8 +11,8 @@ import cmath
 import math
 
 from ..kernels.jit import inner
-from .deciding import ODD, Scheme, Workspace
-from .loops import CELL, MIDDLE, power
+from .deciding import Scheme, Workspace
+from .loops import CELL, MIDDLE, ODD, power
 
 _WORTH = 10.0  # nats; a steady carrier rarely gives them, and then for a harmless small step
 _HEARD = 8.0  # times the noise, below which a fall of the level is the end of a burst

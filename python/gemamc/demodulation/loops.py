@@ -18,6 +18,8 @@ from ..kernels.jit import inner
 CELL = 16  # symbols
 MIDDLE = (CELL - 1) / 2
 MEMORY = 32  # cells over which a loop's score, and a sensor's noise, are averaged
+ODD = 2.5  # times a sensor's noise; 16 symbols reach it by chance once in 100,000 cells
+_CLEANEST = 3e-4  # noise over signal; a model that expects less takes any blemish for a loss
 _ASTRAY = 2.0  # times the leader's score, at which a loop takes over the leader's state
 _STEEPEST = 0.75  # of an amplitude that is left after a cell; through zero, the turn would be lost
 _LEAK = 0.97  # of a fading loop's velocity per cell, so that its frequency takes up a steady turn
@@ -100,7 +102,7 @@ def power(value: complex) -> float:
 
 
 @inner
-def follow_clock(sensor: Sensor, late: float, trust: float, direction: int) -> float:
+def _follow_clock(sensor: Sensor, late: float, trust: float, direction: int) -> float:
     """Take in a cell that came `late` by so many samples; return the samples to the next one."""
     best = 0
     for loop in range(_CLOCKS):
@@ -159,6 +161,19 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
 
 
 @inner
+def move_on(sensor: Sensor, seen: Sensor, delay: float, misfit: float, direction: int) -> None:
+    """Make `sensor`, a copy of `seen`, that of the next cell. `delay` is in symbols."""
+    noise, size = seen.noise, power(seen.gain[seen.carrier])
+    trust = seen.trust * size / (size + noise / 2 + 1e-200)
+    step = _follow_clock(sensor, delay * seen.period[seen.clock], trust, direction)
+    sensor.time, sensor.has_jumped = seen.time + step, False
+    if noise:
+        change = min(misfit, 2 * ODD * noise) - noise
+        sensor.noise = max(noise + change / MEMORY, _CLEANEST * size, 1e-100)
+        follow_carrier(sensor, seen, step)
+
+
+@inner
 def jump(sensor: Sensor, factor: complex, spin: float) -> None:
     """Scale every loop's gain, and add `spin` radians per symbol. A quick one then leads."""
     best = sensor.carrier
@@ -189,3 +204,8 @@ def leading(sensors: Sensor, name: str) -> Any:
     if leaders.ndim == 1:
         return sensors[name][np.arange(len(leaders)), leaders]
     return sensors[name][(*np.indices(leaders.shape, sparse=True), leaders)]
+
+
+def part(trace: Any, first: int, stop: int) -> Any:
+    """Some cells of a trace, whose first two fields also hold the state after them."""
+    return type(trace)(*(field[first : stop + (place < 2)] for place, field in enumerate(trace)))

@@ -9,14 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array, inner, kernel
-from ..kernels.lanes import WIDTH
-from .deciding import ODD, Scheme, Workspace, decide, misfit, take_as_known
-from .filtering import matched, shaped
+from .deciding import Scheme, Workspace, decide, misfit, take_as_known
+from .edges import SILENCE
+from .filtering import matched, mixing_room, shaped
 from .jumps import find_jump
-from .loops import CELL, MEMORY, MIDDLE, Sensor, follow_carrier, follow_clock, jump, power, started
+from .loops import CELL, MEMORY, MIDDLE, ODD, Sensor, follow_carrier, jump, move_on, part, power
 
-SILENCE = 36.0  # nats against the signal that end a burst: chance gives them once in 4e15 symbols
-_CLEANEST = 3e-4  # noise over signal; a model that expects less takes any blemish for a loss
 _LEAST_SNR = 0.5  # in a deeper fade the output shrinks, where it would otherwise grow without bound
 
 
@@ -49,11 +47,8 @@ def _hear(
     for row in range(len(sensors)):
         sensor, own = sensors[row], values[row]
         is_there[row] = sensor.noise > 0 and matched(
-            samples[row], origins[row], sensor, scheme.taps, reach, mixed, own
+            samples[row], origins[row], sensor, scheme.taps, (2, 0.0), mixed, own
         )
-        if not is_there[row]:
-            for k in range(len(own)):
-                own[k] = 0
         response, taps = scheme.responses[row], scheme.reaches[row]
         for k in range(-edge, CELL + edge):
             value = shaped(own, reach + 2 * k, response, taps)
@@ -125,21 +120,14 @@ def follow(
         is_empty = True
         for row in range(len(sensors)):
             sensor, delay = sensors[row], 0.0
-            following[row] = sensor
-            following[row].has_jumped = False
-            sensor.trust, noise, size = 0.0, sensor.noise, power(cell.gains[row])
+            sensor.trust = 0.0
             if is_there[row]:
                 delay, is_empty = _measure(scheme, cell, row, values[row], sensor), False
-                sensor.weight = cell.weights[row] * min(1.0, ODD * noise / abs(cell.misfits[row]))
-                trace.snr[index] += size * sensor.weight
-                change = min(cell.misfits[row], 2 * ODD * noise) - noise
-                following[row].noise = max(noise + change / MEMORY, _CLEANEST * size, 1e-100)
-            period = sensor.period[sensor.clock]
-            trust = sensor.trust * size / (size + noise / 2 + 1e-200)
-            step = follow_clock(following[row], delay * period, trust, direction)
-            following[row].time += step
-            if noise:
-                follow_carrier(following[row], sensor, step)
+                sensor.weight = cell.weights[row] * min(1.0, ODD * sensor.noise / abs(cell.misfits[row]))
+                trace.snr[index] += power(cell.gains[row]) * sensor.weight
+            following[row] = sensor
+            misfit_now = cell.misfits[row] if is_there[row] else sensor.noise
+            move_on(following[row], sensor, delay, misfit_now, direction)
             for k in range(CELL):
                 trace.heard[index, row, k] = cell.heard[row, edge + k]
                 trace.filtered[index, row, 2 * k] = values[row, reach + 2 * k]
@@ -242,20 +230,13 @@ def first_pass(
         np.zeros((2, CELL)),
     )  # fmt: skip
     values = 2 * width - 1 + 2 * (1 + int(scheme.reaches.max()))
-    length = int(0.6 * values * sensors["period"].max()) + scheme.taps.shape[1] + 4
-    room = (
-        np.zeros((2, length), np.float32),
-        np.zeros((rows, values), complex),
-        np.zeros(rows, bool),
-    )
+    mixed = mixing_room(scheme.taps, values / 2 * sensors["period"].max())
+    room = mixed, np.zeros((rows, values), complex), np.zeros(rows, bool)
     known = np.zeros((0, CELL), complex) if known is None else np.ascontiguousarray(known, complex)
     parts, direction = (tuple(scheme), tuple(trace), tuple(cell), room), 1 if cells > 0 else -1
     done = follow(samples.view(np.float32), origins, direction, int(behind), known, parts)
-    return cut(trace, done)
-
-
-def cut(trace: Trace, cells: int) -> Trace:
-    return Trace(*(part[: cells + (place < 2)] for place, part in enumerate(trace)))
+    filled: Trace = part(trace, 0, done)
+    return filled
 
 
 def second_pass(trace: Trace, scheme: Scheme) -> tuple[Array, Array]:
@@ -266,16 +247,3 @@ def second_pass(trace: Trace, scheme: Scheme) -> tuple[Array, Array]:
     if edge:
         symbols = np.convolve(symbols, scheme.equaliser[::-1])[edge:-edge]
     return symbols if scheme.share == 1 else symbols.real + 0j, gains
-
-
-def load_passes() -> None:
-    """Compile the kernels, or load them from the cache."""
-    scheme, sensors = bare_scheme(np.zeros((1, WIDTH), np.float32)), started(0, 1, 1, 0, 0, 1)[None]
-    samples, origins = np.zeros((1, 1), np.complex64), np.zeros(1, np.int64)
-    second_pass(first_pass(samples, origins, scheme, (sensors, 1.0), 1), scheme)
-
-
-def bare_scheme(taps: Array) -> Scheme:
-    """Of one sensor with nothing but a filter."""
-    one = np.ones(1, complex)
-    return Scheme(one, one.repeat(CELL), 1.0, 0.0, taps, 0.0, one[None], np.zeros(1, np.int64), one)

@@ -12,10 +12,11 @@ from ..dsp.ambiguity import cross_ambiguity
 from ..dsp.lines import rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
-from .loops import CELL, MIDDLE, Sensor, leading, started
-from .passes import bare_scheme, first_pass
+from .filtering import filter_rows, mixing_room
+from .loops import CELL, MIDDLE, Sensor, started
 from .streams import Streams
 
+_ROW = 64  # values that are mixed at once, in single precision
 _SIGNIFICANT = 7.0  # nats beyond the search: chance passes one sensor in a thousand
 _MOST_DRIFT = 2e-4  # cycles per symbol^2; a low satellite at 435 MHz and 1,200 Bd has 1e-4
 _MOST_DRIFTS = 8  # that are tried to each side
@@ -43,15 +44,12 @@ def filtered(
 
     They are tuned to `frequency`, with the phase that the samples have at the first value.
     """
-    cells, middle = -(-count // (2 * CELL)), 2 * MIDDLE * step
-    turn = np.exp(2j * np.pi * frequency * middle)
-    sensors = started(first + middle, 2 * step, turn, frequency, 0.0, 1.0)[None]
-    start = np.array([first - taps.shape[1] - 2 * step])
-    samples, origins = streams.read(start, (2 * CELL * cells + 4) * step + 2 * taps.shape[1], row)
-    blank = np.zeros((cells, CELL))  # with no symbols to go by, the loops coast
-    trace = first_pass(samples, origins, bare_scheme(taps), (sensors, 1.0), cells, blank)
-    values = trace.filtered[:, 0] * leading(trace.sensors[:-1], "gain").conj()
-    return np.asarray(values.ravel()[:count])
+    sensors = started(first + (_ROW - 1) / 2 * step, step, 1, frequency, 0.0, 1.0)[None]
+    start, values = np.array([first - taps.shape[1]]), np.empty((-(-count // _ROW), _ROW), complex)
+    samples, (origin,) = streams.read(start, values.size * step + 2 * taps.shape[1], row)
+    mixed = mixing_room(taps, _ROW * step)
+    filter_rows(samples[0].view(np.float32), origin, sensors, taps, mixed, values)
+    return values.ravel()[:count]
 
 
 def find(streams: Streams, row: int, taps: Array, sent: Array, guess: Whereabouts) -> Sensor | None:

@@ -10,6 +10,9 @@ import numpy as np
 from ..kernels.jit import Array
 from ..stream import Result
 from . import edges
+from .loops import CELL, MIDDLE, SENSOR, leading, part
+from .pulses import Pulse
+from .search import Whereabouts
 from .streams import Streams, starts
 
 SHORTEST_BLOCK, LONG_BLOCK = 1024, 4096  # symbols
@@ -20,6 +23,12 @@ _OUTDONE = 2.5  # times the classifier's mean square error, at which a track has
 _TRIFLE = 0.003  # a mean square error that harms no constellation
 _BEFORE_DOUBT = 256  # symbols that are held back, as a change may have come among them
 MARGIN = 96  # symbols beyond a block's ends that its filters may need
+NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has measured
+CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
+_DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
+_SOUGHT = 256 // CELL  # cells by which a sensor is found again
+_LEARN_EVERY = 8  # blocks, where no equaliser is needed
+_DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 
 
 class Passage(NamedTuple):
@@ -42,11 +51,15 @@ class Pass(NamedTuple):
     fitting: Array
     snr: Array
     """These three are as `edges.extent` takes them."""
-    detail: Any
+    trace: Any
+    """The family's own, by cells. It begins with the `sensors` and the state that they share."""
+    is_forward: bool
 
 
 class SymbolTracker:
     """Works in blocks, each of which begins at the first symbol that has not come out.
+
+    Its passes count steps, of which a symbol has two in OQPSK and otherwise one.
 
     Attributes:
         times: That symbol's sample number in each sensor; NaN for one that is not in use.
@@ -60,6 +73,9 @@ class SymbolTracker:
     times: Array
     period: float
     frequency: float
+    _pulse: Pulse
+    _shared: Any
+    _steps = 1
 
     def __init__(self, seed: Result, streams: Streams) -> None:
         assert seed.signal and seed.decision.best
@@ -69,6 +85,9 @@ class SymbolTracker:
         self.block, self.longest = SHORTEST_BLOCK, LONG_BLOCK
         self.doubt: int | None = None
         self._oddness, self._usual_fit = (False, False), 0.0
+        self._sensors = np.zeros(len(seed.decision.sensors), SENSOR)
+        self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
+        self._is_changing = False
 
     @property
     def position(self) -> float:
@@ -91,14 +110,15 @@ class SymbolTracker:
         """Go back to the signal's first symbol, or to the first after the samples `taken`."""
         most = math.ceil(self._room(self.times, taken)) - 1
         if most <= 0:
-            self._skip(-most)
+            self._place_at(self._sensors, self._done - most * self._steps)
             return
         run = self._pass(-(most + 2 + most // 64))
         count = edges.extent(*run[:3], is_last=True).symbols
         # The clock may differ from the one that was assumed, so the times decide.
         while count and self._room(self._times_in(run, count - 1), taken) <= 0:
             count -= 1
-        self._go_back(run, count)
+        if count:
+            self._move_to(run.trace, *self._place(run, count - 1))
         self._usual_fit = float(run.fitting[:count].mean()) if count else 0.0
 
     def advance(self, stop: Array | None = None) -> Passage:
@@ -129,7 +149,7 @@ class SymbolTracker:
         decision, span = window.decision, self._settings.span
         begin = np.nanmean(starts(window) - self.times) / self.period + span / 2
         first, count = max(0, round(begin)), len(decision.symbols)
-        ours = self.peek(first + count)[first:] if first < LONG_BLOCK and count else np.zeros(0)
+        ours = self._peek(first + count)[first:] if first < LONG_BLOCK and count else np.zeros(0)
         if len(ours) < count / 2 or not count:
             return False
         errors = (
@@ -142,9 +162,11 @@ class SymbolTracker:
     def carry_on_from(self, before: SymbolTracker) -> None:
         """Take the turn of a track of the same modulation that has only just ended."""
 
-    def peek(self, count: int) -> Array:
-        """Up to `count` of the next symbols, without moving on; none if a family cannot say."""
-        return np.zeros(0)
+    def _peek(self, count: int) -> Array:
+        """Up to `count` of the next symbols, without moving on."""
+        run = self._pass(count)
+        stop = self._done + len(run.snr) * self._steps
+        return self._soft(run.trace, self._done, stop)
 
     def _find_doubt(self, run: Pass, count: int) -> int | None:
         """Where the symbols begin to fit far worse than before, or to suit a sparser modulation."""
@@ -169,24 +191,132 @@ class SymbolTracker:
         new, kept = np.nanmin(times - taken) - self.period / 2, times - self._streams.firsts
         return float(min(new, np.nanmax(kept) + 0.5) / self.period)
 
-    def _pass(self, count: int) -> Pass:
-        """Over `count` symbols from the next one on; if negative, back from the one before it."""
-        raise NotImplementedError
+    def _place_at(self, sensors: Array, done: int) -> None:
+        """Go on from these `sensors`, with `done` steps of their cell behind."""
+        self._sensors, self._done, in_use = sensors.copy(), done, sensors["noise"] > 0
+        self.times = self._times_of(sensors, done)
+        if in_use.any():
+            carriers = leading(sensors, "frequency")[in_use].tolist()
+            self.period = sum(leading(sensors, "period")[in_use].tolist()) / len(carriers)
+            self.period *= self._steps
+            self.frequency = (min(carriers) + max(carriers)) / 2
+
+    def _move_to(self, trace: Any, cell: int, done: int) -> None:
+        self._place_at(trace.sensors[cell], done)
+        self._shared = trace[1][cell].copy()
+
+    def _times_of(self, sensors: Array, step: int) -> Array:
+        times = sensors["time"] + (step - MIDDLE) * leading(sensors, "period")
+        return np.where(sensors["noise"] > 0, times, np.nan)
+
+    def _place(self, run: Pass, index: int) -> tuple[int, int]:
+        """The cell of `run` and the step in it, at which a symbol begins."""
+        step = self._done + self._steps * (index if run.is_forward else -1 - index)
+        cell = min(abs(step // CELL), len(run.trace.snr))
+        return cell, step - CELL * (cell if run.is_forward else -cell)
 
     def _times_in(self, run: Pass, index: int) -> Array:
         """Each sensor's sample number for a symbol of `run`."""
-        raise NotImplementedError
+        cell, step = self._place(run, index)
+        return self._times_of(run.trace.sensors[cell], step)
 
-    def _go_back(self, run: Pass, count: int) -> None:
-        """Make the last of `count` symbols of a backward `run` the next one."""
-        raise NotImplementedError
+    def _samples(self, cells: int) -> tuple[Array, Array]:
+        """What a pass over `cells` may need, and each sensor's first sample number."""
+        length, margin = abs(cells) * CELL * self.period / self._steps * 1.01, MARGIN * self.period
+        firsts = self._sensors["time"] - margin - (length if cells < 0 else 0)
+        return self._streams.read(firsts, length + 2 * margin)
 
-    def _skip(self, count: int) -> None:
-        raise NotImplementedError
+    def _pass(self, count: int) -> Pass:
+        """Over `count` symbols from the next one on; if negative, back from the one before it."""
+        steps, first = abs(count) * self._steps, self._done if count > 0 else CELL - self._done
+        trace = self._trace(int(math.copysign(-(-(first + steps) // CELL), count)), first)
+        evidence = trace.evidence[:, :, :: 1 if count > 0 else -1].transpose(1, 0, 2).reshape(2, -1)
+        evidence = evidence[:, first : first + steps]
+        if self._steps == 2:
+            evidence = evidence[:, ::2] + evidence[:, 1::2]
+        snr = self._snrs(trace).repeat(CELL)[first : first + steps : self._steps]
+        return Pass(evidence[0], evidence[1], snr, trace, count > 0)
 
     def _conclude(self, run: Pass, count: int, is_over: bool) -> tuple[Array, float, bool]:
         """Move on by `count` symbols. Returns them, their SNR, and whether all is steady."""
+        if not count:
+            return np.zeros(0, complex), 0.0, False
+        trace, stop = run.trace, self._done + count * self._steps
+        soft = self._soft(part(trace, 0, -(-stop // CELL)) if is_over else trace, self._done, stop)
+        snr = float(run.snr[:count].mean())
+        # The cell before the next symbol's is gone over again, to settle what has a memory.
+        cell = max(0, stop // CELL - 1)
+        self._move_to(trace, cell, stop - cell * CELL)
+        if is_over:
+            return soft, snr, False
+        self._blocks += 1
+        if cell and (self._is_changing or self._has_echoes or self._blocks % _LEARN_EVERY == 1):
+            self._is_changing = self._learn(trace, min(len(trace.snr), cell + _SOUGHT))
+        has_changed = self._review_sensors(trace, cell)
+        return soft, snr, not (has_changed or self._is_changing)
+
+    def _remove_dc(self, seen: Array) -> None:
+        errors = seen["dc_error"] * (seen["weight"] > 0)
+        means, carriers = errors.mean(axis=0), leading(self._sensors, "frequency")
+        variances = np.maximum(errors.var(axis=0), seen["noise"].mean(axis=0) / CELL) / len(seen)
+        for row in np.flatnonzero(np.abs(means) ** 2 > _DC_EVIDENCE * variances):
+            response = self._pulse.response(carriers[row])
+            if abs(response) > 0.1 * self._pulse.response(0):
+                self._sensors["dc"][row] += means[row] / response
+
+    def _review_sensors(self, trace: Any, cell: int) -> bool:
+        """Let go of sensors that hear nothing, and look for those not in use. True if any did."""
+        if len(self._sensors) == 1:
+            return False
+        seen, noise = trace.sensors[:-1][max(0, cell - _SOUGHT) : cell + _SOUGHT], self._sensors["noise"]
+        # Unlike the gain's own square, its product with the next measurement is free of noise.
+        powers = (leading(seen, "gain").conj() * seen["measured"]).real
+        snrs = (powers * seen["weight"]).mean(axis=0)
+        is_deaf = (noise > 0) & (snrs < _DEAF) & (snrs < snrs.max() / 16)
+        if (noise > 0).all() and not is_deaf.any():
+            return False
+        frequency, period = self.frequency, self.period / self._steps
+        self._sensors[is_deaf] = np.zeros((), SENSOR)
+        self._place_at(self._sensors, self._done)
+        firsts, has_changed = self.all_times - self._done * period, bool(is_deaf.any())
+        for row in np.flatnonzero(noise == 0).tolist():
+            guess = self._widened(Whereabouts(firsts[row], period, frequency, 0, 0))
+            has_changed |= self._find_again(row, trace, slice(cell, cell + _SOUGHT), guess)
+        if has_changed:
+            self._place_at(self._sensors, self._done)
+            self._reweigh()
+        return has_changed
+
+    def _widened(self, guess: Whereabouts) -> Whereabouts:
+        lag, offset = self._settings.max_lag * self._steps, 2 * self._settings.max_cfo / self._steps
+        return guess._replace(lag=max(lag, NEAR), offset=max(offset, CLOSE))
+
+    def _trace(self, cells: int, behind: int = 0) -> Any:
+        """From the sensors' cell on, or back. `behind` steps of it may lie outside the signal."""
         raise NotImplementedError
+
+    def _snrs(self, trace: Any) -> Array:
+        """The Es/N0 of each cell."""
+        return np.asarray(trace.snr)
+
+    def _soft(self, trace: Any, first: int, stop: int) -> Array:
+        """The symbols of a forward `trace` between two steps."""
+        raise NotImplementedError
+
+    @property
+    def _has_echoes(self) -> bool:
+        raise NotImplementedError
+
+    def _learn(self, trace: Any, stop: int) -> bool:
+        """Take the echoes and the DC offsets from the cells before `stop`; True if they moved."""
+        raise NotImplementedError
+
+    def _find_again(self, row: int, trace: Any, cells: slice, guess: Whereabouts) -> bool:
+        """Take a sensor into use, if it has the signal of those `cells`."""
+        raise NotImplementedError
+
+    def _reweigh(self) -> None:
+        """After sensors have come or gone."""
 
     def _is_idle(self, run: Pass, first: int, count: int) -> bool:
         """Whether some symbols keep to a few of the points, or fit only in one dimension."""

@@ -12,7 +12,6 @@ from gnuradio import blocks, gr
 
 from gemamc.demodulation import Demodulator, Mark, with_modulation
 from gemamc.demodulation.output import WORD
-from gemamc.demodulation.passes import load_passes
 from gemamc.stream import Result
 from gemamc.stream.options import DEFAULT_MAX_OFFSET, Options
 from gemamc.stream.receiver import Report
@@ -85,7 +84,6 @@ class gem_demodulator(HierBlock):
         self.message_port_register_hier_out("decision")
         self.msg_connect(core, "decision", self, "decision")
         options.classifier.warm_up()  # now, while no radio is waiting
-        load_passes()
 
 
 class _Demodulating(ReceivingBlock):
