@@ -72,10 +72,10 @@ def pytest_sessionstart(session):
         return
     try:
         from gemamc import Classifier
-        from gemamc.demodulation.passes import load_passes
+        from gemamc.demodulation.warm_up import load_kernels
 
         Classifier().warm_up()
-        load_passes()
+        load_kernels()
     except Exception as error:  # The classifier's own tests report this better than a crash here.
         warning = pytest.PytestWarning(f"the kernels did not warm up: {error!r}")
         session.config.issue_config_time_warning(warning, stacklevel=2)

@@ -3,10 +3,11 @@
 demodulator, seeds     when a track starts, is checked and ends; which modulation it takes
 lull, streams          which windows between bursts are classified; the samples that are kept
 tracker, edges         a track's blocks, and where its signal begins and ends
-linear, search         the track of PSK, QAM, OOK and the offset kinds; how it finds a sensor
-passes                 its kernels, with filtering, deciding, jumps and loops
-echoes, pulses         its filters
-fsk                    the track of FSK, MSK and GMSK
+search, loops          how it finds a sensor, and follows its carrier and clock
+linear, echoes         the track of PSK, QAM, OOK and the offset kinds, and its equaliser
+passes                 its kernels, with filtering, pulses, deciding and jumps
+fsk, equalisers        the track of FSK, MSK and GMSK, and its equalisers
+trellis                its kernel
 output, word           the tags, and the turn that a known word gives
 """
 

@@ -63,16 +63,20 @@ class Equalisers:
         spectrum = precisions / len(ours)
         echoes = (errors * ours.conj()).sum(axis=0) / self._width / (precisions + 1)
         old = _KEPT * self._precisions
-        surprise = np.abs(1 + echoes - self._channels) ** 2 * precisions * old / (precisions + old + 1)
+        surprise = (
+            np.abs(1 + echoes - self._channels) ** 2 * precisions * old / (precisions + old + 1)
+        )
         has_moved = surprise.mean(axis=1) > _MOVED
-        old[has_moved], self._precisions = 0, precisions
+        old[has_moved] = 0
         self._precisions = old + precisions
         self._channels += (1 + echoes - self._channels) * precisions / (self._precisions + 1e-9)
         channels = fft.fft(fft.ifft(self._channels) * self._near)
         total = spectrum.sum(axis=1, keepdims=True) + 1e-9
         direct = (spectrum * channels).sum(axis=1, keepdims=True) / total
         harm = self._width * np.mean(spectrum * np.abs(channels - direct) ** 2, axis=1)
-        by_chance = self._width * np.mean(spectrum / (self._precisions + 1), axis=1) * self._near.mean()
+        by_chance = (
+            self._width * np.mean(spectrum / (self._precisions + 1), axis=1) * self._near.mean()
+        )
         has_echoes = harm > _NOTICEABLE + _CHANCE * by_chance
         self.is_changing = bool((has_moved & has_echoes).any())
         if not has_echoes.any():

@@ -98,9 +98,8 @@ class FskTracker(SymbolTracker):
         shapes = np.exp(1j * phases)
         by_pair = shapes.reshape(-1, count, width).transpose(0, 2, 1) / width
         correlators = np.zeros((count**2, width, 2, 2, HALF), np.float32)
-        correlators[..., :count] = np.moveaxis(
-            [[by_pair.real, -by_pair.imag], [by_pair.imag, by_pair.real]], (0, 1), (2, 3)
-        )
+        by_part = np.array([[by_pair.real, -by_pair.imag], [by_pair.imag, by_pair.real]])
+        correlators[..., :count] = np.moveaxis(by_part, (0, 1), (2, 3))
         return Tones(
             shapes, rates / np.mean(rates**2), correlators.reshape(count**2, 2 * width, -1),
             np.exp(1j * np.pi * keying.spacing * levels[:, 0]), float(self._band), self._pulse.taps,
@@ -108,16 +107,22 @@ class FskTracker(SymbolTracker):
         )  # fmt: skip
 
     def _trace(self, cells: int, behind: int = 0) -> Trace:
-        return read(*self._samples(cells), self._tones, (self._sensors, self._shared), cells, behind)
+        return read(
+            *self._samples(cells), self._tones, (self._sensors, self._shared), cells, behind
+        )
 
     def _soft(self, trace: Trace, first: int, stop: int) -> Array:
         """Each level, plus what its phase step has beyond it."""
         keying, branches = self._keying, trace.branches.ravel()[first:stop]
         products = np.append(trace.products.ravel()[first : stop + 1], np.complex64(0))
         before = products[: len(branches)] * self._tones.steps.astype(np.complex64)[branches]
-        errors = np.angle(products[1 : len(branches) + 1] * before.conj()) / (np.pi * keying.spacing)
+        errors = np.angle(products[1 : len(branches) + 1] * before.conj()) / (
+            np.pi * keying.spacing
+        )
         if trace.snr.min() * (_CLEAN * np.pi * keying.spacing) ** 2 < 1:
-            errors = 0.95 * np.tanh(errors)  # they tell how sure the trellis is, and never overrule it
+            errors = 0.95 * np.tanh(
+                errors
+            )  # they tell how sure the trellis is, and never overrule it
         levels = keying.levels(branches & (keying.tones - 1))
         return np.asarray((levels + errors) * np.abs(self.points).min(), complex)
 
@@ -153,11 +158,15 @@ class FskTracker(SymbolTracker):
         models = gains[..., None] * sent[:, None]
         places = (np.arange(size) - (size - 1) / 2) / self._width - 0.5
         cycles = leading(seen, "frequency") * self.period
-        seen["dc_error"] = ((trace.filtered - models) * rotation(cycles[..., None] * places)).mean(2)
+        seen["dc_error"] = ((trace.filtered - models) * rotation(cycles[..., None] * places)).mean(
+            2
+        )
         self._remove_dc(seen)
         weights = (gains.conj() * seen["weight"]).astype(np.complex64)
         snrs = (weights * gains).real
-        self._sensors["gain"] *= self._equalisers.learn(trace.filtered * weights[..., None], sent, snrs)[:, None]
+        self._sensors["gain"] *= self._equalisers.learn(
+            trace.filtered * weights[..., None], sent, snrs
+        )[:, None]
         self._refit(part(trace, 0, _FITTED // CELL), share)
         self._tones = self._new_tones()
         return self._equalisers.is_changing
@@ -166,7 +175,9 @@ class FskTracker(SymbolTracker):
         """The index and the pulse take `share` of what a fit to `trace` corrects."""
         old, width, count = self._keying, self._width, trace.branches.size
         level = np.sqrt(np.mean(np.abs(trace.summed) ** 2, axis=1, keepdims=True)) + 1e-9
-        lines = fft.fftshift(fft.fft((trace.summed / np.maximum(level, level.max() / 4)).ravel(), norm="forward"))
+        lines = fft.fftshift(
+            fft.fft((trace.summed / np.maximum(level, level.max() / 4)).ravel(), norm="forward")
+        )
         band = Band(lines, 1 / count, 0.5 / width - 1)
         fitted = refit(old, self._numbers(trace)[1:-1], band, width, 3)[0]
         names = ("spacing", "blur", "ringing")
@@ -184,7 +195,10 @@ class FskTracker(SymbolTracker):
         found = find(self._streams, row, self._pulse.taps, self._sent(trace).ravel(), finer)
         if found is None:
             return False
-        later, frequency = guess.time - first + MIDDLE * (guess.period - step), found["frequency"][0]
+        later, frequency = (
+            guess.time - first + MIDDLE * (guess.period - step),
+            found["frequency"][0],
+        )
         gain = found["gain"][0] * np.exp(2j * np.pi * frequency * later)
         noise = found["noise"] / self._band
         self._sensors[row] = started(found["time"] + later, guess.period, gain, frequency, 0, noise)

@@ -99,7 +99,9 @@ class LinearTracker(SymbolTracker):
 
     def _reweigh(self) -> None:
         powers = np.abs(leading(self._sensors, "gain")) ** 2
-        self._scheme = self._echoes.equalised(self._scheme, powers / (self._sensors["noise"] + 1e-200))
+        self._scheme = self._echoes.equalised(
+            self._scheme, powers / (self._sensors["noise"] + 1e-200)
+        )
 
     def _trace(self, cells: int, behind: int = 0, known: Array | None = None) -> Trace:
         start = self._sensors, self._shared
@@ -158,7 +160,10 @@ class LinearTracker(SymbolTracker):
 
     def _learn(self, trace: Trace, stop: int) -> bool:
         trace = part(trace, max(0, stop - _LEARNT // CELL), stop)
-        sensors, gains = trace.sensors[:-1], second_pass(trace, self._scheme)[1].astype(np.complex64)
+        sensors, gains = (
+            trace.sensors[:-1],
+            second_pass(trace, self._scheme)[1].astype(np.complex64),
+        )
         powers = np.abs(gains[:, :, CELL // 2]).astype(float) ** 2
         usual = powers.mean(axis=0) + 1e-200
         # Where a sensor has faded, its symbols would be mostly noise.

@@ -123,7 +123,9 @@ def follow(
             sensor.trust = 0.0
             if is_there[row]:
                 delay, is_empty = _measure(scheme, cell, row, values[row], sensor), False
-                sensor.weight = cell.weights[row] * min(1.0, ODD * sensor.noise / abs(cell.misfits[row]))
+                sensor.weight = cell.weights[row] * min(
+                    1.0, ODD * sensor.noise / abs(cell.misfits[row])
+                )
                 trace.snr[index] += power(cell.gains[row]) * sensor.weight
             following[row] = sensor
             misfit_now = cell.misfits[row] if is_there[row] else sensor.noise

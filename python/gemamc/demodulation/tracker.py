@@ -268,7 +268,10 @@ class SymbolTracker:
         """Let go of sensors that hear nothing, and look for those not in use. True if any did."""
         if len(self._sensors) == 1:
             return False
-        seen, noise = trace.sensors[:-1][max(0, cell - _SOUGHT) : cell + _SOUGHT], self._sensors["noise"]
+        seen, noise = (
+            trace.sensors[:-1][max(0, cell - _SOUGHT) : cell + _SOUGHT],
+            self._sensors["noise"],
+        )
         # Unlike the gain's own square, its product with the next measurement is free of noise.
         powers = (leading(seen, "gain").conj() * seen["measured"]).real
         snrs = (powers * seen["weight"]).mean(axis=0)

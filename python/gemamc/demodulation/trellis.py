@@ -132,8 +132,16 @@ def _extend(tones: Tones, summed: Array, first: int, snr: float, room: _Room) ->
     A branch with correlation c, after a survivor with reference R, scores |R + c| - |R|.
     """
     width, pairs, states = tones.shapes.shape[1], len(tones.correlators), room.scores.shape[1]
-    count, scores, references, lanes = len(tones.steps) // pairs, room.scores, room.references, room.lanes
-    keep, beam = _KEEP if snr < _CLEAN else _KEEP_CLEAN, _BEAM / (2 * math.sqrt(min(snr, 3 * _CLEAN)))
+    count, scores, references, lanes = (
+        len(tones.steps) // pairs,
+        room.scores,
+        room.references,
+        room.lanes,
+    )
+    keep, beam = (
+        _KEEP if snr < _CLEAN else _KEEP_CLEAN,
+        _BEAM / (2 * math.sqrt(min(snr, 3 * _CLEAN))),
+    )
     top, leader = -1e30, 0
     for state in range(states):
         top = max(top, scores[0, state])
@@ -267,7 +275,9 @@ def follow(samples: Array, origins: Array, way: int, behind: int, parts: Any) ->
             sensor = trace.sensors[index + 1, row]
             move_on(sensor, seen, delay, rest, way)
             if seen.noise:
-                change = (_FREQUENCY_GAIN * spin + way * drift) / (math.tau * seen.period[seen.clock])
+                change = (_FREQUENCY_GAIN * spin + way * drift) / (
+                    math.tau * seen.period[seen.clock]
+                )
                 for loop in range(len(sensor.frequency)):
                     sensor.frequency[loop] += change
                     sensor.drift[loop] = 0.0
@@ -276,7 +286,9 @@ def follow(samples: Array, origins: Array, way: int, behind: int, parts: Any) ->
             k = place if way > 0 else CELL - 1 - place
             trace.evidence[index, 0, k] = -SILENCE / 4 if is_empty else room.lanes[0, place]
             trace.evidence[index, 1, k] = room.lanes[1, place]
-            silence = max(0.0, silence - trace.evidence[index, 0, k]) * (index * CELL + place >= behind)
+            silence = max(0.0, silence - trace.evidence[index, 0, k]) * (
+                index * CELL + place >= behind
+            )
             is_over |= silence > SILENCE
         if is_over:
             return index + 1
@@ -284,7 +296,12 @@ def follow(samples: Array, origins: Array, way: int, behind: int, parts: Any) ->
 
 
 def read(
-    samples: Array, origins: Array, tones: Tones, start: tuple[Array, Array], cells: int, behind: int
+    samples: Array,
+    origins: Array,
+    tones: Tones,
+    start: tuple[Array, Array],
+    cells: int,
+    behind: int,
 ) -> Trace:
     """`follow` from the sensors and the shared state in `start`; back for negative `cells`."""
     (sensors, shared), count, rows = start, abs(cells), len(origins)
@@ -306,5 +323,7 @@ def read(
     )  # fmt: skip
     room.branches[-1] = np.arange(states)
     parts, way = (tuple(tones), tuple(trace), tuple(room)), 1 if cells > 0 else -1
-    filled: Trace = part(trace, 0, follow(samples.view(np.float32), origins, way, int(behind), parts))
+    filled: Trace = part(
+        trace, 0, follow(samples.view(np.float32), origins, way, int(behind), parts)
+    )
     return filled

@@ -12,6 +12,7 @@ from gnuradio import blocks, gr
 
 from gemamc.demodulation import Demodulator, Mark, with_modulation
 from gemamc.demodulation.output import WORD
+from gemamc.demodulation.warm_up import load_kernels
 from gemamc.stream import Result
 from gemamc.stream.options import DEFAULT_MAX_OFFSET, Options
 from gemamc.stream.receiver import Report
@@ -84,6 +85,7 @@ class gem_demodulator(HierBlock):
         self.message_port_register_hier_out("decision")
         self.msg_connect(core, "decision", self, "decision")
         options.classifier.warm_up()  # now, while no radio is waiting
+        load_kernels()
 
 
 class _Demodulating(ReceivingBlock):
