@@ -11,15 +11,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import satellite_pass
 from demodulation_chain import ax25_frames, demodulated, symbol_errors
 from gnuradio import blocks, gr
+from satellite_pass import RATE, Pass, recorded
 from scipy import signal
 
 from gemamc import open_recording
 from gemamc.cli import main
 
-RATE = 48_000
 # The symbol rate, and seconds between which the burst lies.
 SATELLITES = {
     "entrysat": (9600, 0.6, 1.5),
@@ -27,6 +26,12 @@ SATELLITES = {
     "gr01": (1200, 1.1, 3.9),
     "kr01": (1200, 3.3, 5.2),
 }
+PASSES = [
+    Pass(kind, baud, snr_db + more, bursts)
+    for kind, snr_db, bauds in (("BPSK", 9, (1200, 9600)), ("FSK", 12, (9600,)), ("FSK audio", 14, (9600,)))
+    for baud in bauds
+    for bursts, more in ((30, 0), (1, 4))
+]
 LOWEST = 4  # dB, at which ideal BPSK loses 99 of 100 even of the shortest frames
 METEOR = {"meteor_lrpt_150k.wav": None, "meteor_lrpt_rtl.cu8": 300_000}
 METEOR_MARKER = 0xFCA2B63DB00D9794  # 0x1ACFFC1D after the convolutional code
@@ -44,13 +49,16 @@ POWDER = {
 Frames = Callable[[np.ndarray], set[bytes]]
 
 
-def their_frames(baud: int, streams: np.ndarray) -> set[bytes]:
+def their_frames(baud: int, streams: np.ndarray, deviation: float | None = None) -> set[bytes]:
+    """Of BPSK, or of FSK with a `deviation` in Hz."""
     os.environ["GR_SATELLITES_SUBMIT_TLM"] = "0"  # or it may upload what it decodes
-    from satellites.components.demodulators import bpsk_demodulator
+    from satellites.components.demodulators import bpsk_demodulator, fsk_demodulator
 
-    source = blocks.vector_source_f(streams[0].astype(np.float32))
+    is_iq = np.iscomplexobj(streams)
+    source = (blocks.vector_source_c if is_iq else blocks.vector_source_f)(streams[0])
+    kind = partial(fsk_demodulator, deviation=deviation) if deviation else bpsk_demodulator
     flowgraph, sink = gr.top_block(), blocks.vector_sink_f()
-    flowgraph.connect(source, bpsk_demodulator(baud, RATE, iq=False, options=""), sink)
+    flowgraph.connect(source, kind(baud, RATE, iq=is_iq, options=""), sink)
     flowgraph.run()
     return ax25_frames(np.array(sink.data()))
 
@@ -59,10 +67,10 @@ def our_frames(baud: int, streams: np.ndarray) -> set[bytes]:
     """By the command, with only the symbol rate given."""
     with tempfile.TemporaryDirectory() as folder:
         audio, symbols = Path(folder, "audio.npy"), Path(folder, "symbols.cf32")
-        np.save(audio, streams.astype(np.float32))
-        rates = ["--sample-rate", str(RATE), "--symbol-rate", str(baud)]
+        np.save(audio, streams)
+        flags = ["--sample-rate", str(RATE), "--symbol-rate", str(baud), "--output", str(symbols)]
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            status = main(["demodulate", str(audio), "--real", *rates, "--output", str(symbols)])
+            status = main(["demodulate", str(audio), *flags, *["--real"] * np.isrealobj(streams)])
         soft = np.fromfile(symbols, np.complex64).real if status == 0 else np.zeros(0)
     return ax25_frames(soft)
 
@@ -112,13 +120,16 @@ def satellites(folder: Path, seeds: int) -> None:
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def passes() -> None:
-    for baud in 9600, 1200:
-        audio, sent = satellite_pass.audio(baud, bursts=30, snr_db=9)
-        ours, theirs = (len(f(baud, audio[None]) & sent) for f in (our_frames, their_frames))
-        print(
-            f"A simulated pass at {baud} Bd: {ours} of {len(sent)} frames; gr-satellites {theirs}"
-        )
+def passes(seeds: int) -> None:
+    print("\n| Simulated pass | Sent | Ours | Theirs |\n| --- | --- | --- | --- |")
+    for case in PASSES:
+        counts, deviation = np.zeros(3, int), None if case.kind == "BPSK" else case.deviation * case.baud
+        for seed in range(max(seeds, 1)):
+            samples, sent = recorded(case, seed)
+            ours, theirs = our_frames(case.baud, samples[None]), their_frames(case.baud, samples[None], deviation)
+            counts += [len(sent), len(ours & sent), len(theirs & sent)]
+        name = f"{case.kind}, {case.baud} Bd, {'bursts' if case.bursts > 1 else 'fading'}"
+        print("|", " | ".join(map(str, [name, *counts])), "|", flush=True)
 
 
 def as_points(bits: str) -> np.ndarray:
@@ -167,7 +178,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     parts = {
         "satellites": partial(satellites, args.folder, args.seeds),
-        "passes": passes,
+        "passes": partial(passes, args.seeds),
         "meteor": partial(meteor, args.folder),
         "powder": partial(powder, args.folder),
     }
