@@ -28,7 +28,11 @@ SATELLITES = {
 }
 PASSES = [
     Pass(kind, baud, snr_db + more, bursts)
-    for kind, snr_db, bauds in (("BPSK", 9, (1200, 9600)), ("FSK", 12, (9600,)), ("FSK audio", 14, (9600,)))
+    for kind, snr_db, bauds in (
+        ("BPSK", 9, (1200, 9600)),
+        ("FSK", 12, (9600,)),
+        ("FSK audio", 14, (9600,)),
+    )
     for baud in bauds
     for bursts, more in ((30, 0), (1, 4))
 ]
@@ -123,10 +127,16 @@ def satellites(folder: Path, seeds: int) -> None:
 def passes(seeds: int) -> None:
     print("\n| Simulated pass | Sent | Ours | Theirs |\n| --- | --- | --- | --- |")
     for case in PASSES:
-        counts, deviation = np.zeros(3, int), None if case.kind == "BPSK" else case.deviation * case.baud
+        counts, deviation = (
+            np.zeros(3, int),
+            None if case.kind == "BPSK" else case.deviation * case.baud,
+        )
         for seed in range(max(seeds, 1)):
             samples, sent = recorded(case, seed)
-            ours, theirs = our_frames(case.baud, samples[None]), their_frames(case.baud, samples[None], deviation)
+            ours, theirs = (
+                our_frames(case.baud, samples[None]),
+                their_frames(case.baud, samples[None], deviation),
+            )
             counts += [len(sent), len(ours & sent), len(theirs & sent)]
         name = f"{case.kind}, {case.baud} Bd, {'bursts' if case.bursts > 1 else 'fading'}"
         print("|", " | ".join(map(str, [name, *counts])), "|", flush=True)

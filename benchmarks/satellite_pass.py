@@ -74,8 +74,13 @@ def on_air(case: Pass, rng: np.random.Generator) -> tuple[np.ndarray, set[bytes]
         cycles += np.cumsum(rng.standard_normal(len(times))) * 0.02 / np.sqrt(sps) / (2 * np.pi)
         level = 10 ** ((case.snr_db + rng.uniform(0, 6)) / 20)
         if case.bursts == 1:
-            level *= np.abs(np.cos(times * case.baud / 4000) + 0.25j * np.sin(times * case.baud / 4000))
-        rows += [np.zeros(rng.integers(100, 2500) * sps), level * shaped * np.exp(2j * np.pi * cycles)]
+            level *= np.abs(
+                np.cos(times * case.baud / 4000) + 0.25j * np.sin(times * case.baud / 4000)
+            )
+        rows += [
+            np.zeros(rng.integers(100, 2500) * sps),
+            level * shaped * np.exp(2j * np.pi * cycles),
+        ]
     return signal.resample_poly(np.concatenate([*rows, np.zeros(500 * sps)]), 1002, 1001), sent
 
 
@@ -87,9 +92,13 @@ def recorded(case: Pass, seed: int = 0) -> tuple[np.ndarray, set[bytes]]:
     if case.kind == "FSK":
         return samples, sent
     if case.kind == "FSK audio":
-        narrow = signal.lfilter(signal.firwin(63, (case.deviation + 0.6) * case.baud, fs=RATE), 1, samples)
+        narrow = signal.lfilter(
+            signal.firwin(63, (case.deviation + 0.6) * case.baud, fs=RATE), 1, samples
+        )
         audio = np.angle(narrow[1:] * narrow[:-1].conj())
-        return signal.sosfilt(signal.butter(1, 10, "highpass", fs=RATE, output="sos"), audio) / 4, sent
+        return signal.sosfilt(
+            signal.butter(1, 10, "highpass", fs=RATE, output="sos"), audio
+        ) / 4, sent
     center, *edges = (1500, 300, 2900) if case.baud <= 2400 else (12_000, 1000, 22_000)
     half = signal.lfilter(signal.firwin(255, min(center, 11_500), fs=RATE), 1, samples)
     audio = (half * np.exp(2j * np.pi * center / RATE * np.arange(len(half)))).real

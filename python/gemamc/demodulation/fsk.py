@@ -27,9 +27,10 @@ _FIRST_LOOK = 48  # symbols that give the sensors' first gains
 _ROUNDS, _MOST_ROUNDS = 2, 6  # of training; the second where there are echoes
 _LEARNT, _FITTED = 1024, 256  # symbols of a block that give the echoes, and the pulse
 _SLOWLY = 0.3  # the share of a later fit of the pulse
+_COHERENT = 8  # symbols to each side; over fewer, an echo passes for another index
 _LEAST_LIT = 2  # cells
 _NOISE_FITS = 2.0  # the energy that a trellis finds in noise alone is below this
-_CLEAN = 0.125  # levels of noise in a discriminator, below which it needs no trellis
+_CLEAN = 0.15  # levels of mean error, at which a discriminator errs once in ten million
 
 
 class FskTracker(SymbolTracker):
@@ -119,10 +120,9 @@ class FskTracker(SymbolTracker):
         errors = np.angle(products[1 : len(branches) + 1] * before.conj()) / (
             np.pi * keying.spacing
         )
-        if trace.snr.min() * (_CLEAN * np.pi * keying.spacing) ** 2 < 1:
-            errors = 0.95 * np.tanh(
-                errors
-            )  # they tell how sure the trellis is, and never overrule it
+        # Unless they are clean, they tell how sure the trellis is, and never overrule it.
+        is_clean = moving_mean(np.minimum(np.abs(errors), 0.5), 65) < _CLEAN
+        errors = np.where(is_clean, errors, errors / np.sqrt(1 + errors**2))
         levels = keying.levels(branches & (keying.tones - 1))
         return np.asarray((levels + errors) * np.abs(self.points).min(), complex)
 
@@ -179,7 +179,7 @@ class FskTracker(SymbolTracker):
             fft.fft((trace.summed / np.maximum(level, level.max() / 4)).ravel(), norm="forward")
         )
         band = Band(lines, 1 / count, 0.5 / width - 1)
-        fitted = refit(old, self._numbers(trace)[1:-1], band, width, 3)[0]
+        fitted = refit(old, self._numbers(trace)[1:-1], band, width, _COHERENT)[0]
         names = ("spacing", "blur", "ringing")
         self._keying = old._replace(
             **{n: (1 - share) * getattr(old, n) + share * getattr(fitted, n) for n in names}
