@@ -77,10 +77,14 @@ def test_one_gem_iteration(name, sps):
 def test_map_symbols():
     model, problem, equations, gains, delays = posed("32QAM", snr_db=8)
     z, _ = filtering.combine(problem.bank, problem.cover, gains, delays, problem.noise, np.zeros(1))
-    symbols, _, uses = measure.decode(z[0], COUNT, model.alphabets[0].points)
+    symbols, _, uses, *_, lines = measure.decode(z[0], COUNT, model.alphabets[0].points, 1.0, 3, 4)
     expected = equations.points[equations.posterior(gains, delays).argmax(axis=1)]
     np.testing.assert_allclose(symbols, expected, atol=1e-6)
     assert uses.sum() == COUNT
+    swing = np.sum(symbols[::2] ** 2) - np.sum(symbols[1::2] ** 2)
+    assert lines == pytest.approx(
+        [swing, *(np.sum(symbols[k::4] ** 4) for k in range(4))], abs=1e-3
+    )
 
 
 @settings(max_examples=150)

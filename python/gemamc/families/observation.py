@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
-from ..kernels.jit import Array, kernel
+from ..kernels.jit import Array
 from ..kernels.samples import normalise
 from ..settings import Settings
 
 _RAIL = 0.98  # of the peak power
 _SATURATED_SHARE = 0.3  # of samples at the rail
-_LEAST_NOISE = 1e-12
+_SENSORS = np.arange(MAX_SENSORS)
 
 Extend = Callable[[int], ArrayLike]
 """Gives a stream's window again, begun up to this many symbols earlier."""
@@ -78,20 +78,23 @@ def observe(samples: ArrayLike, settings: Settings, extend: Extend | None = None
     sensors, length = values.shape
     num_symbols = settings.symbols_in(length)
     _check_size(sensors, length, num_symbols, settings)
-    units = None
+    units, powers = None, np.array(settings.noise_power or (1.0,))
+    if len(powers) not in (1, sensors):
+        raise ValueError(f"noise_power has {len(powers)} values, but samples has {sensors} rows")
     if values.dtype != np.complex64:  # single precision has too little range for just any scale
         values = values.astype(np.complex128)
         with np.errstate(all="ignore"):
             units = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1))[1])
-            values = values / units[:, None]
+            values, powers = values / units[:, None], powers / units / units
     if units is not None or not values.flags.carray:
         values = np.array(values, dtype=np.complex64, order="C")
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.
-    scaled, rms, railed = normalise(values.view(np.float32), _RAIL if settings.sps > 1 else 2.0)
+    rail = _RAIL if settings.sps > 1 else 2.0
+    scaled, rms, railed, noise = normalise(values.view(np.float32), rail, powers)
     if units is not None:
         rms[rms > 0] *= units[rms > 0]
-    noise = _scaled_noise(settings, rms)
-    return Observation(scaled, length, num_symbols, np.arange(sensors), rms, railed, noise, extend)
+    given = None if settings.noise_power is None else noise
+    return Observation(scaled, length, num_symbols, _SENSORS[:sensors], rms, railed, given, extend)
 
 
 def _as_matrix(samples: ArrayLike) -> Array:
@@ -121,22 +124,3 @@ def _check_size(sensors: int, length: int, num_symbols: int, settings: Settings)
         raise ValueError(
             f"samples must hold at most {MAX_SAMPLES:,} values in all, not {sensors * length:,}"
         )
-
-
-def _scaled_noise(settings: Settings, rms: Array) -> Array | None:
-    powers = settings.noise_power
-    if powers is None:
-        return None
-    if len(powers) == 1:
-        powers *= len(rms)
-    if len(powers) != len(rms):
-        raise ValueError(f"noise_power has {len(powers)} values, but samples has {len(rms)} rows")
-    return _relative(np.array(powers), rms)
-
-
-@kernel
-def _relative(powers: Array, rms: Array) -> Array:
-    for row in range(rms.size):
-        ratio = powers[row] / rms[row] / rms[row] if rms[row] else 1.0
-        powers[row] = min(1 / _LEAST_NOISE, max(_LEAST_NOISE, ratio))
-    return powers

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -95,3 +95,25 @@ def helper(function: _Function) -> _Function:
 def shared(function: _Function) -> _Function:
     """Plain Python to Python, and compiled where a kernel calls it. It may call only kernels."""
     return cast(_Function, register_jitable(fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+def _without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = cgutils.get_null_value(array.meminfo.type)
+        return array._getvalue()
+    for place, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        bare = _without_owners(context, builder, member, builder.extract_value(value, place))
+        value = builder.insert_value(value, bare, place)
+    return value
+
+
+@intrinsic
+def borrowed(typing: Any, kind: Any) -> Any:
+    """Within a kernel, a tuple whose arrays count no references, which is slow where they are
+    handed on often. They must outlive its last use, and no view of them may be returned."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _without_owners(context, builder, kind, values[0])
+
+    return kind(kind), generate

@@ -5,13 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from .filtering import read
-from .jit import Array, kernel
-from .lanes import WIDTH, above, load, minimum, splat, store, total
+from .jit import Array, inner, kernel
+from .lanes import WIDTH, above, load, minimum, ramp, splat, store, total
 
 
 @kernel
-def decode(z: Array, count: int, points: Array) -> tuple[Array, Array, Array]:
-    """The nearest points, `z` itself as complex numbers, and how often each point was chosen."""
+def decode(
+    z: Array, count: int, points: Array, cap: float, lags: int, parts: int
+) -> tuple[Array, Array, Array, float, tuple[float, float, float], tuple[complex, ...]]:
+    """The nearest points, `z` itself as complex numbers, and how often each point was chosen.
+
+    Then the mean squared error at right angles to the points, with each term at most `cap`; the
+    `_texture`; and the points' `_lines`.
+    """
     symbols, combined = np.empty(count, np.complex64), np.empty(count, np.complex64)
     uses = np.zeros(points.shape[1], np.int64)
     block = np.empty(WIDTH, np.float32)
@@ -29,7 +35,19 @@ def decode(z: Array, count: int, points: Array) -> tuple[Array, Array, Array]:
             symbols[n + lane] = complex(points[0, k], points[1, k])
             combined[n + lane] = complex(z[0, n + lane], z[1, n + lane])
             uses[k] += 1
-    return symbols, combined, uses
+    across = _phase_scatter(symbols, combined, cap)
+    return symbols, combined, uses, across, _texture(combined, lags, parts), _lines(symbols)
+
+
+@inner
+def _lines(symbols: Array) -> tuple[complex, ...]:
+    """The even symbols' squares less the odd ones', summed; and the sums of the fourth powers of
+    every fourth symbol, from each of the first four."""
+    swing = a = b = c = d = 0j
+    for n in range(symbols.size - 1, -1, -1):
+        square = symbols[n] * symbols[n]
+        swing, a, b, c, d = square - swing, d + square * square, a, b, c
+    return swing, a, b, c, d
 
 
 @kernel
@@ -45,8 +63,8 @@ def kurtosis(
     return total(mass) * total(fourth) / (total(second) ** 2 + 1e-300)
 
 
-@kernel
-def texture(symbols: Array, lags: int, parts: int) -> tuple[float, float, float]:
+@inner
+def _texture(symbols: Array, lags: int, parts: int) -> tuple[float, float, float]:
     """Second-order measures of `symbols`, each relative to their power.
 
     They are the sum of the squared autocorrelations at lags 1 to `lags`, |E z^2|^2, and the power
@@ -70,9 +88,8 @@ def texture(symbols: Array, lags: int, parts: int) -> tuple[float, float, float]
     return memory, (abs(square) / power) ** 2, quietest * symbols.size / power
 
 
-@kernel
-def phase_scatter(symbols: Array, combined: Array, cap: float) -> float:
-    """The mean squared error at right angles to each symbol, with each term at most `cap`."""
+@inner
+def _phase_scatter(symbols: Array, combined: Array, cap: float) -> float:
     scatter = 0.0
     for n in range(symbols.size):
         across = (combined[n] * symbols[n].conjugate()).imag
@@ -81,19 +98,15 @@ def phase_scatter(symbols: Array, combined: Array, cap: float) -> float:
 
 
 @kernel
-def envelope(samples: Array, count: int) -> tuple[float, float, float]:
-    """Of `count` samples less their mean: the power, then two ratios to it.
-
-    They are the variance of |x|^2, and the mean sine of the frequency in radians per sample.
-    """
-    mean_x = mean_y = 0.0
-    for n in range(count):
-        mean_x += samples[0, n] / count
-        mean_y += samples[1, n] / count
-    power, fourth, spin = 1e-30, 0.0, 0.0
-    for n in range(1, count):
-        x, y = samples[0, n] - mean_x, samples[1, n] - mean_y
-        power += x * x + y * y
-        fourth += (x * x + y * y) ** 2
-        spin += y * (samples[0, n - 1] - mean_x) - x * (samples[1, n - 1] - mean_y)
-    return power / (count - 1), fourth * (count - 1) / power**2 - 1, spin / power
+def envelope(samples: Array, row: int, count: int) -> tuple[float, float]:
+    """Of a row's samples less their mean: the power, and the variance of |x|^2 over its square."""
+    sum_x = sum_y = second = fourth = splat(0.0)
+    for n in range(0, count, WIDTH):
+        sum_x, sum_y = sum_x + load(samples, (row, 0, n)), sum_y + load(samples, (row, 1, n))
+    mean_x, mean_y = total(sum_x) / count, total(sum_y) / count
+    for n in range(0, count, WIDTH):
+        x, y = load(samples, (row, 0, n)) - mean_x, load(samples, (row, 1, n)) - mean_y
+        size = (x * x + y * y) * above(count, ramp(n))
+        second, fourth = second + size, fourth + size * size
+    power = total(second) / count + 1e-30
+    return power, total(fourth) / count / power**2 - 1

@@ -9,6 +9,8 @@ import numpy as np
 from .jit import Array, inner, kernel
 from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total
 
+_LEAST_NOISE = 1e-12
+
 
 @inner
 def _split(parts: Array, scale: float, real: Array, imag: Array) -> None:
@@ -19,15 +21,16 @@ def _split(parts: Array, scale: float, real: Array, imag: Array) -> None:
 
 
 @kernel
-def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
+def normalise(parts: Array, rail: float, powers: Array) -> tuple[Array, Array, Array, Array]:
     """Scale each sensor to unit power. `parts` is float32 (L, 2 n), I and Q in turn.
 
     Returns the samples as (L, 2, padded n); each sensor's RMS, 0 if it is silent or not finite;
-    and the share of its samples whose power, in I, Q or both, exceeds `rail` times the peak.
+    the share of its samples whose power, in I, Q or both, exceeds `rail` times the peak; and its
+    entry in `powers`, which has one for each or for all, on the new scale.
     """
     sensors, count = parts.shape[0], parts.shape[1] // 2
     samples = np.zeros((sensors, 2, (count + WIDTH - 1) // WIDTH * WIDTH), np.float32)
-    rms, railed = np.zeros(sensors), np.zeros(sensors)
+    rms, railed, noise = np.zeros(sensors), np.zeros(sensors), np.ones(sensors)
     last = np.empty((2, WIDTH), np.float32)
     for sensor in range(sensors):
         row, energy = parts[sensor], 0.0
@@ -36,6 +39,8 @@ def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
         if not 0 < energy < 1e300:
             continue
         rms[sensor] = math.sqrt(energy / count)
+        ratio = powers[min(sensor, powers.size - 1)] / (energy / count)
+        noise[sensor] = min(1 / _LEAST_NOISE, max(_LEAST_NOISE, ratio))
         _split(row, 1 / rms[sensor], samples[sensor, 0], samples[sensor, 1])
 
         box, circle = splat(0.0), splat(0.0)
@@ -53,7 +58,7 @@ def normalise(parts: Array, rail: float) -> tuple[Array, Array, Array]:
             on_box = above(maximum(x * x, y * y), rail * box_peak)
             hits += maximum(on_box, above(x * x + y * y, rail * circle_peak))
         railed[sensor] = total(hits) / count
-    return samples, rms, railed
+    return samples, rms, railed, noise
 
 
 @kernel

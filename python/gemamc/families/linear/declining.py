@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import i0e
 
-from ...kernels.measure import decode, envelope, phase_scatter, texture
+from ...kernels.measure import decode, envelope
 from ..evidence import innovation, power_of
 from ..observation import Observation
 from .model import Fit, Model
@@ -61,17 +60,15 @@ class Symptoms:
     def __init__(self, model: Model, window: Observation, fit: Fit) -> None:
         self.fit, self._window, self._sps = fit, window, model.settings.sps
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
-        self.symbols, self.combined, self.uses = decode(fit.z, self.count, self.alphabet.points)
-        across = phase_scatter(self.symbols, self.combined, self.alphabet.spacing**2 / 2)
+        parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
+        self.symbols, self.combined, self.uses, across, texture, self.lines = decode(
+            fit.z, self.count, self.alphabet.points, self.alphabet.spacing**2 / 2, _MEMORY_LAGS,
+            parts,
+        )  # fmt: skip
+        self.texture = Texture(max(0.0, texture[0] - 3 * _MEMORY_LAGS / self.count), *texture[1:])
         self.blur = max(fit.noise, 2 * across)
         """The noise, or more if the symbols smear along their rings."""
         self.resolved = self.alphabet.spacing / 2 > _RESOLVED * math.sqrt(self.blur / 2)
-
-    @cached_property
-    def texture(self) -> Texture:
-        parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
-        memory, impropriety, quietest = texture(self.combined, _MEMORY_LAGS, parts)
-        return Texture(max(0.0, memory - 3 * _MEMORY_LAGS / self.count), impropriety, quietest)
 
     def is_convincing(self) -> bool:
         """Points that stand well apart, or a strong pattern that only the measured noise blurs."""
@@ -95,8 +92,8 @@ class Symptoms:
         if self.resolved:
             return False
         # Wide FSK lies mostly outside the matched filter, so the unfiltered envelope tells.
-        power, variance, _ = envelope(window.samples[fit.channel.members[0]], window.length)
-        share = min(1.0, abs(fit.channel.gains[0]) ** 2 / self._sps / power)
+        power, variance = envelope(window.samples, fit.channel.members.item(0), window.length)
+        share = min(1.0, abs(fit.channel.gains.item(0)) ** 2 / self._sps / power)
         least = 1 - (1 - _ENVELOPE_VARIANCE) * share**2
         return bool(variance < least * (1 - _STEADY_ERRORS / math.sqrt(window.length)))
 
@@ -149,15 +146,12 @@ def _periodic(symptoms: Symptoms) -> bool:
 
 def _alternating(symptoms: Symptoms) -> bool:
     """Most symbols lie on two or four of the points, which turn from each symbol to the next."""
-    symmetry, points = symptoms.alphabet.symmetry, symptoms.symbols
+    symmetry, (swing, a, b, c, d) = symptoms.alphabet.symmetry, symptoms.lines
     if symmetry not in (4, 8, 16):
         return False
-    period = max(2, symmetry // 4)
-    roots = points if symmetry == 4 else points * points
-    sums = [complex(roots[first::period].dot(roots[first::period])) for first in range(period)]
-    swing = abs(sums[0] - sums[1]) if symmetry == 4 else sum(map(abs, sums))
+    sums = (swing,) if symmetry == 4 else (a + c, b + d) if symmetry == 8 else (a, b, c, d)
     chance = (2 if symmetry == 8 else 3) * math.sqrt(symptoms.count)
-    return bool(swing > _ALTERNATING * symptoms.count + chance)
+    return sum(map(abs, sums)) > _ALTERNATING * symptoms.count + chance
 
 
 def _gaussian(symptoms: Symptoms) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array, kernel
+from ...kernels.jit import Array, borrowed, kernel
 from ...kernels.spectrum import periodograms
 from ..observation import Observation
 from .align import FLOOR_RIPPLE, Spectrum, align
@@ -102,7 +102,7 @@ def _fit_flat(
 ) -> Any:  # fmt: skip
     # Arrays come singly, and the rest in plain tuples: numba is slow to recognise anything else.
     traits, layout, view = Traits(*trait_fields), Layout(*layout_fields), View(*view_fields)
-    scene, count = Scene(samples, traits, layout, taps, tails, cover), layout.length
+    scene, count = borrowed(Scene(samples, traits, layout, taps, tails, cover)), layout.length
     memory = ChannelMemory(reference, links, clock, old_floors, centre, error, origin, seen)
     dc, cfos = np.empty(means.size, np.complex128), np.zeros(means.size)
     for row in range(means.size):

@@ -14,7 +14,7 @@ import numpy as np
 from ...kernels.carrier import height_at, offset_prior, search_carrier, search_drift
 from ...kernels.gem import Floats, Prior, State, Sums
 from ...kernels.harmonics import RINGS, harmonic_terms, radial_fit, to_polar
-from ...kernels.jit import Array, helper, inner, kernel
+from ...kernels.jit import Array, borrowed, helper, inner, kernel
 from ...kernels.lanes import WIDTH, load, store
 from .climbing import (
     BEST,
@@ -187,7 +187,7 @@ def race(
     Where the carrier seems to drift, they race again with that drift.
     """
     # They come singly, since numba 0.56 is slow to recognise a tuple of so many arrays.
-    tables = Tables(points, shapes, radial, orders, strengths, coefficients)
+    tables = borrowed(Tables(points, shapes, radial, orders, strengths, coefficients))
     drift = 0.0
     while True:
         with_drift = Prior(*prior_fields[:-1] + (drift,))
@@ -222,8 +222,8 @@ def _heat(
         np.zeros((number, COLUMNS)),
         np.zeros((number + 2, profile.size), np.float32),
     )
-    course = Course(
-        bank, profile, count, points, shapes, prior[:], hops, tolerance, records, wanders
+    course = borrowed(
+        Course(bank, profile, count, points, shapes, prior[:], hops, tolerance, records, wanders)
     )
     polar, histogram = np.empty((2, profile.size), np.float32), np.zeros(RINGS + 1, np.float32)
     terms = np.empty((number, orders.shape[2], 2, profile.size), np.float32)
