@@ -82,16 +82,12 @@ class LinearFamily:
         channel, scales, sensors = fit.channel, window.rms.tolist(), window.sensors.tolist()
         to_first_sample = math.pi * window.length / self._model.settings.sps
         to_first_symbol = channel.clock * (window.num_symbols - 1) / 2
-        estimates = {}
-        columns = map(np.ndarray.tolist, channel[:5])
-        for row, gain, delay, noise, cfo in zip(*columns, strict=True):
+        estimates, make = {}, SensorEstimate._make
+        for row, gain, delay, noise, cfo in zip(*map(np.ndarray.tolist, channel[:5]), strict=True):
             size, phase = cmath.polar(gain)
-            estimates[sensors[row]] = SensorEstimate(
-                size * scales[row],
-                math.remainder(phase - cfo * to_first_sample, math.tau),
-                delay - to_first_symbol,
-                cfo,
-                decibels(size * size / noise),
-                True,
+            phase = math.remainder(phase - cfo * to_first_sample, math.tau)
+            snr_db = decibels(size * size / noise)
+            estimates[sensors[row]] = make(
+                (size * scales[row], phase, delay - to_first_symbol, cfo, snr_db, True)
             )
         return estimates
