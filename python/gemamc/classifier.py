@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates, family_names
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
+from .dsp.dc import DcOffset
 from .dsp.tuner import tuned
 from .families.contest import Contest
 from .families.family import Assessment
@@ -158,7 +159,7 @@ def _load_other_kernels() -> None:
     noise = np.random.default_rng(0).standard_normal((1, 2048)).view(complex).astype(np.complex64)
     echoed, classifier = np.tile(noise + np.roll(noise, 4), (2, 1)), Classifier(candidates="QPSK")
     classifier._classify_next(echoed, classifier._classify_next(echoed, None)[1])
-    tuned(noise, 0, 0.0, 2, False)
+    tuned(DcOffset(1, 16).removed_from(noise + 1), 0, 0.1, 2, False)
     load_trellis()
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.tuning import interleaved, less_offsets, moved_mean, part_means
+
 # Times the variance of the mean. With 16 parts, chance passes it twice in a thousand.
 _SIGNIFICANT = 8.0
 _LEAST_PARTS = 8
@@ -33,40 +35,19 @@ class DcOffset:
     def __init__(self, num_sensors: int, part_length: int) -> None:
         self._part_length = part_length
         self._means = np.zeros((num_sensors, 0), np.complex128)
-        self._offset = np.zeros((num_sensors, 1), np.complex128)
+        self._offsets = self._zeros = np.zeros(num_sensors, np.complex128)
 
-    def observe(self, samples: NDArray[Any]) -> None:
-        """Learn from `samples`, shape (sensors, n)."""
-        self._means = np.hstack([self._means, self._part_means(samples)])[:, -_MOST_PARTS:]
-        self._offset = _significant_mean(self._means)
+    def observe(self, samples: NDArray[Any], margin: int = 0) -> None:
+        """Learn from `samples`, shape (sensors, n), less `margin` at each end."""
+        stop = samples.shape[1] - margin
+        means = part_means(interleaved(samples), margin, stop, self._part_length)
+        kept = self._means[:, max(0, self._means.shape[1] + means.shape[1] - _MOST_PARTS) :]
+        self._means = np.concatenate([kept, means[:, -_MOST_PARTS:]], axis=1)
+        self._offsets = moved_mean(self._means, self._zeros, _LEAST_PARTS, _SIGNIFICANT)
 
     def removed_from(self, samples: NDArray[Any]) -> NDArray[Any]:
         """`samples` less the offset, and less any change of it that they show by themselves."""
-        offset = self._offset + _significant_mean(self._part_means(samples) - self._offset)
-        if not offset.any():
-            return samples
-        with np.errstate(all="ignore"):
-            return np.asarray(samples - (samples != 0) * offset.astype(samples.dtype))
-
-    def _part_means(self, samples: NDArray[Any]) -> NDArray[np.complex128]:
-        count = samples.shape[1] // self._part_length
-        parts = samples[:, : count * self._part_length].reshape(
-            len(samples), count, self._part_length
-        )
-        with np.errstate(all="ignore"):
-            sums = parts.sum(axis=2)
-            if not np.isfinite(sums).all():  # single precision is quicker, but may overflow
-                sums = parts.sum(axis=2, dtype=np.complex128)
-            means = sums / np.float64(self._part_length)
-        return np.where(np.isfinite(means), means, 0).astype(np.complex128)
-
-
-def _significant_mean(parts: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """Each row's mean, shape (rows, 1); 0 where the scatter of the parts could explain it."""
-    if parts.shape[1] < _LEAST_PARTS:
-        return np.zeros((len(parts), 1), np.complex128)
-    count = parts.shape[1]
-    mean = parts.sum(axis=1, keepdims=True) / count
-    errors = (parts - mean).view(np.float64)
-    variance = np.einsum("ln,ln->l", errors, errors)[:, None] / count**2
-    return np.where(np.abs(mean) ** 2 > _SIGNIFICANT * variance, mean, 0)
+        parts = interleaved(samples)
+        means = part_means(parts, 0, samples.shape[1], self._part_length)
+        offsets = moved_mean(means, self._offsets, _LEAST_PARTS, _SIGNIFICANT)
+        return less_offsets(parts, offsets).view(np.complex64) if any(offsets.tolist()) else samples

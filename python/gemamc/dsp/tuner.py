@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..kernels.decimation import decimate
+from ..kernels.tuning import decimate, interleaved, mix
 
 Samples = NDArray[np.complex64]
 
@@ -130,18 +130,14 @@ def _filtered(
     held: Samples, first: int, taps: NDArray[np.float32], decimation: int, count: int
 ) -> Samples:
     """`count` outputs from sample `first` on, for which `held` has every sample."""
-    parts = np.require(held, np.complex64, ["C", "W"]).view(np.float32)
-    return decimate(parts, first, taps, decimation, max(0, count))
+    return decimate(interleaved(held), first, taps, decimation, max(0, count))
 
 
 def _mixed(samples: Samples, frequency: float, first: int) -> Samples:
     """Shifted down by `frequency` cycles per sample; `first` numbers the first sample."""
     if frequency == 0:
         return samples
-    cycles = np.arange(first, first + samples.shape[1]) * (frequency % 1) % 1
-    # In double precision, so that SIMD and scalar code round to the same single.
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(samples * np.exp(-2j * np.pi * cycles), np.complex64)
+    return mix(interleaved(samples), float(frequency % 1), first).view(np.complex64)
 
 
 @lru_cache(maxsize=16)

@@ -10,7 +10,7 @@ from .delay_search import correlate_into, knots_around, line_search, spline_at
 from .fft import fft, fft_size, highest_line
 from .filtering import KNOTS, add_sensor, at_knot, clear, interpolate, locate, spline_weights
 from .jit import Array, helper, inner
-from .lanes import WIDTH, cos_turns, load, ramp, splat, store, total
+from .lanes import WIDTH, cos_turns, load, ramp, splat, store, total, wrapped
 
 
 @inner
@@ -118,7 +118,7 @@ def ambiguity_peak(
     size, zero = fft_size(2 * count), KNOTS * ((bank.shape[3] - count) // 2)
     lines, template = np.empty((2, 2, size), np.float32), np.empty((views, 2, count), np.float32)
     for n in range(0, count, WIDTH):
-        turns = ramp(0.0) * tuned + tuned * n % 1.0
+        turns = ramp(0.0) * tuned + wrapped(tuned * n)
         cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
         for view in range(views):
             i, q = at_knot(bank, pair[0], zero + view * KNOTS // views, n)

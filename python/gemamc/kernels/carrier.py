@@ -12,7 +12,21 @@ import numpy as np
 
 from .fft import fft, fft_size, highest_line
 from .jit import Array, helper, inner
-from .lanes import WIDTH, Lanes, above, cos_turns, exp, load, log, ramp, splat, sqrt, store, total
+from .lanes import (
+    WIDTH,
+    Lanes,
+    above,
+    cos_turns,
+    exp,
+    load,
+    log,
+    ramp,
+    splat,
+    sqrt,
+    store,
+    total,
+    wrapped,
+)
 
 CELLS_PER_CYCLE = 16
 """Offsets lie on a grid whose cells differ by a sixteenth of a cycle over the window."""
@@ -161,7 +175,7 @@ def search_carrier(
 def _tuned(
     terms: Array, count: int, n: int, order: int, cfo: float, phase: float
 ) -> tuple[Lanes, Lanes]:
-    first = order * (phase / (2 * math.pi) + cfo * (n - (count - 1) / 2)) % 1.0
+    first = wrapped(order * (phase / (2 * math.pi) + cfo * (n - (count - 1) / 2)))
     turns = ramp(0.0) * (order * cfo) + first
     cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
     x, y = load(terms, (0, n)), load(terms, (1, n))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dsp.peaks import parabola_top
 from .jit import Array, inner
-from .lanes import WIDTH, cos_turns, load, ramp, store
+from .lanes import WIDTH, cos_turns, load, ramp, store, zip_high, zip_low
 
 _parabola_top = inner(parabola_top)
 
@@ -52,24 +52,31 @@ def _next_reversed(index: int, count: int) -> int:
 
 
 @inner
+def _shuffle(source: Array, target: Array, half: int) -> None:
+    """Interleave each stretch of `half` values with the next."""
+    for part in range(2):
+        for first in range(0, source.shape[1], 2 * half):
+            for n in range(0, half, WIDTH):
+                a, b = load(source, (part, first + n)), load(source, (part, first + half + n))
+                store(target, (part, first + 2 * n), zip_low(a, b))
+                store(target, (part, first + 2 * n + WIDTH), zip_high(a, b))
+
+
+@inner
 def fft(z: Array, scratch: Array) -> None:
     """The DFT of `z`, (2, `fft_size`), in place, by Bailey's four steps. `scratch` is as large."""
     size, rows, row = z.shape[1], z.shape[1] // WIDTH, 0
     _across_rows(z, WIDTH)
-    for lane in range(WIDTH):
-        for part in range(2):
-            for n in range(rows):
-                place = np.uint64(n * WIDTH + row)
-                scratch[part, place] = z[part, np.uint64(lane * rows + n)]
-        row = _next_reversed(row, WIDTH)
+    for half in (rows, 4 * rows):  # four shuffles make the rows into lanes, in their true order
+        _shuffle(z, scratch, half)
+        _shuffle(scratch, z, 2 * half)
     for n in range(rows):
         turns = ramp(0.0) * (n / size)
         cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
-        x, y = load(scratch, (0, n * WIDTH)), load(scratch, (1, n * WIDTH))
+        x, y = load(z, (0, n * WIDTH)), load(z, (1, n * WIDTH))
         store(scratch, (0, n * WIDTH), x * cos + y * sin)
         store(scratch, (1, n * WIDTH), y * cos - x * sin)
     _across_rows(scratch, rows)
-    row = 0
     for n in range(0, size, WIDTH):
         store(z, (0, row * WIDTH), load(scratch, (0, n)))
         store(z, (1, row * WIDTH), load(scratch, (1, n)))

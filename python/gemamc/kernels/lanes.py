@@ -12,6 +12,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
@@ -30,6 +31,12 @@ _FLAGS = ("contract", "nnan", "nsz")
 def padded(count: int) -> int:
     """`count` rounded up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
+
+
+@shared
+def wrapped(turns: float) -> float:
+    """`turns % 1`, without a call to the C library."""
+    return float(turns - np.floor(turns))
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -199,6 +206,11 @@ def _above(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), _floats(1.0), _floats(0.0))
 
 
+def _zip(builder: Any, a: Any, b: Any, first: int) -> Any:
+    order = [first + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]
+    return builder.shuffle_vector(a, b, ir.Constant(_INTS, order))
+
+
 splat = _elementwise(lambda builder, x: x, 1)
 ramp = _elementwise(_ramp, 1)  # start, start + 1, ...
 exp = _elementwise(_exp, 1)  # for arguments below 88
@@ -208,3 +220,5 @@ sqrt = _elementwise(lambda builder, x: _call(builder, "sqrt", x), 1)
 minimum = _elementwise(lambda builder, a, b: _pick(builder, "<", a, b), 2)
 maximum = _elementwise(lambda builder, a, b: _pick(builder, ">", a, b), 2)
 above = _elementwise(_above, 2)  # 1 where a > b, else 0
+zip_low = _elementwise(lambda builder, a, b: _zip(builder, a, b, 0), 2)  # a[0], b[0], a[1], ...
+zip_high = _elementwise(lambda builder, a, b: _zip(builder, a, b, WIDTH // 2), 2)

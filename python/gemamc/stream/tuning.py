@@ -112,7 +112,7 @@ class Tuning:
         samples = window.samples
         self._recent.add(window)
         if self.center:
-            self.dc.observe(samples[:, self.margin : samples.shape[1] - self.margin])
+            self.dc.observe(samples, self.margin)
         baseband = self.baseband(samples, self.margin)
         decision, memory = self._decide(baseband, self._memory)
         if self._may_move(decision) and not self._is_steady(decision):
