@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,12 +49,10 @@ def slope_scores(piece: Samples, sps: float, rolloffs: tuple[float, ...]) -> Flo
     weighted, weights = (spectra / density).astype(np.complex64), (1 / density).astype(np.float32)
 
     bounds = np.round((np.arange(-_CELLS, _CELLS + 2) - 0.5) * STEP * rate).astype(int)
-    bins = np.arange(bounds[0], bounds[-1])
-    spread = math.ceil(_CLOCK_ERROR * rate)
-    gaps = round(rate) + np.arange(-spread, spread + 1)[:, None]
-    upper, lower = (bins + (gaps + 1) // 2) % length, (bins - gaps // 2) % length
-    products = _cell_sums(weighted[:, upper] * np.conj(weighted[:, lower]), bounds - bounds[0])
-    norms = _cell_sums(weights[:, upper[spread]] * weights[:, lower[spread]], bounds - bounds[0])
+    spread, cells = math.ceil(_CLOCK_ERROR * rate), bounds - bounds[0]
+    gaps = range(round(rate) - spread, round(rate) + spread + 1)
+    products = np.stack([_cell_sums(_pairs(weighted, bounds, gap), cells) for gap in gaps], axis=1)
+    norms = _cell_sums(_pairs(weights, bounds, round(rate)), cells)
 
     outlines, squares = _outlines(rolloffs)
     parts = np.stack([products.real, products.imag]).reshape(-1, len(outlines))
@@ -64,10 +62,18 @@ def slope_scores(piece: Samples, sps: float, rolloffs: tuple[float, ...]) -> Flo
     return np.asarray(scores).reshape(len(piece), len(rolloffs), len(CENTERS))
 
 
-def _cell_sums(values: NDArray[np.inexact], bounds: NDArray[np.int_]) -> NDArray[np.inexact]:
-    running = np.cumsum(values, axis=-1, dtype=np.result_type(values, np.float64))
-    running = np.concatenate([np.zeros_like(running[..., :1]), running], axis=-1)
-    return np.diff(running[..., bounds], axis=-1)
+def _pairs(spectra: NDArray[Any], bounds: NDArray[np.int_], gap: int) -> NDArray[Any]:
+    """X(f + gap / 2) X*(f - gap / 2), for each bin f within the `bounds`."""
+    bins = np.arange(bounds[0] - gap // 2, bounds[-1] + (gap + 1) // 2)
+    values = spectra.take(bins, axis=1, mode="wrap")
+    return np.asarray(values[:, gap:] * values[:, : len(bins) - gap].conj())
+
+
+def _cell_sums(values: NDArray[Any], bounds: NDArray[np.int_]) -> NDArray[Any]:
+    sums = np.zeros((len(values), len(bounds) - 1), np.result_type(values, np.float64))
+    filled = np.flatnonzero(bounds[1:] > bounds[:-1])
+    sums[:, filled] = np.add.reduceat(values, bounds[filled], axis=1)
+    return sums
 
 
 @functools.lru_cache(maxsize=8)

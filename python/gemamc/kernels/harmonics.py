@@ -24,6 +24,7 @@ from .lanes import (
     sqrt,
     store,
     total,
+    wrapped,
 )
 
 RINGS, RING_STEP = 128, 0.02
@@ -110,7 +111,9 @@ def harmonic_terms(
         terms[0, n], terms[1, n] = coefficient.real, coefficient.imag
     for n in range(0, polar.shape[1], WIDTH):
         t = n - (count - 1) / 2
-        carrier = ramp(0.0) * (ramp(2 * t) * (drift / 2) + turn) + (turn + drift * t / 2) * t % 1.0
+        carrier = ramp(0.0) * (ramp(2 * t) * (drift / 2) + turn) + wrapped(
+            (turn + drift * t / 2) * t
+        )
         angle = (load(polar, (0, n)) - carrier) * order
         cos, sin = cos_turns(angle), cos_turns(angle - 0.25)
         x, y = load(terms, (0, n)), load(terms, (1, n))

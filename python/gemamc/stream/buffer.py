@@ -41,3 +41,9 @@ class SampleBuffer:
             self._data = np.empty(needed + needed // 4, np.complex64)
         self._data[: len(kept)] = kept
         self.start = keep_from
+
+
+def zeroed_where_not_finite(samples: Samples) -> Samples:
+    """Zero stands for a missing sample."""
+    finite = np.isfinite(samples)
+    return samples if finite.all() else np.where(finite, samples, np.complex64(0))

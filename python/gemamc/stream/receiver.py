@@ -16,7 +16,7 @@ from ..blind.survey import Signal
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
 from ..decision import Decision, in_physical_units
 from . import keys
-from .buffer import Samples
+from .buffer import Samples, zeroed_where_not_finite
 from .options import Options
 from .result import Result
 from .squelch import Squelch
@@ -293,7 +293,7 @@ class Receiver:
         is_all = windower.position + count == windower.reach
         samples = windower.read(windower.position - tuning.margin, count + 2 * tuning.margin)
         with self._computing():
-            baseband = tuning.baseband(np.nan_to_num(samples, posinf=0, neginf=0), tuning.margin)
+            baseband = tuning.baseband(zeroed_where_not_finite(samples), tuning.margin)
             settings = baseband.settings
             powers = bursts.symbol_powers(
                 baseband.samples, settings.sps, settings.rolloff, tuning.signal.width

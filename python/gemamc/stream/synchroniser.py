@@ -14,7 +14,7 @@ import numpy as np
 
 from ..decision import NONE, Decision
 from . import correlate
-from .buffer import Samples
+from .buffer import Samples, zeroed_where_not_finite
 from .correlate import Offsets
 from .options import LARGEST_MAX_OFFSET
 from .result import Result
@@ -24,6 +24,7 @@ from .windower import Windower
 _LEAST_SNR_DB = -6.0  # a sensor that fits the others' symbols this well is aligned
 _PROOF = 20.0  # or one whose SNR times the symbols is this; chance gives a search about 10
 _STRONG_DB = 6.0
+_RETRIES = (3, 16, 64)  # misses at which a sensor is sought again
 _LONGEST_PAUSE = 256  # windows between searches for a sensor that stays lost
 _SYMBOLS_PER_PAIR = 40_000  # classifying these earns one fruitless comparison of two streams
 _FOLLOW_EVERY = 4  # windows
@@ -160,7 +161,7 @@ class Synchroniser:
             )
 
     def _find(self, samples: Samples, search: _OffsetSearch) -> Offsets:
-        baseband = self._tuning.baseband(np.nan_to_num(samples, posinf=0, neginf=0), 0)
+        baseband = self._tuning.baseband(zeroed_where_not_finite(samples), 0)
         origin = search.history // baseband.decimation
         least = correlate.SIGNIFICANT if len(search.depths) == 1 else correlate.CERTAIN
         offsets = correlate.find_offsets(
@@ -190,7 +191,7 @@ class Synchroniser:
             return self._credit > 0
         # A sensor that has long been lost leaves credit for one that slips.
         reserve = 0 if sensor.misses <= 16 else self._most_credit / 2
-        is_turn = sensor.misses == 3 or (sensor.misses >= 8 and _is_turn(sensor.misses))
+        is_turn = sensor.misses in _RETRIES or sensor.misses % _LONGEST_PAUSE == 0
         return is_turn and self._credit > reserve
 
     def _observe_silence(self, result: Result, position: int) -> None:
