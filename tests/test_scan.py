@@ -17,9 +17,10 @@ from gemamc.recordings.recording import Piece
 from gemamc.report.band_table import BandTable
 from gemamc.scanner.jobs import Helper
 from gemamc.scanner.options import ScanOptions
-from gemamc.scanner.playback import finished, played
+from gemamc.scanner.scan import finished
 from gemamc.scanner.scanner import Scanner
 from gemamc.stream import Tag
+from gemamc.stream.playback import play
 
 EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "band.sigmf-meta"
 SLOW = 60e3  # a sample rate at which a stream's stretch is about a second
@@ -31,7 +32,7 @@ def events_of(samples, chunk=50_000, tags=(), helper=None, **settings):
         Piece([samples[at : at + chunk].astype(np.complex64)], list(tags) if at == 0 else [])
         for at in range(0, len(samples), chunk)
     ]
-    return list(played(Scanner(options, print, helper), pieces))
+    return list(play(Scanner(options, print, helper), pieces))
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .dsp.tuner import Tuner
     from .recordings import open_recording
     from .scanner.found import ScannedSignal
-    from .scanner.playback import scan
+    from .scanner.scan import scan
     from .simulator import simulate
 
 __version__ = "0.2.0"
@@ -44,7 +44,7 @@ _MODULES = {
     "constellation": "constellations",
     "estimate_parameters": "blind",
     "open_recording": "recordings",
-    "scan": "scanner.playback",
+    "scan": "scanner.scan",
     "simulate": "simulator",
 }
 

@@ -19,8 +19,9 @@ from ..report.span import Span, plural
 from ..report.waterfall import WaterfallPlot
 from ..scanner.jobs import Helper
 from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
-from ..scanner.playback import finished, played
+from ..scanner.scan import finished
 from ..scanner.scanner import Scanner
+from ..stream.playback import play
 from ._recording import add_progress_argument, add_recording_arguments, chosen_span, opened
 
 
@@ -67,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             console.line(f"Recording: {span.describe()}")
         offset, count = span.first / span.sample_rate, 0
-        for found in finished(played(scanner, _pieces(span, console))):
+        for found in finished(play(scanner, _pieces(span, console))):
             signal, count = dataclasses.replace(found, start=found.start + offset), count + 1
             if args.json:
                 console.line(json.dumps(signal.to_dict(), allow_nan=False))

@@ -5,5 +5,5 @@ stretch, spectrogram, floor               one stretch of the streams, and its no
 bumps, grouping, bursts, detection        its signals, as boxes in time and frequency
 tracker, track                            the same signals from stretch to stretch
 channeliser, naming                       each one's samples, and the receiver's verdict on them
-playback, realtime                        from a file, and from a radio
+scan, realtime                            from a file, and from a radio
 """

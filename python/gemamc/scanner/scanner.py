@@ -101,6 +101,9 @@ class Scanner:
         while self.results or self.step(at_end):
             yield from self.take_results()
 
+    def finish(self) -> Iterator[SignalEvent]:
+        return self.drain(at_end=True)
+
     def _computing(self) -> contextlib.AbstractContextManager[Any]:
         """Surrounds work that takes long and does not touch the windower."""
         return contextlib.nullcontext()

@@ -14,6 +14,7 @@ from .. import checks
 from ..decision import UNKNOWN
 from ..recordings import Recording
 from ..recordings.recording import CHUNK_SAMPLES, Piece, blocks
+from ..stream.playback import play
 from ..stream.receiver import Report
 from .found import CHANGE, END, ScannedSignal, SignalEvent
 from .options import DEFAULT_MAX_SIGNALS, ScanOptions
@@ -52,16 +53,7 @@ def scan(
     given = {"frequency": frequency, "candidates": candidates, "max_signals": max_signals}
     options = ScanOptions(sensors, sample_rate, **given, is_file=True)
     scanner = Scanner(options, report or (lambda text: warnings.warn(text, stacklevel=2)))
-    return sorted(finished(played(scanner, pieces)), key=lambda one: (one.start, one.center))
-
-
-def played(scanner: Scanner, pieces: Iterable[Piece]) -> Iterator[SignalEvent]:
-    for rows, tags in pieces:
-        if not any(room for room, row in zip(scanner.room(), rows, strict=True) if len(row)):
-            break  # the scanner is waiting for a file that has ended
-        scanner.push(rows, tags)
-        yield from scanner.drain()
-    yield from scanner.drain(at_end=True)
+    return sorted(finished(play(scanner, pieces)), key=lambda one: (one.start, one.center))
 
 
 def finished(events: Iterable[SignalEvent]) -> Iterator[ScannedSignal]:
