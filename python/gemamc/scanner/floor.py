@@ -18,6 +18,8 @@ _SILENT = 1e-4  # of the median power: a squelch or a dropout, which says nothin
 _DYNAMIC_RANGE = 1e-8  # below the strongest bin lie only rounding and leakage
 _WITHOUT_NOISE = 1e-5  # the floor for a simulation that has none, and shows every sidelobe
 _NARROWEST_AUDIO = 1500.0  # Hz; a receiver's audio passband is wider
+_NARROWEST_CHANNEL = 0.04  # of the band, that a filter is taken to leave of I/Q
+_FLAT, _STANDING = 1.4, 4.0  # times a passband's level: its ripple, and a signal on it
 _STOPBAND = 0.01  # of the passband's level
 _PLATEAU = 2.5  # times the level on either side
 
@@ -26,7 +28,7 @@ class Floor:
     """Follows slopes, domes and filter edges, in the spectrogram's unit of power.
 
     Attributes:
-        passband: All the band, or what an audio filter leaves of it.
+        passband: All the band, or what a filter leaves of it.
         plateau: A part too wide to tell from the floor, which may be a signal or a passband.
         beside_plateau: The level on its higher side.
         bursty: Bands whose signals only look steady in the mean. Set before `steady` is used.
@@ -39,7 +41,8 @@ class Floor:
         self._frequencies = spectrogram.frequencies(size)
         self._size, self._blocks = size, _blocks(spectrogram.powers(size))
         quiet, count = _quiet_spectrum(self._blocks, min(_BLOCK, len(spectrogram.powers(size))))
-        peak = float(spectrogram.powers(size).mean(axis=0).max())
+        mean = self._blocks.mean(axis=0)
+        peak = float(mean.max())
         quiet = np.maximum(quiet, _DYNAMIC_RANGE * peak)
         self.passband = spectrogram.band
         if spectrogram.is_real:
@@ -49,6 +52,8 @@ class Floor:
             if last < 0.9 * len(quiet):
                 self.passband = spectrogram.band_of(size, 0.5, last + 1)
                 quiet[last:] = _STOPBAND * broad.max()
+        elif shelf := _channel_filter(quiet, mean):
+            self.passband = spectrogram.band_of(size, *shelf)
         if np.median(quiet[spectrogram.bins(size, self.passband)]) < 2 * _DYNAMIC_RANGE * peak:
             quiet = np.maximum(quiet, _WITHOUT_NOISE * peak)
         self._level = _without_bumps(quiet, count, self.passband.width * size, spectrogram.faintest)
@@ -126,6 +131,23 @@ def _opened(level: Powers, width: float, mode: str = "edge") -> Powers:
     size = 2 * round(width / 2) + 1
     padded = np.pad(level, size, mode)  # type: ignore[call-overload]
     return np.asarray(ndimage.grey_opening(padded, size)[size:-size])
+
+
+def _channel_filter(quiet: Powers, mean: Powers) -> tuple[int, int] | None:
+    """The first bin and the end of a passband about 0 Hz, so narrow that it looks like a signal.
+
+    It is a flat shelf with nothing beside it. A signal's own peaks would lie evenly on it.
+    """
+    broad = _opened(quiet, _NARROWEST_CHANNEL * len(quiet))
+    shelf = broad[len(quiet) // 2]
+    first, last = np.flatnonzero(broad >= _STOPBAND * shelf)[[0, -1]].tolist()
+    inside = slice(first, last + 1)
+    if last - first > 2 * _WIDEST_BUMP * len(quiet) or mean.max() > mean[inside].max():
+        return None
+    is_flat = np.mean(np.abs(np.log(quiet[inside] / shelf)) < np.log(_FLAT)) > 1 / 3
+    opposite = ndimage.maximum_filter1d(mean[inside][::-1], 5 + (last - first) // 32)
+    is_uneven = np.any(mean[inside] > _STANDING * np.maximum(opposite, shelf))
+    return (first, last + 1) if is_flat and is_uneven else None
 
 
 def _without_bumps(quiet: Powers, count: float, passband: float, faintest: float) -> Powers:

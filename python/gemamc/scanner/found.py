@@ -63,7 +63,7 @@ class WaterfallRows(NamedTuple):
     time: Range
     band: Range
     passband: Range
-    """The part of `band` that an audio filter leaves."""
+    """The part of `band` that a filter leaves."""
     tuning: float | None
     levels: Powers
     """In dB, shape (rows, bins), the oldest row first."""

@@ -105,7 +105,7 @@ class Tracker:
         if box.is_doubtful != old.is_doubtful and not 0.5 < box.band.width / old.band.width < 2:
             return False
         # A line may drift by more than its own width.
-        reach = 2 * old.band.width if old.bumps and old.bumps[0].is_line else 0.0
+        reach = 2 * old.bumps[0].band.width if old.bumps and old.bumps[0].is_line else 0.0
         is_near = track.band.joined(old.band).widened(reach).holds(box.band.middle)
         is_alike = 0.1 < box.power / old.power < 10
         is_piece = box.band.width < old.band.width * _ALIKE and box.power < _LOUDER * old.power
