@@ -163,6 +163,8 @@ class Spectrum:
         low, high = _held(excess)
         if high - low <= 3 * _LINE and raw.sum() > 2 * excess.sum():  # only a line's own leakage
             excess = raw
+        else:  # a line beyond the band is a bump of its own
+            raw[:low], raw[high:] = np.minimum(raw, excess)[:low], np.minimum(raw, excess)[high:]
         bump, peak = self._bump(excess, first, float(raw.sum())), first + int(raw.argmax())
         line = self._line(max(first, peak - 2), min(stop, peak + 3))
         rest = (bump.power - line.power) / bump.band.width

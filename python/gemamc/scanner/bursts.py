@@ -39,6 +39,8 @@ def on_times(
     if band.width * size > 4 and not (group and group.main[1:]):
         # A neighbour leaks into the outer bins, which only tones cannot spare.
         band = band.widened(-1 / size)
+    if group and over_steady:
+        band = _clear_of_steady(spectrogram, floor, size, band, group.density)
     bins = spectrogram.bins(size, band)
     series = spectrogram.series(size, band, spectrogram.time).astype(np.float64)
     per_frame = independent(2, bins.stop - bins.start) / 2 * len(spectrogram.samples)
@@ -71,6 +73,16 @@ def on_times(
             is_last = len(series) - stop < min(gap, (stop - first) / 16)
             found.append(Range(low, spectrogram.time.high if is_last else (stop + 0.5) * size / 2))
     return found
+
+
+def _clear_of_steady(
+    spectrogram: Spectrogram, floor: Floor, size: int, band: Range, density: float
+) -> Range:
+    """The most of `band` where no steady neighbour could pass for the burst."""
+    bins = spectrogram.bins(size, band)
+    steady = floor.steady(size)[bins]
+    parts = runs(steady <= max(2 * np.median(steady), density / _FADE)) + bins.start
+    return spectrogram.band_of(size, *parts[np.diff(parts).argmax()])
 
 
 def _mean(series: Powers, frames: float) -> Powers:

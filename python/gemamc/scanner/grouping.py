@@ -15,10 +15,11 @@ import numpy as np
 from .bumps import Bump, Spectrum
 from .dependence import Envelopes
 from .group import MAIN, BumpGroup
-from .spectrogram import Spectrogram
+from .spectrogram import Range, Spectrogram
 
 _REFUTED = 3.0  # deviations below what a sidelobe would show
 _SIDELOBES = 0.3  # the least correlation of opposite sidelobes, without noise
+_HIDDEN = 4  # sidelobes that a neighbour may cover
 _FAINT = 3.0  # times the noise; so weak a bump is too noisy to show what it follows
 _BRIEF = 1000.0  # symbols
 _TOGETHER = 0.12  # the least correlation; a neighbour that stands on a skirt shares less
@@ -27,7 +28,6 @@ _IN_TURN = 0.04  # eight tones share -1/7, and noise dilutes that
 _WITH_THE_REST = 0.3  # the same for one tone and all the others, which share -1
 _FARTHEST_TONE = 24  # widths
 _PEER = 5.0  # the factor within which the powers of tones lie, and their gaps in widths
-_SPLATTER = 1e-4  # of the power; a narrow bump so weak, right beside a signal, comes from it
 _HIGHEST_TONE = 16e3  # Hz, of a tone that modulates a carrier
 
 
@@ -85,9 +85,8 @@ class Grouping:
             return True
         if not _is_skirt(bump, group, gap):
             return False
-        if bump.power < _SPLATTER * group.power and bump.band.width < band.width / 10:
-            return True
         is_brief = spectrum.is_over_steady and self._time.width * group.pace < _BRIEF
+        is_brief &= bump.band.width < 2 * band.width
         is_faint = spectrum.excess(bump.top) < _FAINT * spectrum.noise(bump.top)
         return (is_faint or is_brief) and bump.level < MAIN * group.bumps[0].level
 
@@ -104,7 +103,9 @@ class Grouping:
             may_be_tone = gap < _FARTHEST_TONE and bump.level > other.level / 1000
             is_in_turn = may_be_tone and dependence.correlation < -_IN_TURN
             group = placed[other]
-            is_stray = other in group.strays or (gap > 2 and not is_in_turn)
+            between = Range(*sorted([bump.center, other.center]))
+            is_across = any(h.power > group.power and between.holds(h.center) for h in heads)
+            is_stray = other in group.strays or ((gap > 2 or is_across) and not is_in_turn)
             is_together = dependence.correlation > _TOGETHER and not (
                 is_stray and bump.power > MAIN * group.power
             )
@@ -129,19 +130,33 @@ class Grouping:
         if dependence.is_sure and correlation > _TOGETHER:
             return correlation
         gap = _gap(bump, group)
+        is_skirt = _is_skirt(bump, group, gap)
+        if is_skirt and there > 2 * here and self._follows_sidelobe_beyond(bump, opposite):
+            return _TOGETHER
         reach = max(_HIGHEST_TONE / self._spectrogram.sample_rate, 4 * bump.base.width)
         is_sideband = group.has_carrier and bump.power < group.bumps[0].power / 2 and gap < reach
         # A neighbour may be as strong there by chance, but it has another shape.
         around = [spectrum.excess(top.widened(2 * top.width)) for top in (bump.top, opposite)]
-        mismatch = max(_ratio(here, there), _ratio(*around))
+        shapes = here * around[1], there * around[0]
+        mismatch = max(_ratio(here, there), _ratio(*around), _ratio(*shapes))
         if is_sideband and bump.carrier and mismatch < 1.5:  # steady lines never change
             return _TOGETHER
-        is_skirt = _is_skirt(bump, group, gap)
         expected = _SIDELOBES * (here / (here + spectrum.noise(bump.top))) ** 2
         is_possible = correlation > expected - _REFUTED * scatter
         # Patterned data gives sidelobes that do not move together, but neighbours are wider.
         is_possible |= is_skirt and bump.band.width < group.band.width / 4 and mismatch < 2
         return _IN_TURN if is_possible and (is_skirt or is_sideband) and mismatch < 3 else 0.0
+
+    def _follows_sidelobe_beyond(self, bump: Bump, opposite: Range) -> bool:
+        """A neighbour may hide a sidelobe's twin, but the next ones flash at the same instants."""
+        step = math.copysign(bump.base.width, opposite.middle - bump.center)
+        beyond = (opposite.shifted(count * step) for count in range(1, _HIDDEN + 1))
+        return any(
+            dependence.is_sure and dependence.correlation > _TOGETHER
+            for band in beyond
+            if band.share_in(self._spectrogram.band) == 1
+            for dependence in [self._envelopes.between(bump.top, band)]
+        )
 
     def _tones(self, groups: list[BumpGroup]) -> Iterator[list[Bump]]:
         """Two of many tones hardly depend on each other, but each takes turns with all the rest."""
@@ -168,7 +183,8 @@ class Grouping:
         self, bumps: list[Bump], placed: dict[Bump, BumpGroup], groups: list[BumpGroup]
     ) -> list[BumpGroup]:
         """A steady tone makes lines that never vary, but lie evenly about their carrier."""
-        lines = [bump for bump in bumps if bump.is_line]
+        # One that was taken for the skirt of a broad signal must not bring that signal along.
+        lines = [bump for bump in bumps if bump.is_line and placed[bump].bumps[0].carrier]
         places = np.array([line.center for line in lines])
         farthest = _HIGHEST_TONE / self._spectrogram.sample_rate
         for index, middle in enumerate(lines):
