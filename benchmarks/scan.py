@@ -1,6 +1,6 @@
 """Measure the band scanner. Each part prints one figure or table of docs/scan.md.
 
-python benchmarks/scan.py {bands,noise,snr,captures,speed,memory} [--trials N] [--verbose]
+python benchmarks/scan.py {bands,noise,snr,captures,speed,live,memory} [--trials N] [--verbose]
 
 `captures` reads on_air/manifest.json in the folder that GEMAMC_RECORDINGS names.
 """
@@ -19,10 +19,11 @@ from pathlib import Path
 import numpy as np
 from scan_bands import AUDIO_RATE, RATE, SCENES, matched, random_band, right_names
 
-from gemamc import open_recording, scan, simulate
+from gemamc import Classifier, ScannedSignal, open_recording, scan, simulate
 from gemamc.scanner.stretch import examine
 
 LENGTH = 1_200_000
+INPUT_BUFFER = 262_144  # samples that the block asks for
 FT8_IN_ITS_BAND = 17  # dB, from an SNR in 2,500 Hz to one in 50 Hz
 
 
@@ -152,9 +153,43 @@ def scanned_file(seed, seconds, repeats=1):
 
 def speed(args):
     """The whole command, from its start, on ten emitters at 2.4 MS/s."""
+    Classifier(candidates="all").warm_up()  # a new installation compiles its kernels, once
     for seed in range(args.seed, args.seed + (args.trials or 3)):
         wall, cpu, _ = scanned_file(seed, args.seconds)
         print(f"{args.seconds:g} s of band {seed}: {wall:.1f} s, and {cpu:.1f} s of CPU time")
+
+
+def live(args):
+    """The same bands at their own pace into the real-time block. A full buffer holds a radio up."""
+    import pmt
+    from gnuradio import blocks, gemamc, gr
+
+    for seed in range(args.seed, args.seed + (args.trials or 3)):
+        emitters, samples = random_band(seed, round(args.seconds * RATE))
+        with tempfile.NamedTemporaryFile() as file:
+            samples.tofile(file.name)
+            source = blocks.file_source(gr.sizeof_gr_complex, file.name)
+        flowgraph, radio = gr.top_block(), blocks.throttle(gr.sizeof_gr_complex, RATE)
+        scanner = gemamc.band_scanner(1, RATE, realtime=True)
+        stores = {port: blocks.message_debug() for port in ("signal", "waterfall")}
+        flowgraph.connect(source, radio, scanner)
+        for port, store in stores.items():
+            flowgraph.msg_connect(scanner, port, store, "store")
+        began, cpu, fullest = time.perf_counter(), time.process_time(), 0
+        flowgraph.start()
+        while (sent := radio.nitems_written(0)) < samples.shape[1]:
+            fullest = max(fullest, sent - scanner.nitems_read(0))
+            time.sleep(0.005)
+        played = time.perf_counter() - began
+        flowgraph.wait()
+        cpu, store = time.process_time() - cpu, stores["signal"]
+        told = [pmt.to_python(store.get_message(k)) for k in range(store.num_messages())]
+        rows = [ScannedSignal(**one) for one in told if one.pop("event") == "end"]
+        counts = scored(emitters, rows, RATE, args.verbose and f"# {seed}")
+        print(
+            f"{args.seconds:g} s of band {seed}: played in {played:.2f} s, with {cpu:.1f} s of CPU "
+            f"time and the buffer at most {fullest / INPUT_BUFFER:.0%} full; {dict(counts)}"
+        )
 
 
 def memory(args):
@@ -164,13 +199,13 @@ def memory(args):
 
 
 def main():
-    parts = {part.__name__: part for part in (bands, noise, snr, captures, speed, memory)}
+    parts = {part.__name__: part for part in (bands, noise, snr, captures, speed, live, memory)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int)
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=SCENES, help="for bands")
     parser.add_argument("--seed", type=int, default=1000, help="the first")
-    parser.add_argument("--seconds", type=float, default=10.0, help="of the recording, for speed")
+    parser.add_argument("--seconds", type=float, default=10.0, help="for speed and live")
     parser.add_argument("--verbose", action="store_true", help="print each miss")
     args = parser.parse_args()
     parts[args.part](args)
