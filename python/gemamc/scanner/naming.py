@@ -136,11 +136,13 @@ class Namer:
                 reason=f"perhaps {verdict.modulation}, but too short or weak to be sure",
                 signal=signal,
             )
-        snr_db = summary.snr_db(verdict.modulation) if signal.has_clock else None
-        if snr_db is not None and _fits_badly(snr_db, signal, look.box):
+        snr_db = summary.snr_db(verdict.modulation)
+        is_exact_model = signal.has_clock or verdict.modulation == "CW"
+        if is_exact_model and snr_db is not None and _fits_badly(snr_db, signal, look.box):
             return Name(
                 reason=f"{verdict.modulation} is nearest, but fits badly: signals may overlap"
             )
+        snr_db = snr_db if signal.has_clock else None
         parameters = summary.clearest[verdict.modulation]["parameters"]
         return Name(verdict.modulation, verdict.probability, None, signal, snr_db, parameters)
 

@@ -15,6 +15,7 @@ from .track import SignalTrack
 
 _BACKLOG = 4.0  # seconds of samples that may wait, while a crowd of new signals is named
 _STALE = 5.0  # seconds for which a burst that has ended may wait for its name
+_LEAD = 1 << 21  # samples by which a stream may run ahead of a stalled one
 _MOST_SAMPLES = 1 << 24  # that may wait, all sensors together
 
 
@@ -32,30 +33,30 @@ class RealTimeScanner(Worker, Scanner):
         Worker.__init__(self, publish, on_error)
         waiting = min(_BACKLOG * options.sample_rate, _MOST_SAMPLES / options.num_sensors)
         self._backlog = max(4, int(waiting // self._hop))
-        self._has_named = False
+        self._in_a_row = 0
 
     def room(self, lead: int = 0) -> list[int]:
         with self._changed:
-            return super().room((self._backlog + 2) * self._hop)
+            return super().room(_LEAD)
 
     def push(self, chunks: Sequence[Samples], tags: Iterable[Tag] = ()) -> None:
+        """The backlog waits as stretches: to move it within one buffer would hold a radio up."""
         with self._changed:
             self._receive(chunks, tags)
-            windower = self.windower
-            if self._stretches_waiting() > self._backlog:
-                windower.skip(self._backlog)
-                windower.pin = windower.position - self._margin
-                self._warn_once("too slow for this sample rate; skipping some of the samples")
-
-    def _stretches_waiting(self) -> int:
-        return (self.windower.reach - self.windower.position - self._margin) // self._hop
+            while stretch := self._read_next(at_end=False):
+                self._pending.append(stretch)
+                self._has_news = True
+                self._changed.notify_all()
+                if len(self._pending) > self._backlog:
+                    self._pending.popleft()
+                    self._warn_once("too slow for this sample rate; skipping some of the samples")
 
     def _waiting(self) -> list[SignalTrack]:
         """In turn, or a strong emitter's bursts would keep a weak signal from its name for ever."""
         return sorted(super()._waiting(), key=lambda track: (track.is_examined, track.gathered_at))
 
     def _drop_stale_looks(self) -> None:
-        patience = max(self._backlog * self._hop, _STALE * self.options.sample_rate)
+        patience = self._backlog * self._hop + _STALE * self.options.sample_rate
         for rank, track in enumerate(self._waiting()):
             is_stale = track.has_ended and track.gathered_at < self.windower.position - patience
             if is_stale or rank >= self.options.max_signals:
@@ -63,14 +64,14 @@ class RealTimeScanner(Worker, Scanner):
                 track.give_up("there was no time to examine it")
 
     def _take_step(self) -> bool:
-        """Naming comes first, until the backlog is half full. Then the two take turns."""
-        is_behind = 2 * self._stretches_waiting() >= self._backlog
-        if is_behind and self._has_named and self._examine_next(at_end=False):
-            self._has_named = False
+        """Naming comes first, until the backlog is half full. A look can wait; samples cannot."""
+        is_behind = 2 * len(self._pending) >= self._backlog
+        if is_behind and self._in_a_row < self._backlog and self._examine_next(at_end=False):
+            self._in_a_row += 1
             self._drop_stale_looks()
             self.results.extend(self._tracker.events(is_patient=False))
             has_worked = True
         else:
-            self._has_named, has_worked = True, self.step(self._may_have_ended)
+            self._in_a_row, has_worked = 0, self.step(self._may_have_ended)
         self._hand_over(self.take_results())
         return has_worked

@@ -123,8 +123,9 @@ class Scanner:
         else:
             job, *later = map(self._naming, waiting if self._helper else waiting[:1])
             track.give_up("the receiver failed on it")  # or an exception would recur for ever
+            ahead: list[PureCall[Any]] = [*later, *(one.job for one in self._pending)]
             with self._computing():
-                name = outcome(job, self._helper, later + [one.job for one in self._pending])
+                name = outcome(job, self._helper, ahead)
         self._namings.pop(track, None)
         track.take(name, look)
         return True
@@ -138,15 +139,18 @@ class Scanner:
 
     def _examine_next(self, at_end: bool) -> bool:
         depth = _READ_AHEAD if self._helper else 1
-        while len(self._pending) < depth and (stretch := self._read_next(at_end)):
-            self._pending.append(stretch)
+        self._read_ahead(depth, at_end)
         if len(self._pending) < (1 if at_end else depth):
             return False
         stretch = self._pending.popleft()
+        later = [one.job for one in self._pending]
         with self._computing():
-            later = [one.job for one in self._pending]
             self._follow(stretch, outcome(stretch.job, self._helper, later))
         return True
+
+    def _read_ahead(self, depth: int, at_end: bool) -> None:
+        while len(self._pending) < depth and (stretch := self._read_next(at_end)):
+            self._pending.append(stretch)
 
     def _read_next(self, at_end: bool) -> _Pending | None:
         windower, options = self.windower, self.options

@@ -16,6 +16,7 @@ from .spectrogram import Range
 _LONGEST_REST = 64  # stretches, up to which the wait doubles for one that stays unknown
 _WANTED = Range(1200.0, 12_000.0)  # independent samples in a look
 _MOST_SAMPLES = 1 << 17  # per sensor, in a look
+_BLUR = 2.0  # independent samples
 _RESIZED = 1.5  # the factor in bandwidth that may mean another modulation
 _FAINT = 3.0  # an SNR at which a stretch may miss the signal
 _MEMORY = 8  # stretches over which the band is averaged
@@ -77,7 +78,9 @@ class SignalTrack:
     def gather(self, channeliser: Channeliser) -> None:
         """Once per stretch: add this stretch's samples to the next look, if one is due."""
         self._wait -= 1
-        time = self.box.time.within(usable := channeliser.usable)
+        # A burst's ends are blurred, and a step in a bare carrier would pass for modulation.
+        blur = min(_BLUR / self.box.band.width, self.box.time.width / 20)
+        time = self.box.time.widened(-blur).within(usable := channeliser.usable)
         if self._wait > 0 or self.look or time.width <= 0:
             return
         self.gathered_at = usable.high
