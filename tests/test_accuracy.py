@@ -112,3 +112,13 @@ def test_text_as_16qam():
         noise = np.random.default_rng(start).normal(0, 0.05, (2, 100))
         window = symbols[start : start + 100] * np.exp(0.1j * np.arange(100)) + [1, 1j] @ noise
         assert Classifier(sps=1).classify(window).modulation == "16QAM"
+
+
+def test_near_chance_the_odds_lean_neither_way():
+    """A verdict adds up the windows' lean along with their evidence."""
+    classifier, odds = Classifier(candidates=["16QAM", "64QAM"]), []
+    for seed, name in enumerate(["16QAM", "64QAM"] * 300):
+        window = simulate(name, num_symbols=256, snr_db=5, fading=False, seed=seed)
+        scores = classifier.classify(window.samples).log_likelihoods
+        odds.append(scores["16QAM"] - scores["64QAM"])
+    assert abs(np.mean(odds)) < 0.15 * np.std(odds)

@@ -205,6 +205,22 @@ def _wander_cost(wander: Array, count: int, step_variance: float) -> float:
 
 
 @inner
+def _gain_cost(work: Array, count: int, state: State) -> float:
+    """Laplace's price in nats for fitting the gain, beyond what Gaussian symbols would pay.
+
+    A sparser constellation is sharper in its gain, and so wins more from the fit by chance.
+    """
+    information = splat(0.0)
+    for n in range(0, work.shape[1], WIDTH):
+        along = load(work, (X, n)) * load(work, (SOFT_X, n))
+        along += load(work, (Y, n)) * load(work, (SOFT_Y, n))
+        slope = along - load(work, (SOFT_ENERGY, n))
+        information += slope * slope
+    sharpness = total(information) / count * (1 + state.gain**2 / state.noise) ** 2
+    return math.log(max(1.0, sharpness)) / 2
+
+
+@inner
 def _restlessness(work: Array, vectors: int) -> float:
     """Standard deviations by which stretches of this many vectors differ in phase beyond chance."""
     excess = stretches = 0.0
@@ -257,9 +273,9 @@ def gem(
     Each row of `hops`, (K, 2), is a move in log gain, phase or delay in turn, and the most nats
     that it may lose.
 
-    Returns the log posterior, averaged over the wander; the evidence that the phase still wanders,
-    in standard deviations; and the `Sums`, `State`, wander and work array. Named tuples come and
-    go as plain ones, as numba 0.56 leaks memory for each that crosses over.
+    Returns the log posterior, averaged over gain and wander; the evidence that the phase still
+    wanders, in standard deviations; and the `Sums`, `State`, wander and work array. Named tuples
+    come and go as plain ones, as numba 0.56 leaks memory for each that crosses over.
     """
     state, prior = State(*start), Prior(*prior_fields)
     points, middle, is_bold = all_points[:, first : first + size], (count - 1) / 2, True
@@ -329,6 +345,7 @@ def gem(
     if step_variance:  # Laplace's approximation to the average: log(sinh(x) / x) / 2
         x = math.sqrt(step_variance * kept_sums.information * count) + 1e-9
         highest -= (x + math.log(-math.expm1(-2 * x) / (2 * x))) / 2
+    highest -= _gain_cost(kept_work, count, kept_state)
     restless = 0.0
     for vectors in range(1, 5 if prior.free_cfo else 0, 3):
         restless = max(restless, _restlessness(kept_work, vectors))

@@ -30,7 +30,7 @@ _SILENT = 2.5  # against a signal, from a window that says none: six of them end
 
 _HALF_WEIGHT_SNR = 3.0  # Es/N0 at which naming or declining tells half as much
 # Between the errors of two windows, which share any fault of the model. It is the square of a
-# score's bias over its scatter, and fits lean to the sparser constellation by up to 0.3 of that.
+# score's bias over its scatter, and allows for a ratio of 0.3: twice that of a clean signal.
 _CORRELATION = 0.1
 
 

@@ -93,9 +93,16 @@ def _leader(records: Array, least: int, most: int) -> int:
 
 
 @inner
+def _on_grid(noise: float) -> tuple[float, int]:
+    """The logarithm of `noise`, held within the range of `SNRS`, and the nearest of those."""
+    held = min(_LOG_NOISES[0], max(_LOG_NOISES[-1], math.log(noise)))
+    return held, int(math.log(math.expm1(-held) / SNRS[0]) / _LEVEL_STEP + 0.5)
+
+
+@inner
 def _level_costs(prior: Prior, costs: Array) -> None:
     """A coarse form of the noise's prior, in nats for each of `SNRS`."""
-    held = min(_LOG_NOISES[0], max(_LOG_NOISES[-1], math.log(prior.noise)))
+    held = _on_grid(prior.noise)[0]
     for level in range(costs.size):
         steps = max(0.0, abs(_LOG_NOISES[level] - held) - _LEVEL_STEP / 2)
         distance = min(1.0, abs(1 / (1 + SNRS[level]) - math.exp(held)) / prior.far_noise)
@@ -116,7 +123,12 @@ def _guess(
     """Take the SNR from the symbols' radii, search for the carrier, and take one GEM step."""
     prior, count, shape = Prior(*course.prior), course.length, course.shapes[index]
     record, steady = course.records[index], len(course.records)
-    level = coarse = int(record[LEVEL])
+    # Near the measured noise, all start from it. A level of their own would price the carrier
+    # unequally, and EM cannot move a dense constellation's noise into a narrow prior.
+    level, (log_noise, measured) = int(record[LEVEL]), _on_grid(prior.noise)
+    if abs(level - measured) > 1:
+        log_noise, measured = _LOG_NOISES[level], level
+    coarse = measured
     # Start no sharper than the points' spacing calls for, or drift would pass for outliers.
     while coarse and SNRS[coarse] * shape[SPACING] ** 2 > _SHARP_ENOUGH:
         coarse -= 1
@@ -129,7 +141,8 @@ def _guess(
         terms, count, orders[:used], int(shape[SYMMETRY]), belief, offsets[steady], offsets[index]
     )
     record[COST], record[HEIGHT], record[LEVEL], record[HARMONICS] = cost, height, coarse, used
-    gain, noise = math.sqrt(1 - 1 / (1 + SNRS[level])), 1 / (1 + SNRS[coarse])
+    gain = math.sqrt(-math.expm1(log_noise))
+    noise = math.exp(log_noise if coarse == measured else _LOG_NOISES[coarse])
     start = State(gain, noise, phase, cfo + shape[TURN], 0.0, prior.clock)
     for column in range(START):
         record[START + column] = start[column]
