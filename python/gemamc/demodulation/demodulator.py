@@ -27,7 +27,7 @@ from .word import Word
 MOST_SPS = 16_384  # a block and the history behind it then take 1.3 GB per sensor
 _HISTORY = 6144  # symbols by which a signal's start may precede the window that shows it
 _LEAST_HISTORY = 1 << 17  # samples, until the symbol rate is known
-_FIRST_CHECK, _LAST_CHECK = 2048, 131_072  # symbols between the windows that check a track
+_FIRST_CHECK, _LAST_CHECK = 2048, 524_288  # symbols between the windows that check a track
 _MOST_PER_BLOCK = 16_384  # symbols of all sensors together, beyond which a block saves no time
 _MOST_WAIT, _MOST_SAMPLES = 0.25, 1 << 18  # seconds and samples, that a longer block may take
 _APART = 2.0  # symbols by which the sensors' clocks may drift before the streams are moved
@@ -250,7 +250,7 @@ class Demodulator(Receiver):
             doubt = round(track.position + track.doubt * track.period)
             windower.seek(max(doubt, windower.position))
         elif self._unchecked >= self._check_every:
-            self._check_every = min(4 * self._check_every, _LAST_CHECK)
+            self._check_every = min(8 * self._check_every, _LAST_CHECK)
         elif not (is_missing or self._is_faint):
             return
         self._unchecked, self._check_end = 0, windower.position + MOST_WINDOWS * hop

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsp.lines import moving_mean
-from ..kernels.jit import Array
+from ..kernels.jit import Array, kernel
 
 SILENCE = 36.0  # nats against the signal that end a burst: chance gives them once in 4e15 symbols
 LONGEST_FADE = 2048  # symbols
@@ -52,17 +52,20 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
     return Duration(max(0, min(held, faded.symbols - 1)), False)
 
 
+@kernel
 def _fall(nats: Array, depth: float) -> tuple[int, int]:
     """The symbols before the sum first falls by `depth` from a peak, and before it has done so.
 
     If it never does, they are those before its last fall, and all.
     """
-    sums = np.zeros(len(nats) + 1)
-    np.cumsum(nats, out=sums[1:])
-    falls = np.maximum.accumulate(sums) - sums
-    is_deep = falls > depth
-    alarm = int(is_deep.argmax()) if is_deep.any() else len(sums)
-    return alarm - 1 - int(np.argmax(falls[:alarm][::-1] < _DOUBT)), alarm - 1
+    fall, end = 0.0, 0
+    for place in range(len(nats)):
+        fall = max(0.0, fall - nats[place])
+        if fall > depth:
+            return end, place
+        if fall < _DOUBT:
+            end = place + 1
+    return end, len(nats)
 
 
 def _while_fitting(nats: Array, stop: int, is_last: bool) -> Duration:

@@ -31,6 +31,7 @@ _COHERENT = 8  # symbols to each side; over fewer, an echo passes for another in
 _LEAST_LIT = 2  # cells
 _NOISE_FITS = 2.0  # the energy that a trellis finds in noise alone is below this
 _CLEAN = 0.15  # levels of mean error, at which a discriminator errs once in ten million
+_RUN = 64  # symbols over which that is measured
 
 
 class FskTracker(SymbolTracker):
@@ -116,15 +117,15 @@ class FskTracker(SymbolTracker):
         """Each level, plus what its phase step has beyond it."""
         keying, branches = self._keying, trace.branches.ravel()[first:stop]
         products = np.append(trace.products.ravel()[first : stop + 1], np.complex64(0))
-        before = products[: len(branches)] * self._tones.steps.astype(np.complex64)[branches]
-        errors = np.angle(products[1 : len(branches) + 1] * before.conj()) / (
-            np.pi * keying.spacing
-        )
+        steps = self._tones.steps.astype(np.complex64).take(branches)
+        turns = products[1 : len(steps) + 1] * (products[: len(steps)] * steps).conj()
+        errors = np.arctan2(turns.imag.copy(), turns.real.copy()) / (np.pi * keying.spacing)
         # Unless they are clean, they tell how sure the trellis is, and never overrule it.
-        is_clean = moving_mean(np.minimum(np.abs(errors), 0.5), 65) < _CLEAN
-        errors = np.where(is_clean, errors, errors / np.sqrt(1 + errors**2))
-        levels = keying.levels(branches & (keying.tones - 1))
-        return np.asarray((levels + errors) * np.abs(self.points).min(), complex)
+        sizes = np.resize(np.minimum(np.abs(errors), 0.5), (len(errors) // _RUN + 1, _RUN))
+        is_noisy = (sizes.sum(axis=1) > _CLEAN * _RUN).repeat(_RUN)[: len(errors)]
+        errors /= np.sqrt(1 + is_noisy * errors**2)
+        errors += 2 * (branches & (keying.tones - 1)) - (keying.tones - 1)
+        return np.asarray(errors * np.abs(self.points).min(), np.complex64)
 
     def _numbers(self, trace: Trace) -> Array:
         """Of the symbols of a forward `trace`, from the second before it, and one more."""

@@ -123,10 +123,10 @@ class LinearTracker(SymbolTracker):
             return False
         # Real points leave room for an imaginary part.
         cells = slice(first // CELL, (first + count) // CELL)
-        gains = leading(trace.sensors[cells], "gain")
+        gains = trace.sensors["measured"][cells]
         weights = gains.conj() * trace.sensors["weight"][cells]
-        across, snr = np.einsum("cl,clk->ck", weights, trace.heard[cells]).imag, trace.snr[cells]
-        return bool(np.mean(across**2) > np.mean(snr**2 / 2 + snr))
+        across, snr = (weights[:, None] @ trace.heard[cells]).imag, (weights * gains).real.sum(1)
+        return bool(np.vdot(across, across) > CELL * snr @ (snr / 2 + 1))
 
     def _soft(self, trace: Trace, first: int, stop: int) -> Array:
         soft = second_pass(trace, self._scheme)[0]
