@@ -40,9 +40,12 @@ def _fading(r: float) -> tuple[float, ...]:
     return 1 - r**2, 1 - r**2, (1 - r) ** 2, (1 - r) ** 2 / 20, 0.0, 1.0
 
 
-def _shadowing(r: float) -> tuple[float, ...]:
-    """The amplitude moves as in fading, and the phase keeps its course."""
-    _, phase, _, frequency, drift, _ = _doppler(0.96)
+def _shadowing(r: float, course: tuple[float, ...]) -> tuple[float, ...]:
+    """The amplitude moves as in fading, and the phase as in the loop `course`.
+
+    It must be as quick as a fading loop, which would take a deep dip for a path through zero.
+    """
+    _, phase, _, frequency, drift, _ = course
     return 1 - r**2, phase, (1 - r) ** 2, frequency, drift, 0.0
 
 
@@ -52,7 +55,8 @@ _CARRIER = np.array(
     [_doppler(r) for r in (0.9, 0.6, 0.8, 0.95, 0.98, 0.992)]
     + [_phase_noise(gain) for gain in (0.9, 0.5, 0.2)]
     + [_fading(r) for r in (0.4, 0.7, 0.88)]
-    + [_shadowing(r) for r in (0.55, 0.85)]
+    + [_shadowing(r, _doppler(0.96)) for r in (0.4, 0.7)]
+    + [_shadowing(r, _phase_noise(0.5)) for r in (0.4, 0.7)]
 )
 _CLOCK = np.array([(1 - r**2, (1 - r) ** 2) for r in (0.93, 0.82, 0.975, 0.993)])
 _QUICK = 6  # the first of those for phase noise
