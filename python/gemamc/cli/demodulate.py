@@ -13,11 +13,12 @@ import numpy as np
 from ..decision import NONE, UNKNOWN
 from ..demodulation import Demodulator, Mark, with_modulation
 from ..demodulation.demodulator import NO_SYMBOLS
-from ..recordings.recording import blocks
+from ..recordings.recording import Piece, blocks
 from ..report.console import Console
 from ..report.span import Span, plural
 from ..report.symbols import SymbolFile
 from ..stream import Result
+from ..stream.playback import play
 from ..stream.verdict import Evidence
 from ._classify_arguments import add_receiver_arguments
 from ._receiver import chosen_classifier, described_span, receiver_options
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="cf32, or SigMF if it ends in .sigmf-data or .sigmf-meta; - is standard output",
     )
-    add("--json", action="store_true", help="print one JSON object per start, change and loss")
+    add("--json", action="store_true", help="print one JSON object per event of the lock")
     add_progress_argument(output)
 
 
@@ -59,13 +60,19 @@ def run(args: argparse.Namespace) -> int:
         demodulator = Demodulator(options, lambda text: None, warnings.append, args.sync_word)
         file = SymbolFile(args.output, recording)
         listing = _Listing(console, span, args.json, file.is_standard_output)
+
+        def write_what_is_ready() -> None:
+            symbols, marks = demodulator.output.take()
+            marks = [mark._replace(sample=mark.sample + span.first) for mark in marks]
+            listing.show(marks)
+            if len(symbols):
+                file.write(symbols, marks)
+            console.progress("demodulating", span.share(demodulator.windower.position))
+
         try:
-            for results in _steps(demodulator, span, args.duration is None, console):
-                symbols, marks = demodulator.output.take()
-                marks = [mark._replace(sample=mark.sample + span.first) for mark in marks]
-                listing.add(results, marks)
-                if len(symbols):
-                    file.write(symbols, marks)
+            pieces = _pieces(span, to_the_end=args.duration is None)
+            for result in play(demodulator, pieces, write_what_is_ready):
+                listing.add(result)
             if not file.count:
                 listing.explain_silence(demodulator.without_symbols)
                 file.write(np.zeros(0), [])
@@ -80,18 +87,10 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _steps(
-    demodulator: Demodulator, span: Span, to_the_end: bool, console: Console
-) -> Iterator[list[Result]]:
-    """Play the span, and give the decisions after each piece of it."""
-    for rows, tags in blocks(span.recording, span.first, None if to_the_end else span.stop):
-        longest = max(map(len, rows))  # a file that has ended is a sensor that has died
-        demodulator.push([np.pad(row, (0, longest - len(row))) for row in rows], tags)
-        yield list(demodulator.drain())
-        if span.stop is not None:
-            done = demodulator.windower.position / (span.stop - span.first)
-            console.progress("demodulating", done)
-    yield list(demodulator.finish(short=True))
+def _pieces(span: Span, to_the_end: bool) -> Iterator[Piece]:
+    for piece in blocks(span.recording, span.first, None if to_the_end else span.stop):
+        longest = max(map(len, piece.rows))  # a file that has ended is a sensor that has died
+        yield piece._replace(rows=[np.pad(row, (0, longest - len(row))) for row in piece.rows])
 
 
 class _Listing:
@@ -104,12 +103,13 @@ class _Listing:
         self._latest: Result | None = None
         self.symbol_rate: float | None = None
 
-    def add(self, results: list[Result], marks: list[Mark]) -> None:
-        for result in results:
-            if result.signal and not self.symbol_rate:
-                self._evidence.add(result.message)
-            if result.signal or not self._latest:
-                self._latest = result.without_samples()
+    def add(self, result: Result) -> None:
+        if result.signal and not self.symbol_rate:
+            self._evidence.add(result.message)
+        if result.signal or not self._latest:
+            self._latest = result.without_samples()
+
+    def show(self, marks: list[Mark]) -> None:
         for mark in marks:
             if not self.symbol_rate:
                 self._begin()
@@ -125,8 +125,7 @@ class _Listing:
         if self._latest is None:
             raise ValueError("too short to demodulate: no window fits between its ends and retunes")
         if self._latest.signal is None:
-            cause = self._latest.decision.reason
-            raise ValueError(f"could not estimate the symbol rate: {cause}; give --symbol-rate")
+            raise self._span.no_symbol_rate(self._latest.decision.reason)
         verdict = self._evidence.verdict()
         if verdict.modulation not in (NONE, UNKNOWN):
             if verdict.modulation in without_symbols:

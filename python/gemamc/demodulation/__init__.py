@@ -2,7 +2,7 @@
 
 demodulator, seeds     when a track starts, is checked and ends; which modulation it takes
 lull, streams          which windows between bursts are classified; the samples that are kept
-tracker, edges         a track's blocks, and where its signal begins and ends
+tracker, edges, slips  a track's blocks, and where its signal begins, ends and skips
 search, loops          how it finds a sensor, and follows its carrier and clock
 linear, echoes         the track of PSK, QAM, OOK and the offset kinds, and its equaliser
 passes                 its kernels, with filtering, pulses, deciding and jumps

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from ..blind.bursts import Plateau
 from ..constellations import family_names, resolve_candidates
 from ..decision import NONE, UNKNOWN
-from ..stream import Result
+from ..stream import Result, Tag
+from ..stream.buffer import Samples
 from ..stream.options import Options
+from ..stream.realtime.stalls import StallHandler
 from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB
 from .fsk import FSK_NAMES, FskTracker
@@ -82,12 +84,27 @@ class Demodulator(Receiver):
         self._track: SymbolTracker | None = None
         self._latest: SymbolTracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
-        self._lull = Lull(self._streams)
+        self._lull, self._stalls = Lull(self._streams), StallHandler(self.windower)
         self._is_burst_over = False
         self._checking = range(0)  # the positions at which windows are classified under a track
         self._check_end = self._unchecked = 0
         self._check_every, self._is_faint = _FIRST_CHECK, False
         self._warned: set[str] = set()
+
+    def push(self, chunks: Sequence[Samples], tags: Iterable[Tag] = ()) -> None:
+        super().push(chunks, tags)
+        if tags:
+            self._streams.note_breaks()
+
+    def leave_out(self, stalled: set[int], now: float) -> None:
+        """Go on without these sensors, and take the others back. `now` is in seconds."""
+        before = [lane.shift for lane in self.windower.lanes]
+        self._stalls.update(stalled, now, crowded=False, synchroniser=None)
+        for row, lane in enumerate(self.windower.lanes):
+            if lane.shift != before[row]:
+                self._streams.start_again(row)
+                if self._track:
+                    self._track.let_go(row)
 
     def step(self, at_end: bool = False) -> bool:
         if not (self._track or self._cut) and self._is_time_to_start():

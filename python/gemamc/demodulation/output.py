@@ -12,7 +12,7 @@ from ..kernels.jit import Array
 from .tracker import Passage, SymbolTracker
 from .word import Turner, Word
 
-START, CHANGE, LOSS, WORD = "start", "change", "loss", "word"
+START, CHANGE, LOSS, SLIP, WORD = "start", "change", "loss", "slip", "word"
 _ABUTTING = 32  # symbols between two tracks, within which the second is a change of the first
 
 
@@ -47,13 +47,16 @@ class Output:
         self.last: Mark | None = None
         self._pieces: list[Array] = []
         self._marks: list[Mark] = []
+        self._received = 0  # symbols; a turner holds some of them back
         self._turner: Turner | None = None
         self._event: str | None = None
 
     def take(self) -> tuple[Array, list[Mark]]:
         """The complex64 symbols that are ready, and their marks."""
         symbols = np.concatenate([np.zeros(0, np.complex64), *self._pieces], dtype=np.complex64)
-        marks, self._pieces, self._marks = self._marks, [], []
+        self._marks.sort(key=lambda mark: mark.symbol)
+        ready = sum(mark.symbol < self.count for mark in self._marks)
+        marks, self._pieces, self._marks = self._marks[:ready], [], self._marks[ready:]
         return symbols, marks
 
     def add(self, track: SymbolTracker, passage: Passage, is_cut_off: bool) -> None:
@@ -61,6 +64,10 @@ class Output:
         if not self.is_locked:
             self._begin(track, passage)
         self.is_locked = not passage.is_last
+        for index, sample in passage.slips:
+            place = self._received + index
+            self._marks.append(Mark(place, SLIP, track.modulation, decibels(passage.snr), sample))
+        self._received += len(passage.symbols)
         parts = self._turner.turned(passage) if self._turner else [(passage, False)]
         for part, is_word in parts:
             first = Mark(

@@ -19,11 +19,16 @@ def starts(result: Result) -> Array:
 
 
 class Streams:
-    """Reads only what is sure to be there however the streams were cut into chunks."""
+    """Reads only what is sure to be there however the streams were cut into chunks.
+
+    Attributes:
+        breaks: For each sensor, the samples kept before which its tags tell of a gap or a retune.
+    """
 
     def __init__(self, windower: Windower) -> None:
         self._lanes = windower.lanes
         self.firsts, self.ends = np.zeros((2, len(self._lanes)), int)
+        self.breaks: list[list[int]] = [[] for _ in self._lanes]
         self.keep_from(self.firsts)
 
     @property
@@ -36,6 +41,16 @@ class Streams:
         self.firsts = np.maximum(self.firsts, samples.astype(int))
         for lane, first in zip(self._lanes, self.firsts.tolist(), strict=True):
             lane.keep = first
+
+    def note_breaks(self) -> None:
+        """After a push, and before the windower has used up its events."""
+        for known, lane, first in zip(self.breaks, self._lanes, self.firsts, strict=True):
+            offsets = {*known, *(event.offset for event in lane.events if event.breaks)}
+            known[:] = sorted(offset for offset in offsets if offset > first)
+
+    def start_again(self, row: int) -> None:
+        """The sensor has been placed anew, and its count has fallen behind what was let go."""
+        self.firsts[row] = self._lanes[row].keep = self._lanes[row].buffer.end
 
     def allow_up_to(self, samples: Array) -> None:
         """Each stream has reached its number in `samples`, or has ended."""

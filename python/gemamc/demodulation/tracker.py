@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.jit import Array
 from ..stream import Result
-from . import edges
+from . import edges, slips
 from .loops import CELL, MIDDLE, SENSOR, leading, part
 from .pulses import Pulse
 from .search import Whereabouts
@@ -42,6 +42,8 @@ class Passage(NamedTuple):
     is_last: bool
     evidence: float
     """Nats for the modulation, against noise as loud as the signal."""
+    slips: list[tuple[int, int]]
+    """The symbols before which some may be missing, each with its sample in sensor 0."""
 
 
 class Pass(NamedTuple):
@@ -88,6 +90,7 @@ class SymbolTracker:
         self._sensors = np.zeros(len(seed.decision.sensors), SENSOR)
         self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
         self._is_changing = False
+        self._slipped_at = -math.inf  # a sample of sensor 0
 
     @property
     def position(self) -> float:
@@ -137,12 +140,13 @@ class SymbolTracker:
         if first is not self.times:
             last = np.where(np.isnan(last), first + np.nanmean(last - first), last)
         times = np.array([first, last])
+        slipped = self._find_slips(run, count)
         symbols, snr, is_steady = self._conclude(run, count, is_over)
         is_waiting = count < self.block // 4 and self.doubt is None
         self.block = (
             min(2 * self.block, self.longest) if is_steady or is_waiting else SHORTEST_BLOCK
         )
-        return Passage(symbols, snr, times, is_over, float(run.fitting[:count].sum()))
+        return Passage(symbols, snr, times, is_over, float(run.fitting[:count].sum()), slipped)
 
     def is_outdone_by(self, window: Result) -> bool:
         """Whether the classifier reads a window that lies ahead far better than the track does."""
@@ -158,6 +162,13 @@ class SymbolTracker:
         )
         theirs = errors[1] if self.points.imag.any() else errors[1].real
         return bool(np.mean(errors[0] ** 2) > _OUTDONE * np.mean(np.abs(theirs) ** 2) + _TRIFLE)
+
+    def let_go(self, row: int) -> None:
+        """Of a sensor whose count no longer holds, unless it is the last in use."""
+        if np.isfinite(np.delete(self.times, row)).any():
+            self._sensors[row] = np.zeros((), SENSOR)
+            self._place_at(self._sensors, self._done)
+            self._reweigh()
 
     def carry_on_from(self, before: SymbolTracker) -> None:
         """Take the turn of a track of the same modulation that has only just ended."""
@@ -185,6 +196,19 @@ class SymbolTracker:
         if count >= _PART:
             self._usual_fit = float(run.fitting[:count].mean())
         return None
+
+    def _find_slips(self, run: Pass, count: int) -> list[tuple[int, int]]:
+        cells = slips.jumps(run.trace.sensors, run.trace.evidence[:, 1].sum(axis=1))
+        places = [max(0, (cell * CELL - self._done) // self._steps) for cell in cells]
+        if any(self._streams.breaks):
+            places = [*slips.announced(self.times, self.period, self._streams.breaks), *places]
+        found: list[tuple[int, int]] = []
+        for place in places:
+            sample, reach = self.all_times[0] + place * self.period, slips.PULL_IN * CELL
+            if 0 <= place < count and abs(sample - self._slipped_at) > reach * self.period:
+                found.append((place, round(sample)))
+                self._slipped_at = sample
+        return found
 
     def _room(self, times: Array, taken: Array) -> float:
         """Symbols from the earliest time that is new, and that some sensor has samples for."""

@@ -22,5 +22,5 @@ def load_kernels() -> None:
     second_pass(first_pass(samples, origins, scheme, (sensors, 1.0), 1), scheme)
     tones = Tones(row, np.ones((1, 1)), np.zeros((1, 2, WIDTH), np.float32), one, 1.0, taps, row)
     read(samples, origins, tones, (sensors, np.ones(2)), 1, 0)
-    extent(*np.ones((3, 1)), is_last=True)
+    extent(np.ones(1), np.ones(1), np.ones(1), is_last=True)
     filter_rows(samples[0].view(np.float32), 0, sensors, taps, mixing_room(taps, 1), row)

@@ -10,7 +10,7 @@ from typing import IO, Any
 from .. import __version__
 from ..atomic import replace_files
 from ..demodulation import Mark
-from ..demodulation.output import CHANGE, LOSS, START
+from ..demodulation.output import CHANGE, LOSS, SLIP, START
 from ..kernels.jit import Array
 from ..recordings import Recording
 from ..recordings.recording import sensors_of
@@ -83,5 +83,7 @@ class SymbolFile:
 
 
 def describe(mark: Mark) -> str:
-    what = {START: "start of", CHANGE: "change to", LOSS: "loss of"}.get(mark.event, "sync word in")
+    what = {START: "start of", CHANGE: "change to", LOSS: "loss of", SLIP: "slip in"}.get(
+        mark.event, "sync word in"
+    )
     return f"{what} {mark.modulation} at input sample {mark.sample}, Es/N0 {mark.snr_db:.1f} dB"

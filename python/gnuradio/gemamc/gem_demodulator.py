@@ -31,8 +31,8 @@ _NAP, _LONGEST_NAP = 0.002, 0.02  # seconds
 class gem_demodulator(HierBlock):
     """Gives one stream of soft symbols from `num_sensors` streams of one emitter.
 
-    A tag `lock` marks each start, change and loss, and a tag `sync_word` the word that set the
-    turn. The port `decision` is the sink's; under a lock it sends a window only now and then.
+    A tag `lock` marks each start, change, slip and loss, and a tag `sync_word` the word that set
+    the turn. The port `decision` is the sink's; under a lock it sends a window only now and then.
 
     Args:
         num_sensors: The number of inputs.
@@ -58,6 +58,7 @@ class gem_demodulator(HierBlock):
         use_rx_time: bool = True,
         center: float | None = 0.0,
         rolloff: float | None = 0.3,
+        stall_timeout: float = 1.0,
         **keywords: Any,
     ) -> None:
         given = {
@@ -69,6 +70,7 @@ class gem_demodulator(HierBlock):
             "use_rx_time": use_rx_time,
             "center": center,
             "rolloff": rolloff,
+            "stall_timeout": stall_timeout,
         }
         options = Options(num_sensors, {**given, **with_modulation(keywords, modulation)})
         size, count = gr.sizeof_gr_complex, options.num_sensors
@@ -127,7 +129,9 @@ class _Demodulating(ReceivingBlock):
         ]
         self._have_ended = [watcher.detail().done() for watcher in self._watchers]
         taken = super()._take(input_items)
-        if any(self._are_dry):  # an input that has ended is a sensor that has died
+        dead = {port for port, is_dry in enumerate(self._are_dry) if is_dry}
+        self._receiver.leave_out(self._watch.stalled - dead, time.monotonic())
+        if dead:  # an input that has ended is a sensor that has died
             ends = [lane.buffer.end for lane in self._receiver.windower.lanes]
             gaps = [(max(ends) - end) * dry for end, dry in zip(ends, self._are_dry, strict=True)]
             self._receiver.push([np.zeros(gap, np.complex64) for gap in gaps])
