@@ -30,8 +30,13 @@ def jumps(sensors: Array, fitting: Array) -> list[int]:
         jitter = np.sqrt(own["clock_score"][:-PULL_IN].min(axis=1))
         has_jumped &= np.minimum(moves, np.abs(spans - np.median(spans))) > _LEAST * period + jitter
     firsts = np.flatnonzero(np.diff(has_jumped, prepend=False) & has_jumped).tolist()
-    stretches = [(first, fitting[first : first + PULL_IN]) for first in firsts]
-    return [first + int(np.cumsum(fit - fit.mean()).argmax()) + 1 for first, fit in stretches]
+    stretches = (fitting[first : first + PULL_IN] for first in firsts)
+    falls = [np.cumsum(fit - fit.mean()) for fit in stretches]
+    return [
+        first + int(fall.argmax()) + 1
+        for first, fall in zip(firsts, falls, strict=True)
+        if fall.max() > -fall.min()  # a clock that is settling fits ever better
+    ]
 
 
 def announced(times: Array, period: float, breaks: list[list[int]]) -> list[int]:

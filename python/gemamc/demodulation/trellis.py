@@ -29,6 +29,7 @@ _SMOOTH = 2  # symbols to each side, over which the sum's phase is averaged
 _LAG = 4  # symbols over which its frequency is measured
 _FREQUENCY_GAIN, _DRIFT_GAIN = 0.2, 0.008  # near critical damping
 _EXPECTING = 0.25  # of a cell's SNR, in what is expected of the next
+_BLEMISH = 1 / 16  # of a signal's power: errors that do not yet speak against it
 _SURE = 7.0  # nats, the most that one symbol tells
 
 
@@ -214,16 +215,19 @@ def _rebuild(tones: Tones, trace: Trace, index: int, room: _Room) -> float:
 @inner
 def _weigh(tones: Tones, expected: float, lanes: Array) -> float:
     """Turn the first two `lanes` into the evidence. Returns the SNR that the cell shows."""
-    energy, loud = 0.0, 0.0
+    energy, loud, error = 0.0, 0.0, 0.0
     for k in range(CELL):
         energy, loud = energy + lanes[0, k] / CELL, loud + lanes[1, k] / CELL
+        error += lanes[2, k] / CELL
     loud, band, choice = max(loud, tones.band), tones.band, math.log(len(tones.steps)) / 3
+    noise = max(1.0, min(error, _BLEMISH * loud) / band)
     energies, powers, errors = load(lanes, (0, 0)), load(lanes, (1, 0)), load(lanes, (2, 0))
     pull = 2 * sqrt(energies * expected)
     bessel = pull - log(1 + pull * pull * math.tau**2) / 4  # log I0, within 0.2
     weaker = 0.75 * energies - math.log(4) - _SURE
     store(lanes, (0, 0), minimum(maximum(bessel - expected - choice / 2, weaker), _SURE))
-    fitting = powers * (band / loud) - errors + (band * math.log(loud / band) - choice)
+    fitting = powers * (band / loud) - errors * (1 / noise)
+    fitting += band * math.log(loud / band / noise) - choice
     store(lanes, (1, 0), maximum(fitting, -_SURE / 2))
     return max(energy - 1, 1e-3)
 
