@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.dc import without_mean
+from .baseband import is_at_baseband
 from .estimate import rough_offset
 from .locate import DEFAULT_ROLLOFF, locate
 from .spectrum import EstimationError, Floats, Samples, wrapped
@@ -153,6 +154,8 @@ class Survey:
             raise EstimationError("a real signal at 0 Hz is its own mirror image")
         if sps and sps < 2:
             raise EstimationError("below 2 samples per symbol, the spectrum's slopes overlap")
+        if sps and is_real and center is None and any(is_at_baseband(row, sps) for row in samples):
+            return Signal(sps, 0.0, DEFAULT_ROLLOFF if self._rolloff is None else self._rolloff)
         near = abs(center) if is_real and center else center
         found = locate(samples, 1 / sps if sps else None, near, self._rolloff)
         place = float(abs(found.center) if is_real else found.center)
