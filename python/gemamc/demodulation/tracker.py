@@ -200,6 +200,7 @@ class SymbolTracker:
     def _find_slips(self, run: Pass, count: int) -> list[tuple[int, int]]:
         cells = slips.jumps(run.trace.sensors, run.trace.evidence[:, 1].sum(axis=1))
         places = [max(0, (cell * CELL - self._done) // self._steps) for cell in cells]
+        places = [place for place in places if place < count - 2 * CELL]  # or the signal ends there
         if any(self._streams.breaks):
             places = [*slips.announced(self.times, self.period, self._streams.breaks), *places]
         found: list[tuple[int, int]] = []
