@@ -99,7 +99,7 @@ def recorded(case: Pass, seed: int = 0) -> tuple[np.ndarray, set[bytes]]:
         return signal.sosfilt(
             signal.butter(1, 10, "highpass", fs=RATE, output="sos"), audio
         ) / 4, sent
-    center, *edges = (1500, 300, 2900) if case.baud <= 2400 else (12_000, 1000, 22_000)
+    center, *edges = (1500, 300, 2900) if case.baud <= 1200 else (12_000, 1000, 22_000)
     half = signal.lfilter(signal.firwin(255, min(center, 11_500), fs=RATE), 1, samples)
     audio = (half * np.exp(2j * np.pi * center / RATE * np.arange(len(half)))).real
     audio = signal.sosfilt(signal.butter(4, edges, "bandpass", fs=RATE, output="sos"), audio)

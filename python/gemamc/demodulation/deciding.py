@@ -13,6 +13,7 @@ from .loops import CELL, ODD, Sensor, power
 _NEGLIGIBLE = 10.0  # nats behind the nearest point
 _MOST_LEFT_OUT = 3  # sensors in one cell
 _SURE = 7.0  # the most nats that one symbol tells of a signal's presence, either way
+_CLEAN = 8.0  # Es/N0 per point of the constellation, at which errors have all but ceased
 _WIDE = 4.0  # times the noise, for a signal that is not as strong as was predicted
 
 
@@ -83,6 +84,9 @@ def _decide(scheme: Scheme, cell: Workspace, excess: float) -> tuple[float, floa
                 summed[k] += factor * cell.heard[row, k]
     sharpness, error = snr / excess, 0.0
     as_loud = scheme.share * math.log(1 + sharpness / scheme.share)
+    # A strong signal's blemishes, such as a DC offset that settles, are judged at a lower SNR.
+    blunt = min(sharpness, _CLEAN * len(points))
+    as_blunt = scheme.share * math.log(1 + blunt / scheme.share)
     as_wide, count = scheme.share * math.log(_WIDE), math.log(len(points))
     for k in range(CELL):
         value = 0j
@@ -106,7 +110,8 @@ def _decide(scheme: Scheme, cell: Workspace, excess: float) -> tuple[float, floa
         weaker = size * sharpness * (1 - 1 / _WIDE) - as_wide - _SURE
         cell.evidence[0, k] = min(max(fit + size * sharpness, weaker), _SURE)
         fit += as_loud + size * sharpness / (1 + sharpness / scheme.share)
-        cell.evidence[1, k] = max(fit, -_SURE / 2)
+        flawed = as_blunt + size * blunt / (1 + blunt / scheme.share) - count - nearest * blunt
+        cell.evidence[1, k] = max(fit, flawed, -_SURE / 2)
     return snr, error / (CELL * scheme.share)
 
 
