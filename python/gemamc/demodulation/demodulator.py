@@ -38,6 +38,7 @@ _PROOF = 16.0  # nats, for a track whose window is in doubt; an FM receiver's no
 _CLEAR = 10 ** (CLEAR_DB / 10)
 _FAINT = 0.005  # nats per symbol, below which a weak track may be following noise
 _LEAST_SYMBOLS = 16
+_BRIEF = 128  # symbols; a shorter window may be only what an AGC makes of a burst's edge
 _TOO_FINE = f"over {MOST_SPS:,} samples per symbol: decimate the streams first"
 NO_SYMBOLS = "{} is not a single-carrier digital modulation, so it has no symbols to give"
 
@@ -157,6 +158,8 @@ class Demodulator(Receiver):
             window, name = result.window, result.decision.modulation
             self._streams.allow_up_to(starts(result) + window.length)
             self._seeds.add(result)
+            if not is_empty(result) and len(result.decision.symbols) < _BRIEF:
+                self._is_burst_over = False
             is_verdict = result.decision.is_named and name == self._seeds.verdict
             if is_verdict and name in self.without_symbols and not self._track:
                 self._warn_once(NO_SYMBOLS.format(name))
@@ -169,7 +172,8 @@ class Demodulator(Receiver):
         windows = seeds.fitted_as(name) if name and name not in self.without_symbols else []
         # The first window may hold the burst only in part, or be a burst of its own.
         for seed in windows[1::-1]:
-            is_clear = seed.decision.snr_db >= CLEAR_DB or len(windows) > 1
+            is_long = len(seed.decision.symbols) >= _BRIEF
+            is_clear = (is_long and seed.decision.snr_db >= CLEAR_DB) or len(windows) > 1
             track = self._track_from(seed, is_proven=seed.decision.is_named and is_clear)
             is_later = track and np.nanmin(track.times - starts(windows[0])) > first.window.length
             if track and not (is_later and seed is not windows[0]):
@@ -236,19 +240,19 @@ class Demodulator(Receiver):
             if position > self.windower.position:
                 self.windower.seek(position)
             self._surveyor.postpone()
+            tuning = self._tuning
+            if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
+                tuning.center = track.frequency
         if passage.is_last:
             self._track, self._is_burst_over = None, False
             self._seeds.begin_again()
 
     def _line_up(self, track: SymbolTracker) -> None:
-        """Keep the streams and the tuning where the track has found the signal."""
+        """Keep the streams where the track has found the signal."""
         lags = track.all_times - self._streams.shifts - track.position
         limit = max(_APART, self.options.classifier.settings.max_lag / 2) * track.period
         if lags.max() - lags.min() > limit and self.windower.shape.max_offset:
             self.windower.realign(np.rint(lags).astype(int).tolist())
-        tuning = self._tuning
-        if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
-            tuning.center = track.frequency
 
     def _longest_block(self, track: SymbolTracker) -> int:
         """With few sensors a block's fixed cost matters, so a lock that has lasted takes more."""
@@ -266,20 +270,20 @@ class Demodulator(Receiver):
         if track.doubt is not None:
             doubt = round(track.position + track.doubt * track.period)
             windower.seek(max(doubt, windower.position))
-        elif self._unchecked >= self._check_every:
-            self._check_every = min(8 * self._check_every, _LAST_CHECK)
-        elif not (is_missing or self._is_faint):
+        elif not (is_missing or self._is_faint or self._unchecked >= self._check_every):
             return
-        self._unchecked, self._check_end = 0, windower.position + MOST_WINDOWS * hop
-        self._checking = range(windower.position, windower.position + 1)
-        if track.doubt is not None:
-            self._checking = range(windower.position, windower.position + 3 * hop)
+        position, length = windower.position, 1 if track.doubt is None else 3 * hop
+        self._checking = range(position, position + length)
+        self._check_end = position + MOST_WINDOWS * hop
 
     def _check(self, track: SymbolTracker, result: Result) -> None:
         """Hold a window against the track. Only the verdict of several can end or change it."""
         name = NONE if is_empty(result) else result.decision.modulation
         verdict, position = self._seeds.verdict, self.windower.position
         self._surveyor.postpone()
+        if self._unchecked >= self._check_every:
+            self._check_every = min(8 * self._check_every, _LAST_CHECK)
+        self._unchecked = 0
         if name == track.modulation and track.is_outdone_by(result):
             self._change(track, result)
         if name in (track.modulation, UNKNOWN):

@@ -114,8 +114,8 @@ class Echoes:
         rows, taps = len(values), 2 * _SPREAD + 1
         past = sliding_window_view(sent.astype(np.complex64), taps)[:, ::-1].copy()
         seen = values.reshape(rows, -1, 2)[:, _SPREAD:-_SPREAD].transpose(1, 0, 2)
-        before = np.pad(self._shapes, ((0, 0), (0, 1))).reshape(rows, taps, 2).transpose(1, 0, 2)
-        before, adjoint = before.reshape(taps, -1), past.conj().T
+        shapes = np.pad(self._shapes, ((0, 0), (0, 1))).reshape(rows, taps, 2).transpose(1, 0, 2)
+        before, adjoint = shapes.reshape(taps, -1), past.conj().T
         rest = seen.reshape(len(past), -1) - past @ before.astype(np.complex64)
         inverse, pull = np.linalg.inv(adjoint @ past + 4 * np.eye(taps)), adjoint @ rest
         change = inverse @ pull
