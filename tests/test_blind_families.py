@@ -34,6 +34,17 @@ def test_the_rate_and_the_centre(name):
     assert 1 <= found.bandwidth * 9.3 <= 2.2
 
 
+def test_rectangular_oqpsk_is_not_read_at_its_bit_rate():
+    rails = 2 * BITS[TIMES // 12] - 1, 2 * BITS[::-1][(TIMES + 6) // 12] - 1
+    found = find_signal(heard(rails[0] + 1j * rails[1], 8))
+    assert (found.modulation, round(1 / found.symbol_rate)) == ("OQPSK", 12)
+
+
+def test_close_tones_are_found_though_faster_than_their_band_is_wide():
+    found = find_signal(noisy(clean("2FSK", 2000, 12, 22, index=0.25, bt=0.3)))
+    assert (found.modulation, round(1 / found.symbol_rate)) == ("2FSK", 12)
+
+
 def test_wide_fsk_is_found_at_its_own_rate_and_not_at_a_multiple():
     found = find_signal(heard(frequency_modulated(0.094 * (2 * BITS[TIMES // 40] - 1))))
     assert (found.modulation, round(1 / found.symbol_rate)) == ("2FSK", 40)
@@ -46,9 +57,10 @@ def test_wide_fsk_is_found_at_its_own_rate_and_not_at_a_multiple():
         (frequency_modulated(TONE / 48), "FM"),
         (np.ones(COUNT), "CW"),
         (frequency_modulated(0.3 * (TIMES / COUNT - 0.5)), "unknown"),
+        (frequency_modulated(0.1 * (TIMES / 500 % 1 - 0.5)), "unknown"),
         (0.5 + 0.5 * BITS[TIMES // 20], "unknown"),
     ],
-    ids=["AM by a tone", "FM by a tone", "a carrier", "a sweep", "ASK"],
+    ids=["AM by a tone", "FM by a tone", "a carrier", "a sweep", "a sawtooth", "ASK"],
 )
 def test_tones_and_sweeps_are_not_data(capsys, tmp_path, signal, name):
     assert verdict(capsys, tmp_path, heard(signal))["modulation"] == name

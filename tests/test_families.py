@@ -138,6 +138,34 @@ def test_echoes_do_not_swap_qpsk_and_its_twin(name, seed):
     assert ALL.classify(sent.samples).modulation == name
 
 
+@pytest.mark.parametrize("name", ["OQPSK", "pi/2-BPSK", "GMSK", "BPSK"])
+def test_echoes_leave_offset_keying_named_or_unknown(name):
+    sent = (window(name, 20, 500, delay_spread=0.5, seed=seed) for seed in range(6))
+    said = [ALL.classify(one.samples).modulation.replace("GMSK", "MSK") for one in sent]
+    assert set(said) - {"unknown"} == {name.replace("GMSK", "MSK")}
+
+
+@pytest.mark.parametrize("snr_db", [8, 20])
+@pytest.mark.parametrize("tone", [0.11, 0.25])
+@pytest.mark.parametrize("name", ["AM", "FM"])
+def test_a_test_tone_is_not_keying(name, tone, snr_db):
+    message = np.sin(2 * np.pi * tone * np.arange(ALL.window_length(300)) / 8)
+    x = 1 + 0.9 * message if name == "AM" else np.exp(0.5j / tone * message)
+    noise = window("noise", -100).samples[0]
+    assert ALL.classify(x * np.sqrt(10 ** (snr_db / 10) / 8) + noise).modulation == name
+
+
+def test_a_faint_carrier_does_not_rule_out_am():
+    faint, clear = (ALL.classify(window("CW", snr_db).samples) for snr_db in (0, 15))
+    assert faint.modulation == clear.modulation == "CW"
+    assert faint.probabilities["AM"] > 0.2 > 0.001 > clear.probabilities["AM"]
+
+
+def test_a_noisy_chirp_is_not_psk():
+    chirps = (outsider("repeated chirps", ALL.window_length(512), 8, seed) for seed in range(6))
+    assert {ALL.classify(x).modulation for x in chirps} == {"unknown"}
+
+
 def test_psk_with_a_rectangular_pulse_is_named():
     symbols = np.random.default_rng(0).choice([1, 1j, -1, -1j], 308)
     x = 4 * np.repeat(symbols, 8) + window("noise", -100).samples[0]

@@ -6,6 +6,8 @@ cycles per sample.
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -35,9 +37,12 @@ _CROWDED_ROLLOFFS = (0.2, 0.4, 0.8)
 _FAINT = 0.02  # nats per symbol
 _UNMISTAKABLE = ("2FSK", "4FSK", "8FSK")  # the rest have twins at another rate or in a wider band
 _MSK_LIKE = ("GMSK", "MSK", "pi/2-BPSK")
+_MISTAKABLE = (*_MSK_LIKE, "OOK")  # OQPSK at half the rate; pulses at twice the rate
 _NEARLY_ALL = 0.85  # of the power above the noise
 _AS_GOOD = 0.6  # of the evidence; keying also fits at twice its rate
 _SLICE = 0.2  # of the evidence for a whole signal; a name with less fits only a slice of it
+_SHARPENED = 0.3  # of the evidence; with less, the clock is that of pairs of pulses
+_IDLE_SLICE = 0.7  # the same for symbols that carry little
 # The share of its evidence by which GMSK may lead on OQPSK from a saturated amplifier; and the
 # same for each nat per bit, as noise hides the difference. True GMSK leads by more.
 _TWIN_LEAD, _TWIN_LEAD_PER_NAT = 0.075, 0.045
@@ -79,8 +84,8 @@ def locate(
     best = search.best(named)
     if best and linear and best.modulation == "CW" and not best.overlaps(linear):
         return linear  # a bare carrier beside a signal is a spur
-    if best and search.is_slice(best):
-        return search.steadiest
+    if best and (whole := search.far_better_than(best)):
+        return whole
     if result := best or linear or search.unnamed():
         return result
     raise failure
@@ -105,21 +110,24 @@ class _Search(Trials):
 
     def is_whole(self, found: Location) -> bool:
         """Whether a constellation is all of its signal. OOK and one FSK tone have clocks too."""
-        own, burst = found.extent, self.burst(found.extent)
-        stop = min(burst.stop, burst.start + round(TRIAL_SYMBOLS[0] / found.rate))
-        values = self.cut(slice(burst.start, stop), own.center, 2 * own.width)[0][0]
-        lines = np.abs(fft.fft(values)) ** 2
-        has_carrier = np.convolve(lines, np.ones(3)).max() > CARRIER * lines.sum()
-        if has_carrier or found.evidence < _FAINT * found.rate:
+        if self._has_carrier(found) or found.evidence < _FAINT * found.rate:
             return False
-        power = self.occupancy.power
+        own, power = found.extent, self.occupancy.power
         return all(power(bump) < 1.5 * power(own) for bump in self._bumps if bump.holds(own.center))
 
-    def is_slice(self, found: Location) -> bool:
-        """Whether it is only a part of a constant envelope that has no name."""
-        whole, power = self.steadiest, self.occupancy.power
-        is_less = found.evidence < _SLICE * whole.evidence and found.overlaps(whole)
-        return is_less and power(found.extent) < power(whole.extent) / 2
+    def _has_carrier(self, found: Location) -> bool:
+        burst = self.burst(found.extent)
+        stop = min(burst.stop, burst.start + round(TRIAL_SYMBOLS[0] / found.rate))
+        values = self.cut(slice(burst.start, stop), found.center, 2 * found.bandwidth)[0][0]
+        lines = np.abs(fft.fft(values)) ** 2
+        return bool(np.convolve(lines, np.ones(3)).max() > CARRIER * lines.sum())
+
+    def far_better_than(self, found: Location) -> Location | None:
+        """A nameless reading, of which `found` explains only a slice or traces only the outline."""
+        whole = _clearest([found, *filter(found.overlaps, self.nameless)])
+        share = _IDLE_SLICE if found.is_idle and not found.has_slopes else _SLICE
+        share = 1.0 if found.echoes_db > -math.inf else share  # an equaliser can make it of others
+        return whole if 0 < found.evidence < share * whole.evidence else None
 
     def without_edges(self) -> Location | None:
         """PSK or QAM whose slopes a filter has cut off."""
@@ -143,7 +151,7 @@ class _Search(Trials):
         burst = self.burst(Region(0.0, 1.0))
         found = (self.tried(guess._replace(rolloff=rolloff), burst) for rolloff in rolloffs)
         linear = [one for one in found if one and not one.is_beyond_linear]
-        return _clearest(linear) if linear else None
+        return _clearest(linear) if linear and not self._has_carrier(guess) else None
 
     def best(self, first: Location | None) -> Location | None:
         """The best reading of the strongest signal that has one."""
@@ -195,30 +203,39 @@ class _Search(Trials):
         if not (self.has_dc and extent == (0, 0)):
             burst = self.burst(Region(extent.center, extent.width or nominal.rate))
         found: list[Location] = []
-        for guess in (*self._clocks(extent, burst), nominal):
-            found += filter(None, [self.tried(guess, burst)])
-            if any(one.is_convincing and one.modulation not in _MSK_LIKE for one in found):
+        rates: list[float] = []
+        for guess in itertools.chain(self._clocks(extent, burst), [nominal]):
+            if guess is not nominal and any(abs(guess.rate / rate - 1) < 0.01 for rate in rates):
+                continue
+            rates.append(guess.rate)
+            if (one := self.tried(guess, burst)) and one.modulation in _MSK_LIKE and not self.rate:
+                rates.append(one.rate / 2)
+                twin = Location(one.center, extent.width, one.rate / 2, True)
+                found += filter(None, [self.tried(twin, burst)])
+            found += filter(None, [one])
+            if any(one.is_convincing and one.modulation not in _MISTAKABLE for one in found):
                 break
         if extent.width and all(one.modulation == "OFDM" for one in found):
             found += self.prefixes(nominal, burst)
         return found
 
-    def _clocks(self, extent: Region, burst: slice) -> list[Location]:
+    def _clocks(self, extent: Region, burst: slice) -> Iterator[Location]:
         """The symbol rates that lines suggest, likeliest first."""
         if not extent.width or burst.stop - burst.start <= LEAST_SYMBOLS:
-            return []
-        values, middle, scale = self.cut(
-            burst, extent.center, 2.4 * extent.width, 1.2 * extent.width
-        )
-        guesses = []
-        if pair := square_pair(values[0]):
-            center, bit_rate = wrapped(middle + pair.center * scale), pair.bit_rate * scale
-            rates = [self.rate] if self.rate else [bit_rate, bit_rate / 2]
-            guesses += [Location(center, extent.width, rate, True) for rate in rates]
-        for rate in () if self.rate else keying_rates(values[0], extent.width / scale):
-            if all(abs(rate * scale / guess.rate - 1) > 0.01 for guess in guesses):
-                guesses.append(Location(*extent, rate * scale, True))
-        return guesses
+            return
+        center, width = extent
+        # The square of rectangular OQPSK has its lines only once the pulses are rounded.
+        for kept in (1.2, 0.5):
+            values, middle, scale = self.cut(burst, center, 2.4 * width, kept * width)
+            if pair := square_pair(values[0]):
+                place, bit_rate = wrapped(middle + pair.center * scale), pair.bit_rate * scale
+                rates = [self.rate] if self.rate else [bit_rate, bit_rate / 2]
+                yield from (Location(place, width, rate, True) for rate in rates)
+        # Close tones change faster than their band is wide.
+        for kept, slowest in () if self.rate else ((1.2, 0.0), (2.5, 1.2 * width)):
+            values, _, scale = self.cut(burst, center, 2 * kept * width, kept * width)
+            rates = [rate * scale for rate in keying_rates(values[0], width / scale)]
+            yield from (Location(*extent, rate, True) for rate in rates if rate > slowest)
 
 
 def _choice(found: list[Location]) -> Location:
@@ -230,13 +247,16 @@ def _choice(found: list[Location]) -> Location:
     top = _clearest(found)
     # Without its clock, OOK gains evidence with every widening of the band that sharpens its edges.
     on_clock = [one for one in found if one.modulation == "OOK" and one.is_convincing]
-    if top.modulation == "OOK" and on_clock:
+    if top.modulation == "OOK" and any(
+        one.evidence > _SHARPENED * top.evidence for one in on_clock
+    ):
         top = _clearest(found := on_clock)
     found = [one for one in found if one.overlaps(top) and one.evidence > _AS_GOOD * top.evidence]
     offset = [one for one in found if one.modulation == "OQPSK"]
     keyed = [one for one in found if one.modulation in _MSK_LIKE]
     if offset and keyed and top in offset + keyed:
-        top = _offset_or_keyed(_clearest(offset), _clearest(keyed))
+        twins = [one for one in keyed if abs(one.rate / _clearest(offset).rate - 2) < 0.1]
+        top = _offset_or_keyed(_clearest(offset), _clearest(twins or keyed))
     same = [one for one in found if _kind(one) == _kind(top)] or [top]
     if top.modulation == "OFDM":  # any slice of it is OFDM too
         measured = [one for one in same if one.bandwidth not in (0.5, 1.0)]
@@ -247,6 +267,8 @@ def _choice(found: list[Location]) -> Location:
 
 def _offset_or_keyed(offset: Location, keyed: Location) -> Location:
     """OQPSK with a wide roll-off fits as GMSK at twice the rate, and a filter turns it round."""
+    if offset.echoes_db != keyed.echoes_db:  # an equaliser makes either out of the other
+        return min(offset, keyed, key=lambda one: one.echoes_db)
     is_sharp = keyed.modulation != "pi/2-BPSK" and keyed.bt > _SHARP_BT
     lead = min(_TWIN_LEAD, _TWIN_LEAD_PER_NAT * keyed.evidence / keyed.rate)
     return offset if offset.evidence > (1 - lead) * keyed.evidence and not is_sharp else keyed

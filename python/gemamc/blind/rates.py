@@ -78,7 +78,8 @@ def _heights(values: Floats | Samples) -> tuple[Floats, Floats]:
     spectrum = LineSpectrum(values, 1.0)
     background = local_mean(spectrum.power, max(41, len(values) // 30))
     frequencies = wrapped(np.arange(len(background)) * spectrum.step)
-    return frequencies, spectrum.power / (background + 1e-4 * spectrum.power.mean() + 1e-30)
+    heights = spectrum.power / (background + 1e-4 * spectrum.power.mean() + 1e-30)
+    return np.asarray(frequencies, np.float64), np.asarray(heights, np.float64)
 
 
 def _lines(frequencies: Floats, heights: Floats, most: int) -> list[Line]:

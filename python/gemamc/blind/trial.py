@@ -35,6 +35,8 @@ _SURE_PREFIX, _PREFIX_PER_WINDOW = 25.0, 120.0  # nats
 _LONGEST_PREFIX_SEARCH = 1 << 16
 _LONGEST_PATTERN = 33  # symbols
 _SLOW, _SAME = 0.4, 0.85  # correlations: with the next symbol, and with one a period later
+_OFF_BEAT = 1.14
+_ONE_TONE = 0.37  # of the power in one line; a square wave has 0.4 in each of two
 _ON_THE_GRID = 0.75  # coherence of the changes; 20 random ones reach it about once in 100 trials
 
 
@@ -57,6 +59,8 @@ class Location(NamedTuple):
     """Whether its spectrum's slopes showed the clock of PSK or QAM."""
     bt: float = math.inf
     """Of FSK's Gaussian filter."""
+    echoes_db: float = -math.inf
+    """What a flat channel leaves of offset PSK or MSK that needed an equaliser."""
     is_idle: bool = False
     """Whether its symbols carry so little that they may only be tracing another waveform."""
 
@@ -89,8 +93,8 @@ class Trials:
         self.has_dc = abs(self.means[0]) ** 2 > CARRIER and not self.is_real
         self.occupancy = Occupancy(self.rows[0])
         self._sloped = 0.0  # the most evidence, named or not, where the slopes showed
-        self.steadiest = Location(0.0, 0.0, 1.0, False)
-        """The clearest constant envelope that got no name: a sweep, or FSK at an unknown rate."""
+        self.nameless: list[Location] = []
+        """Where a model gained evidence but was refused: a sweep, or two signals in one band."""
 
     def nominal(self, extent: Region) -> Location:
         """At the given symbol rate, or else at one that suits the width."""
@@ -153,21 +157,28 @@ class Trials:
         )
         self._sloped = max(self._sloped, evidence * guess.has_slopes)
         if name != decision.best:
-            is_steady = name == UNKNOWN and decision.best == "FM" and guess.bandwidth < 0.5
-            if is_steady and evidence > self.steadiest.evidence:
-                self.steadiest = self.nominal(guess.extent)._replace(evidence=evidence)
+            if name == UNKNOWN and guess.bandwidth < 0.5:
+                self.nameless.append(self.nominal(guess.extent)._replace(evidence=evidence))
             return None
         is_idle = len(decision.symbols) > 0 and _is_idle(decision.symbols)
         found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
             is_offset = name.startswith("pi/") and found.is_convincing
             is_offset &= evidence > self._sloped / 2  # or it is a sidelobe, or badly tuned
+            if is_idle and name.startswith("pi/"):
+                found = found._replace(evidence=evidence / 2)
             return found if guess.has_slopes or is_offset else None
         if not (guess.has_clock or name in (*UNCLOCKED, "OOK")):
             return None
         found = self._corrected(found, decision, center)
         if self.rate or not found.has_clock:
             return found
+        if is_idle and _is_tone(decision.symbols):
+            carrier = self.nominal(self.occupancy.within(found.extent) or found.extent)
+            name = "AM" if name == "OOK" else "FM"
+            return carrier._replace(
+                rate=_off_beat(carrier.rate), modulation=name, evidence=evidence
+            )
         if (length := _true_length(decision.symbols)) > 1:
             slower = self.tried(guess._replace(rate=guess.rate / length, has_slopes=False), burst)
             if slower and slower.has_clock and not slower.is_idle:
@@ -185,25 +196,44 @@ class Trials:
             width = (2 * decision.parameters["deviation"] + 1) * rate  # Carson's rule
         elif found.has_clock and name in ("OQPSK", "OOK"):
             width = min(max(width, 1.3 * rate), 2 * rate)
-        elif name == "FM" and not has_clock and width > 2 * rate:
+        elif name == "FM" and not has_clock and (found.has_clock or width > 2 * rate):
             # The line that was tried is the message's.
             extent = self.occupancy.within(found.extent) or found.extent
             width, rate = extent.width, min(0.5, self.nominal(extent).rate)
         elif measured := self.occupancy.within(Region(center, min(1.0, 3 * rate))):
             width = min(width, measured.width)
+        if name in ("AM", "FM") and not has_clock:
+            rate = _off_beat(rate)
         if name == "OFDM":
             shortfall = max(1, _PREFIX_PER_WINDOW / decision.log_likelihoods[name])
             found = found._replace(least_symbols=math.ceil(len(decision.combined) * shortfall))
-        bt = decision.parameters.get("bt", math.inf)
-        return found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock, bt=bt)
+        found = found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock)
+        shape = decision.parameters
+        return found._replace(
+            bt=shape.get("bt", math.inf), echoes_db=shape.get("echoes_db", -math.inf)
+        )
+
+
+def _off_beat(rate: float) -> float:
+    """A tone's band is a whole multiple of the tone, and at such a rate it passes for symbols."""
+    return min(_OFF_BEAT * rate, max(rate, 0.5))
 
 
 def _is_idle(symbols: Samples) -> bool:
     """Whether they repeat within a short period, or seldom change, as the trace of a tone does."""
     values = symbols - symbols.mean()
     likeness = fft.ifft(np.abs(fft.fft(values, 2 * len(values))) ** 2)[:_LONGEST_PATTERN]
-    is_slow = likeness[1].real >= _SLOW * likeness[0].real  # Manchester's is negative
+    # Manchester's is negative, and that of points which turn may have any phase.
+    is_slow = (
+        max(likeness[1].real, abs(likeness[1]) * symbols.imag.any()) >= _SLOW * likeness[0].real
+    )
     return bool(is_slow or np.abs(likeness[1:]).max() > _SAME * likeness[0].real)
+
+
+def _is_tone(symbols: Samples) -> bool:
+    """Whether they do nothing but alternate, at their own rate or a slower one."""
+    lines = np.abs(fft.fft(symbols - symbols.mean(), 8 * len(symbols))) ** 2
+    return bool(8 * lines.max() > _ONE_TONE * lines.sum())
 
 
 def _true_length(symbols: Samples) -> float:

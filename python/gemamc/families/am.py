@@ -16,17 +16,23 @@ from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, SIGNIFICANT, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
-from .message import is_digital, without_noise
+from .message import is_digital, is_tone, without_noise
 
 _ORDER = 8
 _PHASE_PARTS = 5  # of the window, over each of which the carrier's phase is averaged
 _LEAST_CARRIER = 0.3  # of the power above the noise
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
+_SMOOTH = 0.3  # correlation of neighbouring samples; a message in half of the band has 0.64
+_USUAL_DEPTH = 0.25  # of speech
+_DEEP = 0.75  # OOK has 1.4, and reads lower in noise
+_FAINT_MESSAGE = 5.0  # nats; a bare carrier passes it in one window in 1,000
 _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
 _MOST_REVERSED = 0.004  # of the samples
 _LEAST_SKEWNESS = -1.0  # BPSK has less once three symbols in four are the same
 _MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
+_PREAMBLES = ("MSK", "GMSK", "2FSK", "OQPSK", "pi/2-BPSK")
 _SIDEBANDS = "a carrier with sidebands that are not AM: another signal, or one beside a DC spike"
+_WEAK = "a carrier whose amplitude varies, too weak to tell AM from OOK: add sensors"
 _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol rate"
 
 
@@ -59,12 +65,18 @@ class Am(Family):
         split -= _ORDER / 2 * PARAMETER_COST
 
         fading = np.abs(carrier) - level
+        # A faint message shows sooner in the power of each symbol's mean than in a predictor.
+        means = (rest - fading).reshape(count, width).mean(axis=1)
+        along, aside = power_of(means.real) + floor, power_of(means.imag) + floor
+        lead = count * math.log((along + aside) / (2 * math.sqrt(along * aside))) * (along > aside)
+        split = max(split, bare + min(lead, SIGNIFICANT) - _FAINT_MESSAGE)
         excess = power_of(rest.real - fading) - power_of(rest.imag)
         depth = math.sqrt(2 * max(excess, 0.0)) / (level + 1e-30)
         if split > bare and depth > _LEAST_DEPTH:
             message = without_noise(rest.real, np.abs(np.fft.rfft(rest.imag)) ** 2)
             # A message that turns from one sample to the next is pulses too short to resolve.
-            is_keyed = is_digital(message) or float(message[1:] @ message[:-1]) < 0
+            is_fast = float(message[1:] @ message[:-1]) < _SMOOTH * float(message @ message)
+            is_keyed = is_digital(message) or (is_fast and not is_tone(message))
             # PSK that favours one point has a carrier too, but its amplitude turns negative.
             # So does overmodulated AM, whose message rises as far as it falls.
             only_falls = np.mean(message**3) < _LEAST_SKEWNESS * power_of(message) ** 1.5
@@ -72,13 +84,18 @@ class Am(Family):
             if is_reversed and (is_keyed or only_falls):
                 return None
             is_lopsided = power_of(rest.imag) - across > 0.5 * excess or depth > _MOST_DEPTH
+            objection = _SIDEBANDS if is_lopsided else _KEYED if is_keyed else None
+            if depth > _DEEP and excess < 2 * aside and not is_tone(message):
+                objection = objection or _WEAK
             return Explanation(
                 scores={"AM": split, "CW": bare},
                 snr=(level**2 + excess) * width / (2 * across),
                 combined=turned.real.reshape(count, width).mean(axis=1) / level,
                 parameters={"depth": depth},
-                objection=_SIDEBANDS if is_lopsided else _KEYED if is_keyed else None,
+                objection=objection,
                 is_nameless=not is_lopsided,
+                # Without the carrier, a tone's two sidebands are those of a preamble.
+                replaces=dict.fromkeys(_PREAMBLES if is_tone(message) else (), 0.0),
                 cfo=cfo,
             )
         sidebands = power_of(rest) - power_of(fading) - noise
@@ -86,8 +103,13 @@ class Am(Family):
         if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
             # In a short window a predictor follows a tone nearly as well, but the line is plain.
             evidence = max(evidence, SIGNIFICANT)
+        # AM is ruled out only as far as a usual message would have shown.
+        shown = count / 8 * (_USUAL_DEPTH**2 * level**2 / (2 * aside)) ** 2
         return Explanation(
-            scores={"CW": evidence, "AM": min(split, evidence - _ORDER / 2 * PARAMETER_COST)},
+            scores={
+                "CW": evidence,
+                "AM": evidence - min(max(shown, 0.1), _ORDER / 2 * PARAMETER_COST),
+            },
             snr=level**2 * width / noise,
             combined=turned.reshape(count, width).mean(axis=1) / (level + 1e-30),
             objection=_SIDEBANDS if sidebands > _MOST_SIDEBANDS * level**2 else None,

@@ -38,6 +38,7 @@ _FAINT = 0.12  # nats per symbol; any signal can lend a constellation as much
 _MILD_SPREAD = 0.25  # symbols; a radio's own filters give less
 _OPEN = 1.6  # nats per symbol; an equaliser gets 1.3 for 16PSK out of FSK
 _ENOUGH_ALONE_DB = 5.0  # from which one sensor shows what a quick look needs
+_GUESSED_DB = 3.0  # below it, too many symbols are wrong to make a waveform
 _FAR_CLEARER_DB = 6.0
 _COLOUR = 8  # symbols from which the next is predicted, at a nat each
 _WIDTH = 4  # samples per symbol
@@ -184,6 +185,8 @@ class Contest:
         member = next((member for member, sensor in enumerate(heard) if sensor), None)
         if member is None or not (sensor := heard[member]) or signal.sps < 2:
             return evidence
+        if linear.snr_db < _GUESSED_DB:
+            return evidence
         clock = linear.parameters.get("clock_error", 0.0)
         timing = Timing(sensor.delay - fusion.delays[member], clock)
         samples = signal.band(_WIDTH / 2).at(
@@ -214,12 +217,14 @@ def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[s
     """`scores` and each name's best in `found`, with those that are replaced put behind."""
     for one in found:
         scores = scores | {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
+    replaced: set[str] = set()
     for one in found[::-1]:
-        if one.is_in_doubt or one.evidence < SIGNIFICANT or scores[one.best] < one.evidence:
+        if one.is_in_doubt or one.evidence < SIGNIFICANT or one.best in replaced:
             continue
         for name in scores.keys() & one.replaces.keys():
             if one.evidence > one.replaces[name] * scores[name]:
                 scores[name] = min(scores[name], one.evidence - _OUT_OF_THE_RACE)
+                replaced.add(name)
     return scores
 
 

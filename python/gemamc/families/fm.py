@@ -6,16 +6,17 @@ It is also the generic model of a constant envelope, which FSK has to beat.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..constellations import GROUPS
-from ..dsp.lines import moving_mean, rotation
+from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .baseband import FusedSignal
-from .evidence import PARAMETER_COST, floor_of, innovation, power_of
+from .evidence import PARAMETER_COST, floor_of, innovation, match, power_of
 from .family import Assessment, Explanation, Family
 from .message import is_digital, without_noise
 
@@ -23,6 +24,9 @@ _ORDER = 12
 _STEADY = 6.0  # `Steadiness.score`
 _THRESHOLD = 5.0  # SNR in the band, below which clicks hide what the message is
 _PURE = 0.85  # of the message, in one tone; a square wave has 0.81
+_LEAST_TONE = 0.03  # of the steps' power, of which noise has the rest
+_WHOLE = 1.6  # times the steadiest band, which in noise leaves out a tone's outer sidebands
+_TONE_ALONE = 0.05  # of the signal, left unexplained by it
 _ROOM = 1.2  # times the steadiest band, so that the outermost frequencies do not fold over
 _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limiter or one-bit ADC
 _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
@@ -64,7 +68,8 @@ class Fm(Family):
         ripple = innovation(size - size.mean(), floor / 2, _ORDER)
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
-        if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD:
+        coherent = None if is_sweep else _coherent_tone(signal)
+        if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD and not coherent:
             if steadiness.half_width < signal.sps / 3:  # noise fills the band, even if resampled
                 return None
             limited = {"FM": _LIMITED * signal.num_symbols}
@@ -86,6 +91,10 @@ class Fm(Family):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
+        if coherent:
+            evidence, is_tone, objection = max(evidence, coherent.evidence), True, None
+            cycles, places = coherent.frequency / rate, np.arange(len(message)) + 2.5
+            message = (coherent.amplitude * rotation(cycles * places)).real
         # Symbols can trace a tone, but send one only at half their rate, as a preamble.
         is_preamble = abs(cycles * rate - 0.5) < 0.02
         return Explanation(
@@ -109,6 +118,48 @@ def _strongest_tone(turns: Array) -> tuple[float, Array]:
     # Tapered, as the noise of the turns cancels in a sum but for its ends.
     taper = np.hanning(len(turns))
     return cycles, 2 * (np.vdot(wave, turns * taper) / taper.sum() * wave).real
+
+
+class _Tone(NamedTuple):
+    evidence: float
+    frequency: float
+    amplitude: complex
+    """Of the deviation, at the window's start."""
+
+
+def _coherent_tone(signal: FusedSignal) -> _Tone | None:
+    """FM by one tone, if that leaves only noise.
+
+    The whole waveform is matched, which works far below the threshold of a discriminator.
+    """
+    values, rate = signal.inside(signal.band(_WHOLE * signal.steadiness.half_width))
+    values = values[: len(values) // 4 * 4]
+    steps, count = (values[1:] * values[:-1].conj()).imag, len(values)
+    times, steps = np.arange(count) / rate, steps - steps.mean()
+    frequency = (
+        LineSpectrum(steps * np.hanning(count - 1), rate).tallest(rate / 4, rate / 4).frequency
+    )
+    line = 2 * complex(steps @ rotation(-frequency * (times[1:] - 0.5 / rate))) / count
+    if frequency * times[-1] < 2 or abs(line) ** 2 < 2 * _LEAST_TONE * power_of(steps):
+        return None
+    power = math.sqrt(max(2 * power_of(values) ** 2 - power_of(values * values), 1e-30))
+    # The steps give the sine of the turn, and so understate a wide deviation.
+    line *= rate / (math.tau * power)
+    phase = (line * rotation(frequency * times)).imag / (math.tau * frequency)
+    scales = np.arange(0.8, 2.0, max(0.02, 0.05 / (phase.std() + 0.1)))
+    lines = np.abs(
+        fft.fft(values * rotation(-scales[:, None] * phase), fft.next_fast_len(3 * count))
+    )
+    row, column = np.unravel_index(lines.argmax(), lines.shape)
+    if (lines.max() / count) ** 2 < power / 2:
+        return None
+    scale = scales[row] + (scales[1] - scales[0]) * vertex(lines[:, column], int(row))
+    center = (column + vertex(lines[row], int(column))) / lines.shape[1]
+    model = rotation(scale * phase + center * np.arange(count))
+    found = match(values.reshape(-1, 4), model.reshape(-1, 4))
+    if found.unexplained > _TONE_ALONE or (lines.max() / count) ** 2 < _PURE * power:
+        return None
+    return _Tone(found.flat - 4 * PARAMETER_COST, frequency, scale * line)
 
 
 def _without_clicks(turns: Array) -> Array:

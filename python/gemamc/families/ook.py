@@ -13,13 +13,13 @@ from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
-from .message import is_tone
 
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
 _PHASE_LENGTH = 17  # symbols
 _LEAST_LINE = 0.25  # of the duty cycle, which is the share of the power that the line should hold
 _LEAST_EDGES = 8  # fewer are a carrier that starts or stops
 _PATTERN = 0.15  # nats per symbol, a fifth of what random bits carry
+_TONE = 0.7  # of the changes' power; keying by pulse width has less in its clock's line
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
 _FADED = "a keyed tone that alternates with a weaker one: FSK through echoes or a filter's edge"
 
@@ -63,7 +63,7 @@ class Ook(Family):
             return None
         is_fsk = _has_second_tone(lit, dark, on)
         is_pattern = bits_length((soft > on / 2).astype(int)) < _PATTERN * count
-        if is_pattern and (_is_lopsided(samples) or is_tone(amplitudes.ravel())):
+        if (is_pattern and _is_lopsided(samples)) or _is_tone(samples, amplitudes, soft > on / 2):
             return None
         return Explanation(
             scores={"OOK": evidence},
@@ -75,7 +75,7 @@ class Ook(Family):
             is_nameless=is_fsk,
             cfo=cfo,
             delay=timing.delay,
-            replaces={"AM": TWIN_SHARE},
+            replaces=dict.fromkeys(("AM", "CW"), TWIN_SHARE),
         )
 
 
@@ -84,6 +84,16 @@ def _is_lopsided(samples: Array) -> bool:
     power = np.abs(fft.fft(samples.ravel() * np.hanning(samples.size))) ** 2
     upper, lower = power[3 : len(power) // 2].sum(), power[len(power) // 2 : -2].sum()
     return bool(max(upper, lower) > 3 * min(upper, lower))
+
+
+def _is_tone(samples: Array, amplitudes: Array, bits: Array) -> bool:
+    """Whether one sinusoid explains more of the `amplitudes`, (N, width), than the `bits` do."""
+    changes, keyed = amplitudes - amplitudes.mean(), bits - bits.mean()
+    tone = 2 * np.abs(fft.rfft(changes.ravel(), 8 * changes.size)).max() ** 2 / changes.size**2
+    by_bits = np.mean(changes.mean(axis=1) * keyed) ** 2 / (power_of(keyed) + 1e-30)
+    noise, width = power_of(samples) - power_of(amplitudes), samples.shape[1]
+    least = max(by_bits - noise / width, _TONE * (power_of(changes) - noise))
+    return width > 1 and bool(tone > least)
 
 
 def _goes_dark(lit: Array, dark: Array, on: float) -> bool:

@@ -16,6 +16,7 @@ from .stagger import OPEN_EYE, equalised, eye, find_stagger, shaped
 _WIDTH = 4  # samples per symbol
 _ROLLOFFS = (0.35, 0.6, 1.0)  # OQPSK is often sent with a wide one
 _PHASE_LENGTHS = (129, 65, 33, 33)  # symbols over which each EM step averages the phase
+_RIPPLING = 1.1  # kurtosis; echoes that close the eye leave no steadier envelope
 _IDLE = "I or Q repeats itself: an idle pattern, or 2FSK whose tones lie one symbol rate apart"
 
 
@@ -47,7 +48,7 @@ class Oqpsk(Family):
         flat = {rolloff: (values * turn.conj()).real for rolloff, values in readings.items()}
         rolloff = max(flat, key=lambda rolloff: eye(flat[rolloff]))
         soft, has_echoes = flat[rolloff], False
-        if eye(soft) < 2 * OPEN_EYE:
+        if eye(soft) < 2 * OPEN_EYE and signal.steadiness.kurtosis > _RIPPLING:
             mended = equalised(signal.matched(1.0, cfo), times, cfo)
             if has_echoes := eye(mended) > max(OPEN_EYE, 2 * eye(soft)):
                 soft = mended * np.resize([1, 1, -1, -1], 2 * count)
@@ -59,8 +60,7 @@ class Oqpsk(Family):
         # The other sequences of bits add their likelihood to that of the best one.
         cost = 2 * count * math.log(2) + 3 * PARAMETER_COST
         others = _others(soft, level, noise)
-        if has_echoes:
-            found = found._replace(unexplained=0.0, snr=level**2 / noise)
+        found, echoes = found.through_echoes(level**2 / noise) if has_echoes else (found, {})
         objection = MISFIT.format("OQPSK") if found.misfits or level**2 < noise else None
         if min(bits_length((bits[rail::2] > 0).astype(int)) for rail in (0, 1)) < cost / 4:
             objection = _IDLE
@@ -69,6 +69,7 @@ class Oqpsk(Family):
             snr=level**2 / noise,
             combined=(soft * axes).reshape(-1, 2).sum(axis=1) / (level * math.sqrt(2)),
             symbols=(bits * axes).reshape(-1, 2).sum(axis=1) / math.sqrt(2),
+            parameters=echoes,
             objection=objection,
             cfo=cfo,
             delay=timing.delay,

@@ -44,11 +44,6 @@ class TurnedTwin:
                 return linear._replace(objection=NOT_A_CANDIDATE.format(_TURNED))
         if not (self._turns and linear.heard):
             return linear
-        if linear.objection and linear.best in (_PLAIN, _TURNED, "8PSK"):
-            # They hold all the points of a turning constellation, and may outrun it in the race.
-            other = self._among(window, *self._turns)
-            if not other.objection and other.scores[other.best] > linear.scores[linear.best]:
-                return other._replace(scores=linear.scores | other.scores)
         return _unless_overlapping(self._nearer_twin(linear))
 
     def _among(self, window: Observation, *names: str) -> Assessment:

@@ -92,7 +92,7 @@ def _ofdm(rng: Generator, scenario: Scenario) -> Iterator[Complexes]:
     size = _OFDM_CARRIERS * OVERSAMPLING
     carriers = np.r_[-_OFDM_CARRIERS // 2 : 0, 1 : _OFDM_CARRIERS // 2 + 1]
     spectrum = np.zeros(size, np.complex128)
-    skipped = rng.integers(size)
+    skipped = int(rng.integers(size))
     while True:
         spectrum[carriers] = 1j ** rng.integers(4, size=carriers.size)
         body = np.fft.ifft(spectrum) * size / np.sqrt(carriers.size)

@@ -60,7 +60,7 @@ class Fsk(Family):
             for keying, numbers in guesses
         ]
         found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
-        if stagger and not any(one.snr > OPEN_EYE and not one.objection for one, _ in found):
+        if stagger and not any(one.snr > OPEN_EYE and not one.is_in_doubt for one, _ in found):
             found += _through_echoes(signal, stagger, width)
         if not found:
             return None
@@ -122,9 +122,9 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
     cost = count * math.log(keying.tones)
     soft_cost = cost - fitted.others
     cost = bits_length(numbers) if keying.tones == 2 else cost
+    found, parameters = found.through_echoes(snr) if snr else (found, {})
     if fitted.is_sliced and _is_msk(keying):
-        # Its linear twin is told by the pulse instead.
-        found = found._replace(unexplained=0.0, snr=max(snr, found.snr))
+        found = found._replace(unexplained=0.0)  # its linear twin is told by the pulse instead
     evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
     if found.unexplained > _WORTH_A_PULSE and not keying.is_locked:
         mended = model * pulse_error(levels, samples * model.conj())
@@ -137,7 +137,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
     objection = MISFIT.format("FSK") if found.misfits and not is_plain else None
 
     scale = math.sqrt((keying.tones**2 - 1) / 3)
-    parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
+    parameters |= {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
     if keying.ringing < 0.5 and keying.bt < _MOST_BT:
         parameters["bt"] = keying.bt
     if abs(keying.timing.clock) * count > _NOTABLE_SLIP:
@@ -156,7 +156,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
         replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.is_locked else _BLURRED_SHARE},
     )
     if _is_msk(keying):
-        tell_from_twin(explanation, fitted, samples)
+        tell_from_twin(explanation, fitted, samples, signal.settings.max_cfo)
     return explanation
 
 

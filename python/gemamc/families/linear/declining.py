@@ -69,6 +69,7 @@ class Symptoms:
         self.blur = max(fit.noise, 2 * across)
         """The noise, or more if the symbols smear along their rings."""
         self.resolved = self.alphabet.spacing / 2 > _RESOLVED * math.sqrt(self.blur / 2)
+        self.is_steady = self._is_steady()
 
     def is_convincing(self) -> bool:
         """Points that stand well apart, or a strong pattern that only the measured noise blurs."""
@@ -77,11 +78,8 @@ class Symptoms:
         strong = explained and fit.structure > _STRONG * self.count
         return self.resolved or (strong and self.texture.memory < _PREAMBLE_MEMORY)
 
-    def is_steady(self) -> bool:
-        """Whether the envelope varies less than shaped symbols in noise would make it.
-
-        That declines nothing. It calls in the rivals with a constant envelope, to be scored.
-        """
+    def _is_steady(self) -> bool:
+        """Whether the envelope varies less than shaped symbols in noise would make it."""
         fit, window = self.fit, self._window
         if not fit.midway_kurtosis:
             return False
@@ -141,7 +139,9 @@ def _periodic(symptoms: Symptoms) -> bool:
     if symptoms.texture.memory < _MOST_MEMORY:
         return False
     changes = symptoms.combined - symptoms.combined.mean()  # unscrambled data favours one point
-    return innovation(changes, 0.0, _MEMORY_LAGS) < _LEAST_NEWS * power_of(changes)
+    power = power_of(changes)
+    noise = min(symptoms.fit.noise, symptoms.fit.most_noise, power / 2)
+    return innovation(changes, 0.0, _MEMORY_LAGS) - noise < _LEAST_NEWS * (power - noise)
 
 
 def _alternating(symptoms: Symptoms) -> bool:
@@ -181,7 +181,12 @@ def _gaussian_on_a_line(symptoms: Symptoms) -> bool:
 
 
 def _ring(symptoms: Symptoms) -> bool:
-    """Likelier with one amplitude and any phase, as is whatever has a constant envelope."""
+    """Likelier with one amplitude and any phase, as is whatever has a constant envelope.
+
+    Where the envelope is steady between the symbols too, the points must prove their phases.
+    """
+    if symptoms.resolved or (symptoms.is_convincing() and not symptoms.is_steady):
+        return False
     sizes = np.abs(symptoms.combined, dtype=np.float64)
     squares = sizes * sizes * (len(sizes) / (sizes.dot(sizes) + 1e-30))
     level = math.sqrt(min(max(2 - squares.dot(squares) / len(sizes), 0.0), 0.9999))
@@ -189,9 +194,11 @@ def _ring(symptoms: Symptoms) -> bool:
         return False  # the points fit as well as the noise allows, and a ring would be far thicker
     noise, crossed = 1 - level, 2 * np.sqrt(level * squares)
     rice = np.log(i0e(crossed / noise) / noise) + (crossed - squares - level) / noise
-    return float(rice.mean() + 1 - _RING_ALLOWANCE) * symptoms.count > (
-        symptoms.fit.structure + symptoms.fit.search_cost + _CLEAR_STRUCTURE
-    )
+    lead = float(rice.mean() + 1) * symptoms.count - symptoms.fit.structure
+    if symptoms.is_steady:
+        return lead > -_CLEAR_STRUCTURE
+    needed = _RING_ALLOWANCE * symptoms.count + symptoms.fit.search_cost + _CLEAR_STRUCTURE
+    return lead > needed and not symptoms.is_convincing()
 
 
 def _interrupted(symptoms: Symptoms) -> bool:
@@ -222,11 +229,11 @@ _ALWAYS: dict[_Test, str] = {
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
     _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
+    _ring: "one amplitude, but no clear phases: FM or FSK, or PSK with a noisy carrier",
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {
     _gaussian: "no constellation shows: check the symbol rate and centre; else OFDM, or too weak",
     _interrupted: "the signal starts or stops in the window: find bursts, or use shorter windows",
-    _ring: "one amplitude, but no clear phases: FM or FSK, or PSK with a noisy carrier",
     _excess_scatter: "more scatter than the noise explains: add candidates, or check the roll-off",
     _predictable: "each symbol follows from the last: the symbol rate may be set too high",
 }

@@ -75,7 +75,7 @@ class LinearFamily:
             combined=symptoms.combined,
             parameters=fit.parameters | clock,
             memory=memory,
-            is_steady=symptoms.is_steady(),
+            is_steady=symptoms.is_steady,
         )
 
     def _sensor_estimates(self, window: Observation, fit: Fit) -> dict[int, SensorEstimate]:
