@@ -2,8 +2,9 @@
 
 import dataclasses
 import json
+import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import sigmf
 import gemamc
 from bands import RATE, Air
 from gemamc.cli import main
+from gemamc.processes import new_pool
 from gemamc.recordings.recording import Piece
 from gemamc.report.band_table import BandTable
 from gemamc.scanner.jobs import Helper
@@ -65,10 +67,23 @@ def test_a_signal_keeps_its_identity_from_start_through_change_to_end(changing):
     assert 2.8 < after.start < 7
 
 
-def test_neither_the_chunks_nor_a_helper_change_the_events(changing):
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_neither_the_chunks_nor_a_second_process_change_the_events(changing, is_killed):
     samples, events = changing
-    with ThreadPoolExecutor(1) as pool:
-        assert events_of(samples, 7777, helper=Helper(pool, int)) == events
+    with new_pool(1) as pool:
+        helper, submit, calls = Helper(pool, int), pool.submit, []
+        worker = submit(os.getpid).result()
+
+        def noted(function, *arguments):
+            calls.append(function.__name__)
+            future = submit(function, *arguments)
+            if is_killed and len(calls) == 1:
+                os.kill(worker, signal.SIGTERM)
+            return future
+
+        pool.submit = noted
+        assert events_of(samples, 7777, helper=helper) == events
+    assert calls and (is_killed or set(calls) == {"examine", "name"})
 
 
 def test_a_retune_ends_every_signal_and_frequencies_are_absolute():
@@ -94,6 +109,14 @@ def test_a_signal_that_fills_most_of_the_band_is_listed_and_a_passband_is_not():
     (wide,) = gemamc.scan(air.add(air.psk(4, 2), 0, 20, RATE / 2).samples, RATE)
     assert (wide.modulation, wide.bandwidth) == ("QPSK", pytest.approx(0.6e6, rel=0.15))
     assert gemamc.scan(Air(1 << 15).filtered(lambda f: -40 * (abs(f) > 0.3)).samples, RATE) == []
+
+
+def test_a_carrier_with_sidebands_does_not_swallow_its_neighbour():
+    air = Air(1 << 16)
+    air.add(1 + 0.8 * np.cos(2 * np.pi * 12e-3 * np.arange(air.length)), 100e3, 25, 24e3)
+    air.add(air.psk(4, 50), 145e3, 20, 20e3)
+    found = sorted(one.center for one in gemamc.scan(air.samples, RATE))
+    assert found == pytest.approx([100e3, 145e3], abs=1e3)
 
 
 def test_sensors_are_fused_for_naming():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Generic, TypeVar
 
@@ -29,8 +29,9 @@ class PureCall(Generic[_Outcome]):
 class Helper:
     """Shares jobs between this process and the one of `pool`, once that has run `warm_up`."""
 
-    def __init__(self, pool: Executor, warm_up: Callable[[], Any]) -> None:
+    def __init__(self, pool: ProcessPoolExecutor, warm_up: Callable[[], Any]) -> None:
         self._pool = pool
+        self._pipe = pool._call_queue._reader  # type: ignore[attr-defined]
         with ctrl_c_deferred():
             self._started = pool.submit(warm_up)
         self._in_hand: list[Future[Any]] = []
@@ -57,7 +58,13 @@ class Helper:
             job = waiting.pop(0)
             with ctrl_c_deferred():
                 job.future = self._pool.submit(job.function, *job.arguments)
+            job.future.add_done_callback(self._close_if_broken)
             self._in_hand.append(job.future)
+
+    def _close_if_broken(self, future: Future[Any]) -> None:
+        """Or the pool waits for ever to send a dead worker its samples (CPython gh-94777)."""
+        if not future.cancelled() and isinstance(future.exception(), BrokenProcessPool):
+            self._pipe.close()
 
 
 def outcome(job: PureCall[_Outcome], helper: Helper | None, later: list[PureCall[Any]]) -> _Outcome:
