@@ -65,6 +65,25 @@ def test_neighbours_that_touch_are_told_apart(levels):
     assert centers(boxes_in(air.samples)) == near(74e3, 100e3, 126e3)
 
 
+def test_a_carrier_40_db_below_its_neighbour_is_a_signal():
+    air = Air()
+    air.add(air.psk(4, 50), 100e3, 55, 20e3).add(np.ones(air.length), 117e3, 13, 20e3)
+    assert centers(boxes_in(air.samples)) == near(100e3, 117e3)
+
+
+def test_a_sidelobe_is_no_signal_when_a_neighbour_hides_its_twin():
+    air = Air()
+    air.add(air.keyed([0, 1], 50), 100e3, 30, 20e3).add(air.psk(4, 50), 66e3, 30, 20e3)
+    assert centers(boxes_in(air.samples)) == near(66e3, 100e3)
+
+
+def test_weak_signals_stand_out_of_a_narrow_passband():
+    air = Air()
+    air.add(air.psk(4, 200), -60e3, 10, 5e3).add(air.psk(4, 200), 20e3, 15, 5e3)
+    air.filtered(lambda f: -50 * np.clip((np.abs(f) - 0.1) / 0.02, 0, 1))
+    assert centers(boxes_in(air.samples)) == near(-60e3, 20e3)
+
+
 def test_an_iq_image_is_dropped_and_a_signal_in_its_place_is_not():
     air = Air()
     air.add(air.psk(4, 50), 200e3, 45, 20e3)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blind.spectrum import wrapped
 from .bumps import Bump, Spectrum
 from .dependence import Envelopes
 from .group import MAIN, BumpGroup
@@ -227,8 +228,10 @@ def _join(group: BumpGroup, other: BumpGroup, placed: dict[Bump, BumpGroup]) -> 
 
 
 def _nearest(bump: Bump, others: list[Bump], count: int) -> list[Bump]:
-    """So many on each side, the nearest first."""
+    """So many on each side, the nearest first. Sidelobes fold round the band's edges."""
     ordered = sorted(others, key=lambda other: other.center)
     place = sum(other.center < bump.center for other in ordered)
-    nearest = ordered[max(0, place - count) : place + count]
-    return sorted(nearest, key=lambda other: abs(other.center - bump.center))
+    nearest = {k % len(ordered) for k in range(place - count, place + count) if ordered}
+    return sorted(
+        (ordered[k] for k in nearest), key=lambda other: abs(wrapped(other.center - bump.center))
+    )

@@ -19,7 +19,7 @@ from .box import Box
 from .channeliser import SignalChannel
 from .spectrogram import SIZES
 
-_SYMBOLS, _SYMBOLS_TO_CONFIRM = 512, 256  # per window
+_SYMBOLS = 512  # per window
 _MOST_WINDOWS = 5
 _SETTLED = 0.995
 _LIKELY = 0.8
@@ -162,8 +162,7 @@ class Namer:
             if not 2 <= found.sps <= samples.shape[1] / 32:
                 return
         given = {"center": None, "rolloff": None, "sample_rate": self._sample_rate / decimation}
-        given.update(candidates=self._candidates)
-        given.update(num_symbols=_SYMBOLS_TO_CONFIRM if found else _SYMBOLS, find_bursts=True)
+        given.update(candidates=self._candidates, num_symbols=_SYMBOLS, find_bursts=True)
         options = Options(len(samples), given, is_file=True, found=found)
         receiver = Receiver(options, lambda text: None, lambda text: None)
         receiver.push(list(samples))
