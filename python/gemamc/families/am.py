@@ -39,7 +39,7 @@ _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol r
 class Am(Family):
     names = ("CW", "AM")
     has_carrier = True
-    twins = ("BPSK",)  # ASK less its mean
+    twins = ("BPSK", "pi/2-BPSK")  # ASK, or a tone's sidebands, less the mean
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return line_share(signal) > _LEAST_CARRIER

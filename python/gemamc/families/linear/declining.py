@@ -139,9 +139,7 @@ def _periodic(symptoms: Symptoms) -> bool:
     if symptoms.texture.memory < _MOST_MEMORY:
         return False
     changes = symptoms.combined - symptoms.combined.mean()  # unscrambled data favours one point
-    power = power_of(changes)
-    noise = min(symptoms.fit.noise, symptoms.fit.most_noise, power / 2)
-    return innovation(changes, 0.0, _MEMORY_LAGS) - noise < _LEAST_NEWS * (power - noise)
+    return innovation(changes, 0.0, _MEMORY_LAGS) < _LEAST_NEWS * power_of(changes)
 
 
 def _alternating(symptoms: Symptoms) -> bool:
