@@ -41,14 +41,16 @@ def hits(classifier: Classifier, windows: list[SimulatedWindow]) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--streams", type=int, default=200, help="at each level")
+    parser.add_argument("--streams", type=int, default=1000, help="at each level")
     count, classifier = parser.parse_args().streams, RADIOS.classifier()
     print("| Es/N0 | Bound, % | Loss of one window | Loss on a stream |\n" + "| --- " * 4 + "|")
-    rows = {}
+    rows, variance = {}, 0.0
     for level in LEVELS:
         length = SETTLING + SCORED + 1
         streams = (RADIOS.steady_stream(length, seed, snr_db=level) for seed in range(count))
-        rows[f"{level} dB"] = np.mean([hits(classifier, windows) for windows in streams], axis=0)
+        shares = np.array([hits(classifier, windows) for windows in streams])
+        rows[f"{level} dB"] = shares.mean(axis=0)
+        variance += np.var(shares[:, 0] - shares[:, -1]) / count / len(LEVELS) ** 2
     rows["mean"] = np.mean(list(rows.values()), axis=0)
     for label, (bound, *ours) in rows.items():
         losses = 100 * (bound - np.array(ours))
@@ -57,6 +59,7 @@ def main() -> None:
                 label, 100 * bound, *losses
             )
         )
+    print(f"\nStandard error of the mean loss on a stream: {100 * variance**0.5:.1f}")
 
 
 if __name__ == "__main__":
