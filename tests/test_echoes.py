@@ -90,6 +90,22 @@ def test_a_telephone_line_narrower_than_the_symbol_rate():
     assert estimate_parameters(line, 8000).symbol_rate == pytest.approx(3429, abs=1)
 
 
+def modem(name, snr_db):
+    """Too few samples per symbol to show the noise floor, through a filter that only delays."""
+    sent = simulate(name, sps=2, num_symbols=1056, snr_db=snr_db, fading=False, seed=2).samples
+    return signal.lfilter([0.6j, 1], [1, -0.6j], sent)
+
+
+def test_dense_qam_that_mild_echoes_blur_is_not_taken_for_a_sparser_one():
+    samples, both = modem("128QAM", 35), Classifier(2, "32QAM,128QAM")
+    last = list(Pipeline(both, 1, 256).push(samples))[-1].decision
+    assert (last.modulation, last.snr_db > 28) == ("128QAM", True)
+    outsider = Classifier(2).classify(samples)
+    assert outsider.modulation == "unknown"
+    assert "128QAM" in outsider.reason
+    assert Classifier(2).classify(modem("32QAM", 14)).modulation == "32QAM"
+
+
 def test_earlier_windows_help_one_that_is_too_short_however_the_stream_is_cut():
     source = Source("64QAM", num_symbols=256, delay_spread=1, seed=4, **STEADY)
     windows = [source.next_window().samples for _ in range(9)]

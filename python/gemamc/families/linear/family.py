@@ -15,12 +15,12 @@ from ...settings import Settings
 from ..family import Assessment
 from ..observation import Observation
 from .declining import Symptoms, is_present, misfit
+from .denser import CloserLook
 from .fitting import fit_window
 from .history import Patience
 from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
 
-_FRESH = Patience()
 _NOTABLE_SLIP = 0.25  # symbols over the window; less may be chance
 _OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
 
@@ -33,6 +33,10 @@ class _Recall(NamedTuple):
     """`Observation.sensors`, to whose rows they refer."""
     patience: Patience
     was_present: bool
+    closer_patience: Patience
+
+
+_NO_RECALL = _Recall(lambda: NOTHING, [], Patience(), False, Patience())
 
 
 class LinearFamily:
@@ -40,6 +44,7 @@ class LinearFamily:
 
     def __init__(self, settings: Settings) -> None:
         self._model = Model(settings)
+        self._closer = CloserLook(self._model)
 
     def assess(self, window: Observation, memory: _Recall | None) -> Assessment:
         first = self._assess(window, memory)
@@ -53,22 +58,29 @@ class LinearFamily:
 
     def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
         model, sensors = self._model, window.sensors.tolist()
-        known = memory.channels() if memory and memory.sensors == sensors else NOTHING
-        patience = memory.patience if memory else _FRESH
-        fit, channels, patience = fit_window(model, window, known, patience)
-        # A gap between bursts changes no channel; but a signal may be too faint to show at first.
-        if (is_there := is_present(fit)) or not (memory and memory.was_present):
-            memory = _Recall(channels, sensors, patience, is_there)
+        before = memory or _NO_RECALL
+        known = before.channels() if before.sensors == sensors else NOTHING
+        fit, channels, patience = fit_window(model, window, known, before.patience)
+        is_there, closer_patience, found = is_present(fit), before.closer_patience, None
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms = Symptoms(model, window, fit)
+        objection = misfit(symptoms)
+        if is_there and not objection and self._closer.is_worthwhile(fit):
+            found = None if closer_patience.wait else self._closer.finding(window, fit)
+            closer_patience = closer_patience.after(bool(found))
+        if found:
+            (fit, objection), symptoms = found, Symptoms(model, window, found.fit)
+        # A gap between bursts changes no channel; but a signal may be too faint to show at first.
+        if is_there or not before.was_present:
+            memory = _Recall(channels, sensors, patience, is_there, closer_patience)
         slip = abs(fit.channel.clock) * window.num_symbols
         clock = {"clock_error": fit.channel.clock} if slip > _NOTABLE_SLIP else {}
         return Assessment(
             scores=dict(zip(model.names, fit.scores, strict=True)),
             best=model.names[fit.best],
             heard=is_present(fit),
-            objection=misfit(symptoms),
+            objection=objection,
             snr_db=decibels(fit.snr),
             sensors=self._sensor_estimates(window, fit),
             symbols=symptoms.symbols,

@@ -30,12 +30,19 @@ _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would m
 
 
 def fit_window(
-    model: Model, window: Observation, memory: ChannelMemory, patience: Patience
+    model: Model,
+    window: Observation,
+    memory: ChannelMemory,
+    patience: Patience,
+    suspect: bool = False,
 ) -> tuple[Fit, Callable[[], ChannelMemory], Patience]:
-    """The best fit; and for the next window, a way to its `memory`, and its `patience`."""
+    """The best fit; and for the next window, a way to its `memory`, and its `patience`.
+
+    A `suspect` window is equalised even if the flat fit shows no sign of echoes.
+    """
     flat = _fit_cleaned(model, window, memory)
     fit, found = flat.fit, None
-    if _is_unexplained(flat):
+    if _is_unexplained(flat, suspect):
         fit = _with(flat, found := fit_echoes(flat))
         if window.extend and model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise:
             helped = _with(flat, longer := None if patience.wait else _with_history(flat, memory))
@@ -84,12 +91,12 @@ def _with_or_without_dc(fitted: Callable[[float], FlatFit], excess: Array) -> Fl
     return max(tried, key=lambda entry: entry[:2])[2]
 
 
-def _is_unexplained(flat: FlatFit) -> bool:
+def _is_unexplained(flat: FlatFit, suspect: bool) -> bool:
     """Whether the flat fit leaves signs of echoes or of an interferer."""
     fit = flat.fit
     if fit.midway_kurtosis < _STEADY_ENVELOPE or flat.length < LEAST_SYMBOLS or not is_present(fit):
         return False
-    if flat.echo_evidence > ECHO_EVIDENCE + _ECHO_SHARE * flat.length:
+    if suspect or flat.echo_evidence > ECHO_EVIDENCE + _ECHO_SHARE * flat.length:
         return True
     if not flat.trusted:
         return fit.structure < WORTH_A_PASS
