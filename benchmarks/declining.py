@@ -42,7 +42,7 @@ def share(trials: int, case: tuple[Any, ...], workload: Workload) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000, help="a cell")
+    parser.add_argument("--trials", type=int, default=1000, help="per cell")
     trials = parser.parse_args().trials
     SETTINGS[0].classifier().warm_up()
     print(f"| Signal | Verdict | {' | '.join(setting.name for setting in SETTINGS)} |")

@@ -1,13 +1,11 @@
-"""The flags of `gemamc classify`."""
+"""The flags of `gemamc classify`, some of which other commands take as well."""
 
 from __future__ import annotations
 
 import argparse
 
 from ..units import quantity, seconds
-from ._recording import add_progress_argument, add_recording_arguments
-
-DEFAULT_SYMBOLS = 256
+from ._recording import add_plot_argument, add_progress_argument, add_recording_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,47 +14,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
-    """Those that `gemamc demodulate` takes as well."""
     add_recording_arguments(parser)
-    _add_signal_arguments(parser.add_argument_group("the signal"))
+    add_signal_arguments(parser.add_argument_group("the signal"))
     _add_classifier_arguments(parser.add_argument_group("the classifier"))
 
 
-def _add_signal_arguments(group: argparse._ArgumentGroup) -> None:
-    add = group.add_argument
+def add_signal_arguments(group: argparse._ArgumentGroup) -> None:
+    add, estimated = group.add_argument, "(default: estimated)"
     add("--symbol-rate", type=quantity, metavar="HZ", help="default: estimated")
-    add(
-        "--center",
-        type=quantity,
-        metavar="HZ",
-        help="the signal's rough offset within the recording (default: estimated)",
-    )
-    add("--rolloff", type=float, metavar="R", help="of the pulse, 0 to 1 (default: estimated)")
+    add("--center", type=quantity, metavar="HZ", help=f"offset from the tuning {estimated}")
+    add("--rolloff", type=float, metavar="R", help=f"of the pulse, 0 to 1 {estimated}")
 
 
-def _add_classifier_arguments(group: argparse._ArgumentGroup) -> None:
+def add_candidates_argument(group: argparse._ArgumentGroup) -> None:
+    examples = "such as QPSK,MSK or linear or all,256QAM (default: all)"
+    group.add_argument("--candidates", default="all", metavar="A,B", help=examples)
+
+
+def add_window_arguments(group: argparse._ArgumentGroup) -> None:
+    add_candidates_argument(group)
     add = group.add_argument
+    add("--symbols", type=int, default=256, metavar="N", help="per window (default: %(default)s)")
     add(
-        "--candidates",
-        default="all",
-        metavar="A,B",
-        help="such as QPSK,MSK or linear or all,256QAM (default: all)",
+        "--max-cfo",
+        type=float,
+        default=0.1,
+        metavar="C",
+        help="largest carrier offset, in cycles per symbol (default: %(default)s)",
     )
-    add(
-        "--symbols",
-        type=int,
-        default=DEFAULT_SYMBOLS,
-        metavar="N",
-        help="symbols per window (default: %(default)s); a shorter burst is one window",
-    )
-    add("--max-cfo", type=float, metavar="C", help="largest carrier offset, in cycles per symbol")
-    add("--max-lag", type=float, metavar="SYMBOLS", help="largest delay left after alignment")
     add(
         "--max-offset",
         type=seconds,
         metavar="S",
         help="how far apart the sensors may start (default: a few thousand symbols; 0: no search)",
     )
+
+
+def _add_classifier_arguments(group: argparse._ArgumentGroup) -> None:
+    add_window_arguments(group)
+    add = group.add_argument
+    add("--max-lag", type=float, metavar="SYMBOLS", help="largest delay left after alignment")
     add("--span", type=int, metavar="SYMBOLS", help="the pulse's length")
     add("--noise-power", type=_numbers, metavar="P,Q", help="noise variance per sample, if known")
     add("--init", choices=("sa", "sa_paper"), help="how the search starts (default: sa)")
@@ -77,13 +74,7 @@ def _add_output_arguments(group: argparse._ArgumentGroup) -> None:
         help="cut windows back to back and print them all, even between bursts",
     )
     add("--annotate", action="store_true", help="add the decisions to the SigMF metadata")
-    add(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="IMAGE",
-        help="draw the spectrum, constellations and decisions (default: FILE's name with .png)",
-    )
+    add_plot_argument(group, "the spectrum, constellations and decisions")
     add_progress_argument(group)
 
 

@@ -39,6 +39,11 @@ def add_progress_argument(group: argparse._ArgumentGroup) -> None:
     )
 
 
+def add_plot_argument(group: argparse._ArgumentGroup, subject: str) -> None:
+    text = f"draw {subject} (default: FILE's name with .png)"
+    group.add_argument("--plot", nargs="?", const="", metavar="IMAGE", help=text)
+
+
 def opened(args: argparse.Namespace) -> Recording:
     names = ("sample_rate", "format", "num_channels", "real", "sensors", "allow_truncated")
     return open_recording(

@@ -32,8 +32,8 @@ _EXTRAS = {
     "distributed": ("--scheduler", "dask[distributed]"),
 }
 _SYSTEM_EXTRAS = {
-    "PyQt5.QtWidgets": ("the display block", "python3-pyqt5"),
-    "osmosdr": ("RTL-SDRs in gemamc live", "gr-osmosdr"),
+    "PyQt5.QtWidgets": ("the display block", "python3-pyqt5", "pyqt"),
+    "osmosdr": ("RTL-SDRs in gemamc live", "gr-osmosdr", "gnuradio-osmosdr"),
 }
 
 _FAILS = "is installed but fails"
@@ -241,8 +241,12 @@ def _companion_python(script: str) -> Diagnosis:
 def _optional(env: Environment, with_gnuradio: bool) -> Iterator[Diagnosis]:
     wanted = {module: (use, _install(module, name)) for module, (use, name) in _EXTRAS.items()}
     if with_gnuradio:
-        for module, (use, package) in _SYSTEM_EXTRAS.items():
-            wanted[module] = (use, _apt(package))
+        is_conda = Path(sys.base_prefix, "conda-meta").is_dir()  # apt's are for another Python
+        for module, (use, apt, conda) in _SYSTEM_EXTRAS.items():
+            wanted[module] = (
+                use,
+                f"conda install -c conda-forge {conda}" if is_conda else _apt(apt),
+            )
     for module, (use, command) in wanted.items():
         found, name = (
             probe(f"import {module}", env=env),

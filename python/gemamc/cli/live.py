@@ -26,6 +26,7 @@ from ..scanner.found import END, ScannedSignal
 from ..scanner.options import DEFAULT_MAX_SIGNALS
 from ..stream.options import DEFAULT_MAX_OFFSET, LARGEST_MAX_OFFSET
 from ..units import quantity, seconds
+from ._classify_arguments import add_signal_arguments, add_window_arguments
 
 Message = dict[str, Any]
 
@@ -52,19 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio("--gain", type=float, metavar="DB", help="default: automatic, or else mid-range")
     radio("--ppm", type=float, default=0.0, help="frequency correction, for every radio")
 
-    wanted = parser.add_argument_group("signal (rate, centre and roll-off are estimated if absent)")
-    option = wanted.add_argument
-    option("--symbol-rate", type=quantity, metavar="HZ")
-    option("--center", type=quantity, metavar="HZ", help="the signal's offset from --frequency")
-    option("--rolloff", type=float, metavar="R")
-    option("--candidates", default="all", metavar="A,B", help="names, linear or all (default: all)")
-    option(
-        "--symbols", type=int, default=256, metavar="N", help="per window (default: %(default)s)"
-    )
-    option(
-        "--max-cfo", type=float, default=0.1, metavar="C", help="cycles per symbol (default: 0.1)"
-    )
-    option("--max-offset", type=seconds, metavar="S", help="how far apart the radios may start")
+    add_signal_arguments(parser.add_argument_group("the signal"))
+    add_window_arguments(classifier := parser.add_argument_group("the classifier"))
+    option = classifier.add_argument
     option("--every-window", action="store_true", help="cut windows back to back, ignoring bursts")
     option("--accumulate", type=int, default=0, metavar="N", help="windows of evidence to gather")
 

@@ -40,7 +40,7 @@ def _points(metadata: Any, key: str) -> NDArray[np.complex64]:
 
 
 @dataclass
-class View:
+class DecisionView:
     """Each `take_` method either takes a whole message or raises, having changed nothing."""
 
     history: deque[str]

@@ -1,4 +1,4 @@
-"""Paints a `View`."""
+"""Paints a `DecisionView`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from PyQt5.QtWidgets import QSizePolicy, QWidget
 from gemamc.decision import NONE, UNKNOWN
 from gemamc.report.views import Curve
 
-from ._display_view import View
+from ._display_view import DecisionView
 from ._qt import enlarge_window, refreshed
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -39,7 +39,7 @@ def _colour(verdict: str | None) -> QColor:
     return {None: _MUTED, NONE: _MUTED, UNKNOWN: _DECLINED}.get(verdict, _DECIDED)
 
 
-def _summary(view: View) -> str:
+def _summary(view: DecisionView) -> str:
     if view.modulation is None:
         return "waiting for the first decision"
     parts = []
@@ -57,7 +57,7 @@ def _summary(view: View) -> str:
     return "  ·  ".join(parts)
 
 
-def _probability_bars(view: View) -> list[_Bar]:
+def _probability_bars(view: DecisionView) -> list[_Bar]:
     """Of many candidates, the likeliest, in their usual order."""
     shown = sorted(view.probabilities, key=lambda name: -view.probabilities[name])[:_MOST_BARS]
     return [
@@ -67,7 +67,7 @@ def _probability_bars(view: View) -> list[_Bar]:
     ]
 
 
-def _sensor_bars(view: View) -> list[_Bar]:
+def _sensor_bars(view: DecisionView) -> list[_Bar]:
     highest = max([30.0, *(snr for snr in view.sensor_snrs if snr is not None)])
     scale = 10 * math.ceil(highest / 10) - _LOWEST_SNR_DB
     return [
@@ -81,7 +81,7 @@ def _sensor_bars(view: View) -> list[_Bar]:
 class _Picture:
     """One repaint."""
 
-    def __init__(self, painter: QPainter, view: View, ink: QColor) -> None:
+    def __init__(self, painter: QPainter, view: DecisionView, ink: QColor) -> None:
         self.painter, self.view, self.ink = painter, view, ink
         self.font = painter.font()
         self.metrics = painter.fontMetrics()
@@ -223,7 +223,7 @@ class _Picture:
 
 
 class _Widget(QWidget):
-    def __init__(self, title: str, view: View, parent: QWidget | None) -> None:
+    def __init__(self, title: str, view: DecisionView, parent: QWidget | None) -> None:
         super().__init__(parent)
         self._title, self._view = title, view
         self.setAccessibleName(title or "Modulation")
@@ -256,6 +256,10 @@ class _Widget(QWidget):
 
 
 def open_widget(
-    title: str, view: View, refresh: Callable[[], bool], seconds: float, parent: QWidget | None
+    title: str,
+    view: DecisionView,
+    refresh: Callable[[], bool],
+    seconds: float,
+    parent: QWidget | None,
 ) -> QWidget:
     return refreshed("decision_display", lambda: _Widget(title, view, parent), refresh, seconds)

@@ -47,7 +47,9 @@ def _open(device: str, frequency: float, sample_rate: float, gain: float | None,
     try:
         import osmosdr
     except ImportError:
-        raise OSError("gemamc live needs gr-osmosdr: sudo apt install gr-osmosdr") from None
+        raise OSError(
+            "gemamc live needs gr-osmosdr; gemamc doctor says how to install it"
+        ) from None
     try:
         radio, driver = osmosdr.source(device), radios.driver_of(device)
         radio.set_sample_rate(sample_rate)

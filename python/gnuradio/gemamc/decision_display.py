@@ -12,7 +12,7 @@ import pmt
 from gemamc.checks import integer, real
 
 from ._block import Block
-from ._display_view import View
+from ._display_view import DecisionView
 
 # Gaps shorter than this are ordinary at low symbol rates.
 _SILENCE_SECONDS = 3
@@ -39,7 +39,7 @@ class decision_display(Block):
         from ._display_widget import open_widget  # Only a flowgraph with a display loads Qt.
 
         super().__init__(name="decision_display", in_sig=None, out_sig=None)
-        self._view = View(deque(maxlen=history))
+        self._view = DecisionView(deque(maxlen=history))
         self._last_arrival = time.monotonic()
         self._warned: set[str] = set()
         # The handlers only queue. What the GUI has no time for falls off the end, undecoded.
