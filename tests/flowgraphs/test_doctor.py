@@ -67,20 +67,21 @@ def test_the_advice_for_grc_works(env):
 
 
 def test_an_older_copy_that_grc_prefers_is_named(env, tmp_path):
-    shutil.copytree(ROOT / "grc", tmp_path / "global")
+    shutil.copytree(ROOT / "grc", tmp_path / "local")
     finding = doctor._definitions(ROOT / "grc", {**env, "GRC_BLOCKS_PATH": str(ROOT / "grc")})
     assert finding.status == doctor.PROBLEM
-    assert str(tmp_path / "global") in finding.text
+    assert str(tmp_path / "local") in finding.text
 
 
 def test_radiocondas_grc_is_not_called_broken(env, tmp_path):
-    """conda-forge's patch, applied to the real Config."""
+    """conda-forge's patch, applied to the real Config unless that is conda-forge's."""
     (tmp_path / "sitecustomize.py").write_text(
         "from gnuradio.grc.core.Config import Config\n"
         "stock = Config.__init__\n"
         "def patched(self, version, install_prefix, version_parts=None, name=None, prefs=None):\n"
         "    stock(self, version, version_parts, name, prefs)\n"
-        "Config.__init__ = patched\n"
+        "if 'install_prefix' not in stock.__code__.co_varnames:\n"
+        "    Config.__init__ = patched\n"
     )
     finding = doctor._definitions(ROOT / "grc", {**env, "GRC_BLOCKS_PATH": str(ROOT / "grc")})
     assert finding.status == doctor.OK, finding.text
