@@ -1,6 +1,5 @@
 """`gemamc classify`'s verdict on a whole recording."""
 
-import json
 import subprocess
 import sys
 
@@ -99,10 +98,12 @@ def test_start_times_align_files_beyond_the_search(capsys, tmp_path):
     assert all(sensor["used"] for sensor in last["sensors"])
 
 
-def test_a_pipe_gets_the_files_decisions(capsys, tmp_path):
+def test_a_pipe_gets_the_files_decisions(tmp_path):
+    """Both in new processes: one that compiles the kernels rounds unlike those that load them."""
     path = tmp_path / "a.cf32"
     in_turn(("QPSK", 8)).tofile(path)
-    flags = "--sample-rate", "1M", "--format", "cf32"
-    command = [sys.executable, "-m", "gemamc", "classify", "-", *flags, "--json"]
-    done = subprocess.run(command, input=path.read_bytes(), capture_output=True, timeout=120)
-    assert list(map(json.loads, done.stdout.splitlines())) == classify(capsys, path, *flags)
+    flags = "--sample-rate", "1M", "--format", "cf32", "--json"
+    command = [sys.executable, "-m", "gemamc", "classify", *flags]
+    piped = subprocess.check_output([*command, "-"], input=path.read_bytes(), timeout=120)
+    assert piped.count(b"\n") >= 7
+    assert piped == subprocess.check_output([*command, path], timeout=120)

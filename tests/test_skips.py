@@ -25,7 +25,8 @@ def test_which_skips_fail_the_run(tmp_path, skipping, forbid, status):
     for name in "test_plain.py", skipping:
         (tmp_path / name).write_text(SUITE[name])
     env = {**os.environ, "GEMAMC_FORBID_SKIPS": forbid, "GEMAMC_RECORDINGS": str(tmp_path)}
-    workers = ["--numprocesses", "1"] if status and find_spec("xdist") else []  # as CI runs
+    env["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    workers = ["-p", "xdist", "-n", "1"] if status and find_spec("xdist") else []  # as CI runs
     command = [sys.executable, "-m", "pytest", "--no-warm-up", *workers]
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert "1 passed, 1 skipped" in done.stdout
