@@ -138,13 +138,14 @@ def test_sensors_that_fade_in_turn_leave_no_gap():
     assert errors(result.symbols, sent, "QPSK") == 0
 
 
-def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_turn():
-    sent = random_symbols("QPSK", 5000)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_turn(seed):
+    sent = random_symbols("QPSK", 5000, seed)
     clean = heard(sent, snr_db=18, noise_power=0, cfo=0.02)
-    depth = 1 - 0.9 * np.exp(-(((np.arange(clean.shape[1]) - 10_000) / 1200) ** 2))
-    result = demodulate((clean * depth + noise(clean.shape)).astype(np.complex64))
+    depth = 1 - 0.95 * np.exp(-(((np.arange(clean.shape[1]) - 10_000) / 1200) ** 2))  # to -8 dB
+    result = demodulate((clean * depth + noise(clean.shape, seed)).astype(np.complex64))
     assert events(result) == ONE_LOCK
-    assert errors(result.symbols, sent, "QPSK") < 100
+    assert errors(result.symbols, sent, "QPSK") < 200
 
 
 @pytest.mark.parametrize("phase", [0, 1.6, 3.1, 4.7])
@@ -243,3 +244,30 @@ def test_a_known_word_undoes_a_mirrored_spectrum():
     sent = random_symbols("8PSK", 1000)
     result = demodulate(heard(sent, snr_db=22).conj(), word=sent[500:520])
     assert errors(result.symbols, sent, "8PSK", turns=1) == 0
+
+
+@pytest.mark.parametrize("name", ["GMSK", "2FSK"])
+def test_fsk_is_read_through_an_echo(name):
+    window = simulate(name, num_symbols=3000, sps=8, snr_db=13, fading=False, index=0.7)
+    streams = window.samples.copy()
+    streams[:, 12:] += 0.55j * window.samples[:, :-12]
+    streams = (streams + 0.3 * noise(streams.shape)).astype(np.complex64)
+    result = demodulate(streams, sps=8, modulation=name)
+    assert errors(result.symbols, window.symbols, name, turns=1) <= 2
+
+
+@pytest.mark.parametrize(("sensors", "slips"), [([0, 1], 1), ([1], 0)])
+def test_samples_that_all_sensors_drop_are_marked(sensors, slips):
+    streams = heard(random_symbols("QPSK", 4000), snr_db=14, num_sensors=2)
+    streams[sensors, 8000:-5] = streams[sensors, 8005:]
+    marks = demodulate(streams, modulation="QPSK").marks[1:-1]
+    assert [(mark.event, round(mark.sample, -3)) for mark in marks] == [("slip", 8000)] * slips
+
+
+def test_an_fm_receivers_audio_of_fsk_gives_its_bits():
+    window = simulate("GMSK", num_symbols=3000, sps=5, snr_db=25, fading=False, cfo=0.01)
+    samples = np.hstack([noise((1, 6000)), window.samples, noise((1, 3000), 1)])
+    audio = np.angle(samples[:, 1:] * samples[:, :-1].conj()).astype(np.complex64)
+    result = demodulate(audio, sps=5, center=None, rolloff=None)
+    assert errors(result.symbols, window.symbols, "BPSK", turns=2) <= 2
+    assert len(result.symbols) < 3050

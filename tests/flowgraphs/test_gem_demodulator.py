@@ -27,6 +27,7 @@ class Bench:
             source = source if is_block else blocks.vector_source_c(source)
             self.flowgraph.connect(source, (demodulator, port))
         self.flowgraph.connect(demodulator, *after, self.sink)
+        self.last = (demodulator, *after)[-1]
         self.flowgraph.msg_connect(demodulator, "decision", self.decisions, "store")
 
     def run(self, *limit):
@@ -60,6 +61,18 @@ class Gate(gr.sync_block):
         return count or -1
 
 
+class Arrival(gr.sync_block):
+    def __init__(self, count):
+        super().__init__("arrival", [np.complex64], None)
+        self.missing, self.is_complete = count, threading.Event()
+
+    def work(self, inputs, _):
+        self.missing -= len(inputs[0])
+        if self.missing <= 0:
+            self.is_complete.set()
+        return len(inputs[0])
+
+
 @pytest.fixture(scope="module")
 def expected():
     return demodulate(STREAMS)
@@ -84,15 +97,40 @@ def test_a_pause_of_an_input_changes_nothing(expected):
     assert np.array_equal(bench.sink.data(), expected.symbols)
 
 
+def test_the_others_go_on_without_an_input_that_stalls():
+    gate = Gate(STREAMS[0], 9000)
+    bench = Bench([gate, blocks.vector_source_c(STREAMS[1], repeat=True)], blocks.head(gr.sizeof_gr_complex, 6000), stall_timeout=0.05)
+    arrival = Arrival(6000)
+    bench.flowgraph.connect(bench.last, arrival)
+    bench.flowgraph.start()
+    has_gone_on = arrival.is_complete.wait(20)
+    gate.opened.set()
+    bench.flowgraph.wait()
+    assert has_gone_on
+    assert errors(np.array(bench.sink.data()), SENT[:5990], "QPSK") == 0
+
+
 def test_an_input_that_ends_is_a_sensor_that_has_died():
     assert errors(Bench([STREAMS[0, :9000], STREAMS[1]]).run(), SENT, "QPSK") == 0
 
 
-def test_samples_that_a_radio_reports_as_lost_cost_no_symbol():
-    def stamp(offset, sample):
-        seconds = pmt.make_tuple(pmt.from_uint64(100), pmt.from_double(sample / 1e6))
-        return gr.python_to_tag({"offset": offset, "key": pmt.intern("rx_time"), "value": seconds})
+def stamp(offset, sample):
+    seconds = pmt.make_tuple(pmt.from_uint64(100), pmt.from_double(sample / 1e6))
+    return gr.python_to_tag({"offset": offset, "key": pmt.intern("rx_time"), "value": seconds})
 
+
+def test_a_gap_that_the_only_radio_reports_is_tagged():
+    stream = heard(SENT[:4000], snr_db=14)[0]  # whole symbols go, and the carrier hides it
+    tags = [stamp(0, 0), stamp(8000, 9000)]
+    bench = Bench(
+        [blocks.vector_source_c(np.delete(stream, np.s_[8000:9000]), tags=tags)], sample_rate=1e6
+    )
+    bench.run()
+    (slip,) = (value for _, _, value in bench.tags if value["event"] == "slip")
+    assert 8000 <= slip["sample"] <= 8004
+
+
+def test_samples_that_a_radio_reports_as_lost_cost_no_symbol():
     cut = np.delete(STREAMS[0], np.s_[20_000:21_000])
     sources = [
         blocks.vector_source_c(cut, tags=[stamp(0, 0), stamp(20_000, 21_000)]),

@@ -17,7 +17,7 @@ from ..stream.options import Options
 from ..stream.realtime.stalls import StallHandler
 from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB
-from .fsk import FSK_NAMES, FskTracker
+from .fsk import FSK_NAMES, fsk_track
 from .linear import LinearTracker
 from .lull import Lull
 from .output import Output
@@ -192,7 +192,7 @@ class Demodulator(Receiver):
             self._warn_once(_TOO_FINE)
             return None
         is_fsk = seed.decision.best in family_names(seed.baseband.settings.candidates) & FSK_NAMES
-        track = (FskTracker if is_fsk else LinearTracker)(seed, self._streams)
+        track = (fsk_track if is_fsk else LinearTracker)(seed, self._streams)
         if not np.isfinite(track.times).any():
             return None
         if not is_proven and track.evidence(len(seed.decision.symbols)) < _PROOF:

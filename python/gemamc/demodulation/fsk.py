@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -23,6 +24,7 @@ from .trellis import HALF, Tones, Trace, read
 FSK_NAMES = frozenset({"MSK", "GMSK", "2FSK", "4FSK", "8FSK"})
 
 _SKIRT = 0.8  # symbol rates that the filter keeps beyond the outer tones
+_USUAL_INDICES = (0.3, 0.45, 0.7, 1.0)  # training finds those between
 _FIRST_LOOK = 48  # symbols that give the sensors' first gains
 _ROUNDS, _MOST_ROUNDS = 2, 6  # of training; the second where there are echoes
 _LEARNT, _FITTED = 1024, 256  # symbols of a block that give the echoes, and the pulse
@@ -34,11 +36,26 @@ _CLEAN = 0.15  # levels of mean error, at which a discriminator errs once in ten
 _RUN = 64  # symbols over which that is measured
 
 
+def fsk_track(seed: Result, streams: Streams) -> FskTracker:
+    """Echoes can keep the classifier from fitting FSK. Several indices are then tried."""
+    decision = seed.decision
+    if "index" in decision.parameters:
+        return FskTracker(seed, streams, decision.parameters["index"])
+    # The offsets are then a constellation's, and only their differences hold.
+    assert seed.signal
+    middle = np.mean([sensor.cfo for sensor in decision.sensors if sensor.used] or 0)
+    shift = seed.signal.symbol_rates_to(seed.baseband.center) - float(middle)
+    sensors = tuple(sensor._replace(cfo=sensor.cfo + shift) for sensor in decision.sensors)
+    seed = seed._replace(decision=dataclasses.replace(decision, sensors=sensors))
+    indices = (0.5,) if decision.best in ("MSK", "GMSK") else _USUAL_INDICES
+    return max((FskTracker(seed, streams, index) for index in indices), key=lambda one: one.snr)
+
+
 class FskTracker(SymbolTracker):
-    def __init__(self, seed: Result, streams: Streams) -> None:
+    def __init__(self, seed: Result, streams: Streams, index: float) -> None:
         super().__init__(seed, streams)
         parameters, count, sps = seed.decision.parameters, len(self.points), self.signal.sps
-        keying = Keying(count, parameters.get("index", 0.5), 0.0, Timing(), 1.0)
+        keying = Keying(count, index, 0.0, Timing(), 1.0)
         self._keying = keying._replace(blur=keying.bt / parameters.get("bt", math.inf))
         self._band = min(keying.spacing * (count - 1) + 2 * _SKIRT, sps / 1.05)  # symbol rates
         self._width = max(4, 2 * math.ceil(0.6 * self._band))
@@ -48,6 +65,10 @@ class FskTracker(SymbolTracker):
         self._start(seed)
         if self._sensors["noise"].any():
             self._train(len(seed.decision.symbols) // (2 * CELL) + 1)
+
+    @property
+    def snr(self) -> float:
+        return float(self._shared[0])
 
     def _start(self, seed: Result) -> None:
         """At the window's middle, where the classifier has the sensors."""
