@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from demodulation_chain import demodulated, symbol_errors
 from gnuradio import blocks, gemamc, gr
+from satellite_pass import fsk
 from scipy import integrate, optimize, special
 from yardstick import cpu_seconds, sources, stock_receiver, stock_receiver_seconds
 
@@ -116,13 +117,57 @@ def slips(count: int) -> None:
     worst = wrong[: count // 100 * 100].reshape(-1, 100).sum(axis=1).max()
     starts = sum(tag["event"] != "loss" for tag in tags)
     print(
-        f"\nQPSK at a combined 9 dB, {count:,} symbols at one lag and turn: {starts} start, error "
-        f"rate {wrong.mean():.2e} (ideal {theory('QPSK', 9):.2e}), at most {worst} wrong in 100"
+        f"\nQPSK at a combined 9 dB, {count:,} symbols at one lag and turn: {starts} start or "
+        f"slip, error rate {wrong.mean():.2e} (ideal {theory('QPSK', 9):.2e}), at most {worst} "
+        "wrong in 100"
     )
 
 
-def our_seconds(streams: np.ndarray) -> float:
-    flowgraph, demodulator = gr.top_block(), gemamc.gem_demodulator(len(streams), SPS)
+def gfsk(count: int, radios: int, seed: int, echo: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """At 14 dB and an index of 0.7. Each radio has an echo half a symbol to three symbols late."""
+    rng, rows = np.random.default_rng(seed), []
+    sent = rng.choice([-1.0, 1.0], count)
+    clean = np.pad(fsk(sent, SPS, 0.35), (0, 200 * SPS)) * 10 ** (14 / 20) / math.hypot(1, echo)
+    for offset in OFFSETS[:radios]:
+        late = np.roll(clean, rng.integers(SPS // 2, 3 * SPS + 1))
+        row = clean + echo * np.exp(2j * np.pi * rng.random()) * late
+        rows.append(noisy(row * np.exp(2j * np.pi * offset / SPS * np.arange(len(row))), rng))
+    return np.array(rows, np.complex64), sent
+
+
+def noisy(clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return clean + rng.standard_normal(2 * len(clean)).view(complex) / math.sqrt(2)
+
+
+def keeps_turn(seed: int, width: int) -> bool:
+    """Whether a lone radio's QPSK does, through a Gaussian dip from 18 dB to -8 dB."""
+    rng, channel = (
+        np.random.default_rng(seed),
+        Channel(snr_db=18, fading=False, noise_power=0, cfo=0.02, seed=seed),
+    )
+    sent = rng.choice(constellation("QPSK"), 6000)
+    channel.write(sent)
+    clean = channel.read()[0][0]
+    depth = 1 - 0.95 * np.exp(-(((np.arange(len(clean)) / SPS - 3000) / width) ** 2))
+    soft, _ = demodulated(noisy(clean * depth, rng)[None], SPS)
+    return bool(symbol_errors(soft, sent, "QPSK", 4).mean() < 0.15)
+
+
+def channels(trials: int) -> None:
+    for width in 300, 100:
+        kept = sum(keeps_turn(seed, width) for seed in range(trials))
+        print(f"A dip to -8 dB over ±{width} symbols keeps the turn: {kept} of {trials}")
+    pairs = (gfsk(3000, 1, seed, echo=0.55) for seed in range(trials))
+    results = ((demodulated(row, SPS, modulation="2FSK")[0], sent) for row, sent in pairs)
+    read = sum(
+        len(soft) and symbol_errors(soft, sent, "2FSK", 1).mean() < 0.002 for soft, sent in results
+    )
+    print(f"2FSK through an echo of -5 dB has under 0.2% errors: {read} of {trials}")
+
+
+def our_seconds(streams: np.ndarray, sample_rate: float | None) -> float:
+    flowgraph = gr.top_block()
+    demodulator = gemamc.gem_demodulator(len(streams), SPS, sample_rate=sample_rate)
     for port, source in enumerate(sources(streams)):
         flowgraph.connect(source, (demodulator, port))
     flowgraph.connect(demodulator, blocks.null_sink(gr.sizeof_gr_complex))
@@ -130,22 +175,24 @@ def our_seconds(streams: np.ndarray) -> float:
 
 
 def speed(count: int) -> None:
-    print(
-        "\n| Radios | CPU over the stock receiver's | Symbols per CPU second |\n| --- | --- | --- |"
-    )
-    streams = radios("QPSK", count, 16, seed=1)[0]
-    for used in 4, 2, 1:
-        measures = (
-            partial(our_seconds, streams[:used]),
-            partial(stock_receiver_seconds, streams[:used], SPS),
-        )
-        ours, stock = np.min([[measure() for measure in measures] for _ in range(3)], axis=0)
-        print(f"| {used} | {ours / stock:.1f} | {count / ours:,.0f} |", flush=True)
+    print("\n| Signal | Radios | Given rate | CPU over stock | Symbols per CPU second |")
+    print("| --- | --- | --- | --- | --- |")
+    signals = {"QPSK": radios("QPSK", count, 16, seed=1)[0], "2FSK": gfsk(count, 4, seed=1)[0]}
+    for name, streams in signals.items():
+        # A low rate keeps the blocks short, for the sake of latency.
+        for used, rate in (4, None), (2, None), (1, None), (1, 4800):
+            measures = (
+                partial(our_seconds, streams[:used], rate),
+                partial(stock_receiver_seconds, streams[:used], SPS),
+            )
+            ours, stock = np.min([[measure() for measure in measures] for _ in range(3)], axis=0)
+            cells = f"{name} | {used} | {rate or '-'} | {ours / stock:.1f} | {count / ours:,.0f}"
+            print(f"| {cells} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("errors", "slips", "speed"))
+    parser.add_argument("--only", choices=("errors", "slips", "channels", "speed"))
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of symbols")
     parser.add_argument("--plot", type=Path, default="demodulation.png")
     args = parser.parse_args()
@@ -153,6 +200,8 @@ def main() -> None:
         error_rates(args.scale, args.plot)
     if args.only in (None, "slips"):
         slips(round(1_000_000 * args.scale))
+    if args.only in (None, "channels"):
+        channels(max(1, round(40 * args.scale)))
     if args.only in (None, "speed"):
         speed(round(500_000 * args.scale))
 

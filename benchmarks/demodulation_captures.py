@@ -37,6 +37,7 @@ PASSES = [
     for bursts, more in ((30, 0), (1, 4))
 ]
 LOWEST = 4  # dB, at which ideal BPSK loses 99 of 100 even of the shortest frames
+WEAK_DB = 7  # Es/N0, at which QPSK errs in 2.5% of its symbols
 METEOR = {"meteor_lrpt_150k.wav": None, "meteor_lrpt_rtl.cu8": 300_000}
 METEOR_MARKER = 0xFCA2B63DB00D9794  # 0x1ACFFC1D after the convolutional code
 WEEK = (
@@ -167,17 +168,29 @@ def text_errors(streams: np.ndarray, sps: float, text: str, **keywords: str) -> 
     return int(symbol_errors(soft, sent, "QPSK", 4).sum()) if len(soft) else len(sent)
 
 
-def powder(folder: Path) -> None:
-    print("\n| Capture | Symbols | Errors, fused | Each alone | Only those that err, fused |")
-    print("| --- | --- | --- | --- | --- |")
+def weakened(streams: np.ndarray, sps: float, seed: int) -> np.ndarray:
+    """With white noise that leaves no receiver more than `WEAK_DB`."""
+    powers = streams.var(axis=1, keepdims=True)
+    noise = np.random.default_rng(seed).standard_normal((len(streams), 2 * streams.shape[1]))
+    return streams + noise.view(complex) * np.sqrt(powers * sps / 2 / 10 ** (WEAK_DB / 10))
+
+
+def powder(folder: Path, seeds: int) -> None:
+    print("\n| Capture | Symbols | Errors: fused, each alone | With noise: fused, best alone |")
+    print("| --- | --- | --- | --- |")
     for name, (baud, text) in POWDER.items():
         with open_recording([folder / f"powder_qpsk_{name}.sigmf-meta"]) as recording:
             streams, sps = recording.read(), recording.sample_rate / baud
+        count = len(text) * 7 // 2
         alone = [text_errors(row[None], sps, text, modulation="QPSK") for row in streams]
-        weak = streams[np.array(alone) > 0]
-        rest = text_errors(weak, sps, text, modulation="QPSK") if len(weak) > 1 else "-"
-        fused = text_errors(streams, sps, text)
-        print(f"| {name} | {len(text) * 7 // 2} | {fused} | {alone} | {rest} |")
+        totals = np.zeros(1 + len(streams), int)
+        for seed in range(seeds):
+            noisy = weakened(streams, sps, seed)
+            parts = noisy, *noisy[:, None]
+            totals += [text_errors(part, sps, text, modulation="QPSK") for part in parts]
+        rates = totals / max(seeds * count, 1)
+        cells = f"{text_errors(streams, sps, text)}, {alone} | {rates[0]:.2%}, {min(rates[1:]):.2%}"
+        print(f"| {name} | {count} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
@@ -190,7 +203,7 @@ if __name__ == "__main__":
         "satellites": partial(satellites, args.folder, args.seeds),
         "passes": partial(passes, args.seeds),
         "meteor": partial(meteor, args.folder),
-        "powder": partial(powder, args.folder),
+        "powder": partial(powder, args.folder, args.seeds),
     }
     for part in [args.only] if args.only else parts:
         parts[part]()

@@ -73,6 +73,12 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: stall_timeout
+  label: Stall Timeout (s)
+  category: Sensors
+  dtype: real
+  default: '1.0'
+  hide: part
 - id: num_symbols
   label: Symbols per Window
   category: Method
@@ -124,6 +130,7 @@ templates:
             "max_lag": ${max_lag},
             "max_cfo": ${max_cfo},
             "use_rx_time": ${use_rx_time},
+            "stall_timeout": ${stall_timeout},
             **${keywords},
         })
 
@@ -134,7 +141,7 @@ documentation: |-
   One complex stream per sensor, all at the same sample rate. Real audio has Q = 0.
 
   Output
-  One soft symbol per item, on a constellation of unit mean energy. BPSK, FSK and OOK lie on the real axis. Nothing comes out between bursts. A tag "lock" marks each start, change and loss, with the modulation, snr_db and the input's sample.
+  One soft symbol per item, on a constellation of unit mean energy. BPSK, FSK and OOK lie on the real axis. Nothing comes out between bursts. A tag "lock" marks each start, change, slip and loss, with the modulation, snr_db and the input's sample.
   decision: as from the GEM AMC Sink. While the lock holds, it comes only now and then.
 
   Parameters
@@ -149,6 +156,7 @@ documentation: |-
   Max Lag: the delay between sensors that is taken up without moving the streams.
   Max Carrier Offset: how far a sensor's carrier may lie from the centre when the lock begins.
   Use rx_time Tags: No for radios that stamp their samples but share no clock.
+  Stall Timeout: seconds without samples after which the other sensors go on alone.
   Symbols per Window: from which the modulation is found. Raise it for a weak or dense constellation.
   More Keywords: a dictionary of further keywords of gem_demodulator or gemamc.Classifier.
 

@@ -6,10 +6,11 @@ import threading
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, digital, gemamc, gr
+from gnuradio import blocks, gemamc, gr
 
 from demodulating import RADIOS, demodulate, errors, heard, random_symbols
 from gemamc.cli import main
+from test_docs import ROOT, fenced, read, run_snippets
 
 pytestmark = pytest.mark.timeout(120)
 
@@ -99,7 +100,11 @@ def test_a_pause_of_an_input_changes_nothing(expected):
 
 def test_the_others_go_on_without_an_input_that_stalls():
     gate = Gate(STREAMS[0], 9000)
-    bench = Bench([gate, blocks.vector_source_c(STREAMS[1], repeat=True)], blocks.head(gr.sizeof_gr_complex, 6000), stall_timeout=0.05)
+    bench = Bench(
+        [gate, blocks.vector_source_c(STREAMS[1], repeat=True)],
+        blocks.head(gr.sizeof_gr_complex, 6000),
+        stall_timeout=0.05,
+    )
     arrival = Arrival(6000)
     bench.flowgraph.connect(bench.last, arrival)
     bench.flowgraph.start()
@@ -158,17 +163,9 @@ def test_a_bad_setting_is_refused_at_once():
 @pytest.mark.parametrize(
     ("name", "rate", "start"), [("gr01", "1200", "0"), ("kr01", "1200", "2.8")]
 )
-def test_a_satellite_gives_its_frame(recordings, tmp_path, name, rate, start):
+def test_the_manuals_script_prints_a_satellites_frame(recordings, tmp_path, name, rate, start):
     output, span = tmp_path / "out.cf32", ["--start", start, "--duration", "4.2"]
     capture = str(recordings / f"{name}.wav")
     assert main(["demodulate", capture, *span, "--symbol-rate", rate, "-o", str(output)]) == 0
-    soft = np.pad(np.fromfile(output, np.complex64).real, (0, 16_000))  # flushes the deframer
-    flowgraph, frames = gr.top_block(), blocks.message_debug()
-    deframer = digital.hdlc_deframer_bp(15, 500)
-    flowgraph.connect(
-        blocks.vector_source_f(soft), digital.binary_slicer_fb(), digital.diff_decoder_bb(2),
-        digital.map_bb([1, 0]), digital.descrambler_bb(0x21, 0, 16), deframer,
-    )  # fmt: skip
-    flowgraph.msg_connect(deframer, "out", frames, "store")
-    flowgraph.run()
-    assert frames.num_messages() == 1
+    script = fenced(read(ROOT / "docs" / "demodulation.md"), {"python"})
+    assert run_snippets(script, str(output), tmp_path).stdout.count("pdu length") == 1
