@@ -27,7 +27,8 @@ NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has m
 CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
 _DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
 _SOUGHT = 256 // CELL  # cells by which a sensor is found again
-_LEARN_EVERY = 8  # blocks, where no equaliser is needed
+_LEARN_EVERY = 32  # blocks, where no equaliser is needed
+_WORSE = 0.9  # of the best SNR since then, which may be a new echo or DC offset
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 
 
@@ -89,7 +90,7 @@ class SymbolTracker:
         self._oddness, self._usual_fit = (False, False), 0.0
         self._sensors = np.zeros(len(seed.decision.sensors), SENSOR)
         self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
-        self._is_changing = False
+        self._is_changing, self._best_snr = False, 0.0
         self._slipped_at = -math.inf  # a sample of sensor 0
 
     @property
@@ -275,7 +276,9 @@ class SymbolTracker:
         if is_over:
             return soft, snr, False
         self._blocks += 1
-        if cell and (self._is_changing or self._has_echoes or self._blocks % _LEARN_EVERY == 1):
+        is_due = self._blocks % _LEARN_EVERY == 1 or snr < _WORSE * self._best_snr
+        self._best_snr = snr if is_due else max(snr, self._best_snr)
+        if cell and (self._is_changing or self._has_echoes or is_due):
             self._is_changing = self._learn(trace, min(len(trace.snr), cell + _SOUGHT))
         has_changed = self._review_sensors(trace, cell)
         return soft, snr, not (has_changed or self._is_changing)
