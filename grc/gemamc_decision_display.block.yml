@@ -46,8 +46,8 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  Shows the latest verdict, each candidate's probability, the combined symbols over the ideal
-  points, each sensor's Es/N0, and recent verdicts. It draws on the GUI thread and never holds up
+  Shows the latest decision, each candidate's probability, the combined symbols over the ideal
+  points, each sensor's Es/N0, and recent decisions. It draws on the GUI thread and never holds up
   the flowgraph.
 
   Input:
@@ -58,9 +58,9 @@ documentation: |-
     None.
 
   Parameters:
-    Name: a title above the verdict.
+    Name: a title above the decision.
     Update Period: seconds between redraws, at least 0.02.
-    History: how many of the latest verdicts are shown.
+    History: how many of the latest decisions are shown.
     GUI Hint: the place in the window, as for the stock QT GUI sinks.
 
 file_format: 1

@@ -61,7 +61,7 @@ class DecisionView:
         """What suits the family better than a constellation, if anything does."""
         return curve_for(self.modulation, self.combined, self.ideal)
 
-    def take_verdict(self, message: Any) -> None:
+    def add_to_history(self, message: Any) -> None:
         """Add to the history, at the cost of one look-up: most decisions go no further."""
         self.history.append(pmt.symbol_to_string(pmt.dict_ref(message, _MODULATION, pmt.PMT_NIL)))
 

@@ -35,8 +35,8 @@ class _Bar(NamedTuple):
     colour: QColor
 
 
-def _colour(verdict: str | None) -> QColor:
-    return {None: _MUTED, NONE: _MUTED, UNKNOWN: _DECLINED}.get(verdict, _DECIDED)
+def _colour(modulation: str | None) -> QColor:
+    return {None: _MUTED, NONE: _MUTED, UNKNOWN: _DECLINED}.get(modulation, _DECIDED)
 
 
 def _summary(view: DecisionView) -> str:
@@ -91,7 +91,7 @@ class _Picture:
         if title:
             area = self.caption(area, title)
         banner = QRectF(area.left(), area.top(), area.width(), 4.4 * self.line)
-        self.verdict(banner)
+        self.banner(banner)
         top, height = banner.bottom() + _GAP, area.bottom() - banner.bottom() - 2 * _GAP
         lanes = len(set(self.view.history))
         upper = min(0.68 * height, max(0.5 * height, height - self.line - lanes * _LEGIBLE))
@@ -107,7 +107,7 @@ class _Picture:
             self.constellation(self.caption(left, "Combined symbols"))
         self.bars(self.caption(middle, "Probability"), _probability_bars(self.view), "100%")
         self.bars(self.caption(right, "Es/N0 by sensor"), _sensor_bars(self.view), "-10.0 dB")
-        self.history(self.caption(below, f"Last {self.view.history.maxlen} verdicts"))
+        self.history(self.caption(below, f"Last {self.view.history.maxlen} decisions"))
 
     def text(self, area: QRectF, text: str, align: int, colour: QColor | None = None) -> None:
         """Writes one line, shrunk to the area's height; nothing if that would be illegible."""
@@ -130,7 +130,7 @@ class _Picture:
         widest = max(map(self.metrics.horizontalAdvance, labels), default=0)
         return min(widest + 2, area.width() / 2.5)
 
-    def verdict(self, area: QRectF) -> None:
+    def banner(self, area: QRectF) -> None:
         white, view = QColor(Qt.white), self.view
         self.painter.fillRect(area, _MUTED if view.silent_seconds else _colour(view.modulation))
         large = QFont(self.font)
@@ -201,7 +201,7 @@ class _Picture:
             self.text(QRectF(area.right() - values, top, values, height), bar.value, Qt.AlignRight)
 
     def history(self, area: QRectF) -> None:
-        """A lane for each verdict seen, newest at the right."""
+        """A lane for each name seen, newest at the right."""
         history = self.view.history
         seen = set(history)
         names = [name for name in self.view.probabilities if name in seen]

@@ -19,15 +19,15 @@ _SILENCE_SECONDS = 3
 
 
 class decision_display(Block):
-    """Shows the verdict, probabilities, constellation, sensors' SNR and recent history.
+    """Shows the decision, probabilities, constellation, sensors' SNR and recent history.
 
     Connect `gem_amc_sink`'s `decision` and `symbols` ports to those of the same names, and put
     `qwidget()` in a layout. Construct it on the GUI thread, after the QApplication.
 
     Args:
-        name: a title above the verdict.
+        name: a title above the decision.
         update_time: seconds between redraws.
-        history: how many of the latest verdicts are shown.
+        history: how many of the latest decisions are shown.
         parent: the widget's Qt parent.
     """
 
@@ -64,15 +64,15 @@ class decision_display(Block):
         """On the GUI thread: bring the view up to date, and say whether it changed."""
         view, silent_before = self._view, self._view.silent_seconds
         decisions, symbols = _drain(self._decisions), _drain(self._symbols)
-        verdicts = [m for m in decisions if self._take("decision", view.take_verdict, m)]
-        if verdicts:
-            self._take("decision", view.take_decision, verdicts[-1])
+        taken = [m for m in decisions if self._take("decision", view.add_to_history, m)]
+        if taken:
+            self._take("decision", view.take_decision, taken[-1])
             self._last_arrival = time.monotonic()
         if symbols:
             self._take("symbols", view.take_symbols, symbols[-1])
         silence = int(time.monotonic() - self._last_arrival)
         view.silent_seconds = silence if silence >= _SILENCE_SECONDS else 0
-        return bool(verdicts or symbols) or view.silent_seconds != silent_before
+        return bool(taken or symbols) or view.silent_seconds != silent_before
 
     def _take(self, port: str, take: Callable[[Any], None], message: Any) -> bool:
         try:
