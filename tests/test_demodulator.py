@@ -264,6 +264,16 @@ def test_samples_that_all_sensors_drop_are_marked(sensors, slips):
     assert [(mark.event, round(mark.sample, -3)) for mark in marks] == [("slip", 8000)] * slips
 
 
+def test_msk_in_audio_is_not_taken_for_symbols_at_0_hz():
+    """As in ACARS, whose lower tone lies at half the symbol rate."""
+    window = simulate("MSK", num_symbols=3000, sps=8, snr_db=25, fading=False)
+    audio = (
+        window.samples * np.exp(2j * np.pi * 0.75 / 8 * np.arange(window.samples.shape[1]))
+    ).real
+    result = demodulate(audio.astype(np.complex64), sps=8, center=None, rolloff=None)
+    assert errors(result.symbols, window.symbols, "MSK", turns=1) <= 2
+
+
 def test_an_fm_receivers_audio_of_fsk_gives_its_bits():
     window = simulate("GMSK", num_symbols=3000, sps=5, snr_db=25, fading=False, cfo=0.01)
     samples = np.hstack([noise((1, 6000)), window.samples, noise((1, 3000), 1)])

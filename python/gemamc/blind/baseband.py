@@ -1,7 +1,8 @@
 """Tells real symbols at 0 Hz, such as an FM receiver makes of FSK, from a signal on a carrier.
 
 Their spectrum is its own mirror image about half the symbol rate. So the square of the analytic
-signal has a line at the symbol rate, where that of BPSK has one at twice its carrier.
+signal has a line at the symbol rate, where that of BPSK has one at twice its carrier. Some signals
+on a low carrier have that line too, but their spectrum rises towards it.
 """
 
 from __future__ import annotations
@@ -30,6 +31,9 @@ def is_at_baseband(row: Samples, sps: float) -> bool:
     rate = length / sps  # in bins
     lines = fft.rfft(values, length)[: round(_BAND * rate)]
     powers = np.abs(lines) ** 2 + 1e-200
+    low, middle = (powers[round(a * rate) : round((a + 0.2) * rate)].sum() for a in (0.05, 0.4))
+    if low <= middle:
+        return False
     lines *= np.sqrt(np.minimum(1, _TONE * local_mean(powers, 129) / powers))
     squares = np.abs(fft.fft(fft.ifft(lines, fft.next_fast_len(2 * len(lines))) ** 2)) ** 2 + 1e-200
     near = slice(round(rate * (1 - _CLOCK_ERROR)), round(rate * (1 + _CLOCK_ERROR)) + 1)
