@@ -128,6 +128,7 @@ class _Demodulating(ReceivingBlock):
             for has_ended, items in zip(self._have_ended, input_items, strict=True)
         ]
         self._have_ended = [watcher.detail().done() for watcher in self._watchers]
+        self._is_behind &= not self._watch.stalled  # or a backlog passes for the input's return
         taken = super()._take(input_items)
         dead = {port for port, is_dry in enumerate(self._are_dry) if is_dry}
         self._receiver.leave_out(self._watch.stalled - dead, time.monotonic())
