@@ -119,6 +119,16 @@ def test_a_carrier_with_sidebands_does_not_swallow_its_neighbour():
     assert found == pytest.approx([100e3, 145e3], abs=1e3)
 
 
+def test_a_burst_does_not_take_the_name_of_another_emitter_like_it():
+    heard = {"num_symbols": 900, "snr_db": 33, "noise_power": 0, "fading": False}
+    air = Air(1 << 17)
+    dense = np.resize(gemamc.simulate("16QAM", sps=20, **heard).samples[0], air.length)
+    air.add(dense, -200e3, 33, 50e3, slice(0, 17_000))
+    air.add(air.keyed(1j ** np.arange(4), 22), 200e3, 33, 45e3, slice(90_000, 107_000))
+    found = finished(events_of(air.samples))
+    assert [one.modulation for one in found] == ["16QAM", "QPSK"]
+
+
 def test_sensors_are_fused_for_naming():
     heard = gemamc.simulate("QPSK", num_sensors=3, sps=8, num_symbols=3000, snr_db=10, fading=False)
     (alone,), (fused,) = (gemamc.scan(rows, RATE) for rows in (heard.samples[0], heard.samples))

@@ -22,14 +22,15 @@ from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
 from ..scanner.scan import finished
 from ..scanner.scanner import Scanner
 from ..stream.playback import play
-from ._recording import add_progress_argument, add_recording_arguments, chosen_span, opened
+from ._classify_arguments import add_candidates_argument
+from ._recording import add_plot_argument, add_progress_argument, add_recording_arguments, chosen_span, opened
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
-    add = parser.add_argument_group("the scan").add_argument
-    add("--candidates", default="all", metavar="A,B", help="such as QPSK,2FSK (default: all)")
-    add(
+    group = parser.add_argument_group("the scan")
+    add_candidates_argument(group)
+    group.add_argument(
         "--max-signals",
         type=int,
         default=DEFAULT_MAX_SIGNALS,
@@ -40,13 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = output.add_argument
     add("--json", action="store_true", help="print one object per signal or burst, as each ends")
     add("--annotate", action="store_true", help="add the signals to the SigMF metadata")
-    add(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="IMAGE",
-        help="draw a waterfall with a box on each signal (default: FILE's name with .png)",
-    )
+    add_plot_argument(output, "a waterfall with a box on each signal")
     add_progress_argument(output)
 
 

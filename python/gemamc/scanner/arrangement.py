@@ -62,7 +62,7 @@ def _is_borrowed(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
     bursts = [
         other.time
         for other in boxes
-        if other.snr > 2 * box.snr
+        if (other.snr > 2 * box.snr or other.power > 2 * box.power)
         and 0 < box.time.share_in(other.time) < 0.9
         and _with_skirts(other).overlap(box.band) > box.band.width / 4
     ]
@@ -72,7 +72,7 @@ def _is_borrowed(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
     series = spectrogram.series(size, box.band, box.time)
     middles = (spectrogram.frames(size, box.time).start + 1 + np.arange(len(series))) * size / 2
     is_own = np.all([np.abs(middles - time.middle) > (time.width + size) / 2 for time in bursts], 0)
-    return bool(is_own.any() and series[is_own].mean() < box.noise * (1 + box.snr / 3))
+    return bool(is_own.any() and np.median(series[is_own]) < box.noise * (1 + box.snr / 3))
 
 
 def _touch(one: Box, other: Box, gap: float) -> bool:

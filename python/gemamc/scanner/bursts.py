@@ -48,16 +48,20 @@ def on_times(
     noise = float((floor.steady(size) if over_steady else floor.at(size))[bins].mean())
     rough = _mean(series, 16 / per_frame)
     excess = group.density if group else float(rough[inside].max()) - noise
+    lowest = float(np.sort(few := rough[:: len(rough) // 512 + 1])[len(few) // 10])
+    if lowest < noise + excess / 4:  # it is off at times, so a long spectrum understates it
+        excess = max(excess, float(np.percentile(rough[inside], 75)) - noise)
     level = noise + max(excess, spectrogram.faintest * noise)
     # A neighbour's skirt or a weaker signal may lie beneath the bursts.
-    lowest = float(np.sort(few := rough[:: len(rough) // 512 + 1])[len(few) // 10])
     if noise < lowest < level / 10:
         noise = lowest
     threshold = max(math.sqrt(noise * level), level / _FADE if over_steady else 0)
     needed = (_SWITCHING / 3 / ((threshold / noise) ** (1 / 3) - 1)) ** 2
     smoothing = max(1.0, needed / per_frame)
     is_on = _mean(series, smoothing) > threshold
-    gap = max(LONGEST_GAP / (group.pace if group else band.width / 2) * 2 / size, 2 * smoothing)
+    # A line may be only the carrier of faster keying, and must not bridge all the stretch.
+    gap = min(LONGEST_GAP / (group.pace if group else band.width / 2) * 2 / size, len(series) / 4)
+    gap = max(gap, 2 * smoothing)
     found = []
     edges = runs(is_on)
     is_break = edges[1:, 0] - edges[:-1, 1] > gap

@@ -18,6 +18,7 @@ from .spectrogram import Range, Spectrogram
 _MOST_SEARCHES = 512  # in one stretch
 _ROUNDS = 3
 _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
+_ROUGHLY = 0.3  # the same, after the last round
 _SURROUNDINGS = 32  # widths of a burst, within which its other parts are sought
 _FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs that are weaker
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
@@ -93,10 +94,10 @@ class Detector:
             if not near and sum(burst.width for burst in bursts) < time.width / 2:
                 self.floor.bursty += [bump.base for bump in group.bumps]
             for burst in bursts:
-                box, filled = self._box(burst, group), time.share_in(burst)
-                if self._is_known(box):
+                if self._is_known(box := self._box(burst, group)):
                     continue
-                if min(burst.share_in(time), filled) > _AGREED or (not rounds and filled > 0.5):
+                shared = min(burst.share_in(time), time.share_in(burst))
+                if shared > (_AGREED if rounds else _ROUGHLY):
                     self._add(box)
                 elif rounds and not self.is_exhausted:
                     self._search(burst, group.band, rounds - 1, over_steady)

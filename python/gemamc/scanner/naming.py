@@ -77,7 +77,7 @@ class Namer:
             needed = _MOST_WINDOWS * max(_SYMBOLS, expected.signal.least_symbols)
             count = round(needed * expected.signal.sps / look.channel.decimation)
             name = self._received(look, look.samples[:, :count], expected)
-            if name.modulation == expected.modulation and name.probability > 0.9:
+            if _confirms(name, expected, look.box):
                 return name
         # A survey's cost grows with its samples, and few signals need many.
         enough = round(_ENOUGH / per_sample * len(look.samples))
@@ -169,6 +169,20 @@ class Namer:
         yield from receiver.finish(short=True)
 
 
+def _confirms(name: Name, expected: Name, box: Box) -> bool:
+    """At another emitter's symbol rate, a dense constellation soaks up any signal, but poorly."""
+    if name.modulation != expected.modulation or name.probability <= 0.9:
+        return False
+    if name.snr_db is None or expected.snr_db is None or not name.signal:
+        return True
+    return name.snr_db > min(expected.snr_db, _promised(name.signal, box)) - _SHORTFALL_DB
+
+
+def _promised(signal: Signal, box: Box) -> float:
+    """The Es/N0 in dB, by the spectrum."""
+    return decibels(box.power * signal.sps / box.noise)
+
+
 def _is_carrier(box: Box) -> bool:
     return box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
 
@@ -178,7 +192,7 @@ def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
 
     Any sliver of a band roughly fits keying that is faster than it is wide, so that must fit well.
     """
-    promised = decibels(box.power * signal.sps / box.noise)
+    promised = _promised(signal, box)
     if box.band.width * signal.sps < 1:
         return snr_db < min(2 * _GOOD_FIT_DB, promised - _SHORTFALL_DB / 2)
     return snr_db < min(_GOOD_FIT_DB, promised - _SHORTFALL_DB)

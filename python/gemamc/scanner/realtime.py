@@ -66,7 +66,7 @@ class RealTimeScanner(Worker, Scanner):
     def _take_step(self) -> bool:
         """Naming comes first, until the backlog is half full. A look can wait; samples cannot."""
         is_behind = 2 * len(self._pending) >= self._backlog
-        if is_behind and self._in_a_row < self._backlog and self._examine_next(at_end=False):
+        if is_behind and 2 * self._in_a_row < self._backlog and self._examine_next(at_end=False):
             self._in_a_row += 1
             self._drop_stale_looks()
             self.results.extend(self._tracker.events(is_patient=False))

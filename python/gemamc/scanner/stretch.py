@@ -49,7 +49,7 @@ def examine(
 
     `shown` asks for a waterfall: its time, and the most rows.
     """
-    present = samples.any(axis=0) if len(samples) > 1 else samples[0] != 0
+    present = np.asarray(samples.any(axis=0) if len(samples) > 1 else samples[0] != 0)
     if np.count_nonzero(present) < LEAST_SAMPLES:
         return None
     first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())

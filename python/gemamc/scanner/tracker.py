@@ -83,10 +83,14 @@ class Tracker:
         return old.name._replace(signal=old.name.signal._replace(center=center))
 
     def events(self, is_patient: bool) -> Iterator[SignalEvent]:
-        """What is new. `is_patient` holds a start back while looks wait for the receiver."""
-        is_naming = is_patient and any(track.look for track in self.tracks)
+        """What is new. While looks wait for the receiver, starts are held back.
+
+        Unless `is_patient`, only those of bursts are: their ends would come too late to show.
+        """
+        is_naming = any(track.look for track in self.tracks)
         for track in list(self.tracks):
-            if (track.look and track.has_ended) or (is_naming and not track.is_examined):
+            is_held = is_naming and (is_patient or track.time.width < 2 * self._stretch)
+            if (track.look and track.has_ended) or (is_held and not track.is_examined):
                 continue
             if track in self._told or (_is_real(track) and not self.is_part_of_another(track)):
                 yield from self._news(track)
