@@ -23,7 +23,13 @@ from ..scanner.scan import finished
 from ..scanner.scanner import Scanner
 from ..stream.playback import play
 from ._classify_arguments import add_candidates_argument
-from ._recording import add_plot_argument, add_progress_argument, add_recording_arguments, chosen_span, opened
+from ._recording import (
+    add_plot_argument,
+    add_progress_argument,
+    add_recording_arguments,
+    chosen_span,
+    opened,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

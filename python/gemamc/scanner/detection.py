@@ -32,6 +32,7 @@ class Detector:
             spectrogram.level(*gains)
             self.floor = Floor(spectrogram)
         self._boxes: list[Box] = []
+        self._rough: list[Box] = []
         self._explained: list[tuple[Range, Range]] = []
         self._seen: list[tuple[Range, list[Range]]] = []
         self._searches = 0
@@ -64,6 +65,9 @@ class Detector:
                 self._search(burst, band, _ROUNDS - 1, over_steady=True)
                 self._explained.append((burst, band))
             self._explained.append(cell)
+        for box in self._rough:  # last, or a mixture of two bursts could displace one of them
+            if not self._is_known(box):
+                self._boxes.append(box)
         return arranged(self._boxes, self._spectrogram, self.floor)
 
     def _search(self, time: Range, near: Range | None, rounds: int, over_steady: bool) -> None:
@@ -97,8 +101,11 @@ class Detector:
                 if self._is_known(box := self._box(burst, group)):
                     continue
                 shared = min(burst.share_in(time), time.share_in(burst))
-                if shared > (_AGREED if rounds else _ROUGHLY):
+                if shared > _AGREED:
                     self._add(box)
+                elif not rounds and shared > _ROUGHLY:
+                    self._rough.append(box)
+                    self._explained.append((burst, box.band))
                 elif rounds and not self.is_exhausted:
                     self._search(burst, group.band, rounds - 1, over_steady)
         if near:

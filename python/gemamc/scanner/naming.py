@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..blind.locate import UNCLOCKED
 from ..blind.survey import Signal
+from ..blind.trial import CONVINCING
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
 from ..families.ofdm import find_prefix
@@ -28,6 +29,7 @@ _LEAST = 200.0  # independent samples, below which few signals are named
 _LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
+_THIN = CONVINCING / 2  # nats per symbol
 _PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
 _WITH_CARRIER = ("CW", "AM", "OOK", "FM")
 _CLEAR_SNR = 4.0
@@ -103,10 +105,12 @@ class Namer:
         return name
 
     def _received(self, look: Look, samples: Samples, expected: Name | None) -> Name:
-        summary, last = Summary(len(samples)), None
+        summary, last, gain = Summary(len(samples)), None, 0.0
         for result in self._results(look.channel, samples, expected):
             summary.add(result.message)
             last = result if result.signal else last
+            if (decision := result.decision).is_named and len(decision.symbols):
+                gain = max(gain, max(decision.log_likelihoods.values()) / len(decision.symbols))
             verdict = summary.evidence.verdict()
             is_expected = expected and expected.modulation == verdict.modulation
             is_settled = verdict.probability > _SETTLED or (
@@ -138,7 +142,8 @@ class Namer:
             )
         snr_db = summary.snr_db(verdict.modulation)
         is_exact_model = signal.has_clock or verdict.modulation == "CW"
-        if is_exact_model and snr_db is not None and _fits_badly(snr_db, signal, look.box):
+        is_thin = _is_sliver(signal, look.box) and signal.has_clock and gain < _THIN
+        if is_thin or (is_exact_model and snr_db and _fits_badly(snr_db, signal, look.box)):
             return Name(
                 reason=f"{verdict.modulation} is nearest, but fits badly: signals may overlap"
             )
@@ -187,13 +192,15 @@ def _is_carrier(box: Box) -> bool:
     return box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
 
 
-def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
-    """Whether a model takes for noise much of what stands clear of the noise.
+def _is_sliver(signal: Signal, box: Box) -> bool:
+    """Any band roughly fits keying that is faster than it is wide, so that must fit well."""
+    return box.band.width * signal.sps < 1
 
-    Any sliver of a band roughly fits keying that is faster than it is wide, so that must fit well.
-    """
+
+def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
+    """Whether a model takes for noise much of what stands clear of the noise."""
     promised = _promised(signal, box)
-    if box.band.width * signal.sps < 1:
+    if _is_sliver(signal, box):
         return snr_db < min(2 * _GOOD_FIT_DB, promised - _SHORTFALL_DB / 2)
     return snr_db < min(_GOOD_FIT_DB, promised - _SHORTFALL_DB)
 
