@@ -29,7 +29,6 @@ _LEAST = 200.0  # independent samples, below which few signals are named
 _LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
 _WIDEST_CARRIER = 400.0  # over the time for which it was seen
 _GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
-_THIN = CONVINCING / 2  # nats per symbol
 _PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
 _WITH_CARRIER = ("CW", "AM", "OOK", "FM")
 _CLEAR_SNR = 4.0
@@ -142,7 +141,7 @@ class Namer:
             )
         snr_db = summary.snr_db(verdict.modulation)
         is_exact_model = signal.has_clock or verdict.modulation == "CW"
-        is_thin = _is_sliver(signal, look.box) and signal.has_clock and gain < _THIN
+        is_thin = _is_sliver(signal, look.box) and signal.has_clock and gain < CONVINCING
         if is_thin or (is_exact_model and snr_db and _fits_badly(snr_db, signal, look.box)):
             return Name(
                 reason=f"{verdict.modulation} is nearest, but fits badly: signals may overlap"

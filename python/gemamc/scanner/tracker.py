@@ -113,6 +113,8 @@ class Tracker:
         is_near = track.band.joined(old.band).widened(reach).holds(box.band.middle)
         is_alike = 0.1 < box.power / old.power < 10
         is_piece = box.band.width < old.band.width * _ALIKE and box.power < _LOUDER * old.power
+        # One that starts beside a burst and outlasts it is another signal.
+        is_piece &= not max(old.time.low, resumed) < box.time.low < old.time.high < box.time.middle
         return (is_near and (is_alike or is_piece)) or (
             is_alike and box.band.holds(track.band.middle)
         )
