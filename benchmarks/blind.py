@@ -33,7 +33,7 @@ def outcome(rolloff, symbols, snr_db, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=50)
+    parser.add_argument("--trials", type=int, default=25)
     trials, total = parser.parse_args().trials, Counter()
     print("| roll-off | symbols | " + " | ".join(f"{snr_db} dB" for snr_db in SNRS_DB) + " |")
     print("| --- " * (2 + len(SNRS_DB)) + "|")

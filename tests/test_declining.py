@@ -7,6 +7,7 @@ import pytest
 
 from gemamc import Classifier, simulate
 from gemamc.constellations import DEFAULT_CANDIDATES
+from gemamc.families.linear import declining
 
 MODES = {"paper": Classifier(noise_power=1, max_cfo=0, max_lag=1), "default": Classifier()}
 every_mode = pytest.mark.parametrize("classifier", MODES.values(), ids=MODES)
@@ -79,6 +80,33 @@ def test_the_end_of_a_burst_is_not_an_inner_ring():
 
 def noise_like(x):
     return np.random.default_rng(5).normal(0, 0.5**0.5, (len(x), 2)) @ [1, 1j]
+
+
+def clear(name, snr_db, **more):
+    return simulate(name, snr_db=snr_db, num_symbols=256, fading=False, seed=1, **more).samples[0]
+
+
+def cut_short(x):
+    return np.concatenate([x[:650], noise_like(x[650:])])
+
+
+@pytest.mark.parametrize(
+    ("rule", "sps", "samples"),
+    [
+        (declining._idle_points, 4, clear("8QAM-star", 25)),
+        (declining._alternating, 1, clear("pi/4-DQPSK", 20, sps=1)),
+        (declining._excess_scatter, 4, clear("256QAM", 28)),
+        (declining._interrupted, 4, cut_short(clear("QPSK", 10))),
+    ],
+    ids=["idle points", "alternation", "scatter", "interruption"],
+)
+def test_no_rival_replaces_this_rule(rule, sps, samples, monkeypatch):
+    classifier = Classifier(sps, "all" if sps > 1 else "linear,OQPSK,MSK,2FSK,OOK,AM,FM,OFDM")
+    assert classifier.classify(samples).modulation == "unknown"
+    for table in ("_ALWAYS", "_WHEN_IN_DOUBT"):
+        rest = {test: why for test, why in getattr(declining, table).items() if test is not rule}
+        monkeypatch.setattr(declining, table, rest)
+    assert classifier.classify(samples).modulation in DEFAULT_CANDIDATES
 
 
 FAULTS = {

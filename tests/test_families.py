@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 from gemamc import Classifier, simulate
 from gemamc.constellations import FAMILY_POINTS
@@ -72,6 +73,14 @@ def test_fm_gives_its_deviation_and_message():
     assert decision.parameters["deviation"] == pytest.approx(0.4, rel=0.03)
     message = 0.4 * np.cos(2 * np.pi * 0.05 * (np.arange(300) + 4))
     assert np.corrcoef(decision.combined.real, message)[0, 1] > 0.98
+
+
+def test_fm_by_noise_is_seldom_taken_for_data():
+    white = np.random.default_rng(0).standard_normal((10, ALL.window_length(256)))
+    messages = signal.sosfilt(signal.butter(4, [0.004, 0.04], "band", output="sos"), white)
+    rows = 4 * np.exp(0.15j * np.cumsum(messages / messages.std(), axis=1))
+    said = [ALL.classify(x + window("noise", -100, 256).samples[0]).modulation for x in rows]
+    assert said.count("FM") >= 9
 
 
 def test_pulse_width_keying_needs_no_symbol_rate():

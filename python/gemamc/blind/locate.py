@@ -124,10 +124,13 @@ class _Search(Trials):
 
     def far_better_than(self, found: Location) -> Location | None:
         """A nameless reading, of which `found` explains only a slice or traces only the outline."""
-        whole = _clearest([found, *filter(found.overlaps, self.nameless)])
+        whole = max(filter(found.overlaps, self.nameless), key=_evidence, default=None)
         share = _IDLE_SLICE if found.is_idle and not found.has_slopes else _SLICE
-        share = 1.0 if found.echoes_db > -math.inf else share  # an equaliser can make it of others
-        return whole if 0 < found.evidence < share * whole.evidence else None
+        if found.modulation == "OQPSK":  # as in `_offset_or_keyed`
+            share = 1 - 2 * _TWIN_LEAD
+        if found.echoes_db > -math.inf:  # an equaliser makes it out of its twins too
+            share = 1 / _AS_GOOD
+        return whole if whole and 0 < found.evidence < share * whole.evidence else None
 
     def without_edges(self) -> Location | None:
         """PSK or QAM whose slopes a filter has cut off."""
@@ -275,7 +278,11 @@ def _offset_or_keyed(offset: Location, keyed: Location) -> Location:
 
 
 def _clearest(found: list[Location]) -> Location:
-    return max(found, key=lambda one: one.evidence)
+    return max(found, key=_evidence)
+
+
+def _evidence(found: Location) -> float:
+    return found.evidence
 
 
 def _is_like(extent: Region, other: Region) -> bool:

@@ -16,6 +16,8 @@ from ..settings import Settings
 
 _OVERSAMPLING = 4  # at which a cubic interpolates a band's edge to within -40 dB
 _SURE_DC = 14.0  # times the median bin; chance reaches it once in 16,000 windows
+# Weak PSK and QAM have half of their own score in steadiness, give or take 5 nats.
+_SHAPED_SHARE, _SHAPED_SCATTER = 0.6, 13.0
 _NARROWEST = 0.45  # half the least band in which a steady envelope is sought
 
 
@@ -76,6 +78,10 @@ class Steadiness(NamedTuple):
     """E|x|^4 / E^2|x|^2: 1 for a constant envelope, and 2 for Gaussian noise."""
     score: float
     """Roughly the log-likelihood ratio of that. Noise passes 6 about once in 1,000 windows."""
+
+    def exceeds(self, constellation: float) -> bool:
+        """Whether it is steadier than shaped symbols, whose `constellation` scores so, would be."""
+        return self.score > _SHAPED_SHARE * max(constellation, 0.0) + _SHAPED_SCATTER
 
     @property
     def snr(self) -> float:

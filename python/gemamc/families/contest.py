@@ -110,7 +110,10 @@ class Contest:
             if is_equalised
             or (is_binary and linear.best in family.twins)
             or (may_be_offset and family.passes_for_qam)
-            or (lead < _FAINT and not self._others.isdisjoint(family.names))
+            or (
+                lead < (_CONVINCING if family.has_carrier else _FAINT)
+                and not self._others.isdisjoint(family.names)
+            )
         ]
         if not suspects or self._settings.sps == 1 and not self._others:
             return ()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 from scipy.special import gammaln
 
 from ..kernels.jit import Array
@@ -92,9 +92,13 @@ def _followed_gain(samples: Array, waveform: Array) -> Array:
     """The gain (N, 1) of `waveform` in `samples`, (N, W), each from the symbols before it alone."""
     sums = np.einsum("nw,nw->n", samples, waveform.conj()).astype(np.complex128)
     energies = np.einsum("nw,nw->n", waveform, waveform.conj()).real.astype(np.float64)
+    latest = np.column_stack([np.append(0, sums[:-1]), np.append(0, energies[:-1])])
     best, least = sums, math.inf
     for memory in _MEMORIES:
-        past = lfilter([0, 1], [1, 1 / memory - 1], np.array([sums, energies]))
+        # One pole: past[n] = (1 - 1 / memory) past[n - 1] + latest[n].
+        past = solve_banded(
+            (1, 0), np.tile([[1], [1 / memory - 1]], len(sums)), latest, check_finite=False
+        ).T
         gain = past[0] / (past[1].real + 0.02 * energies.mean() + 1e-30)
         error = float(np.abs(gain) ** 2 @ energies - 2 * np.vdot(gain, sums).real)
         if error < least:

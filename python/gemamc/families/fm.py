@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..constellations import GROUPS
+from ..constellations import DEFAULT_CANDIDATES, GROUPS
 from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
@@ -32,6 +32,7 @@ _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limite
 _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
+_WEAK_SHARE = 0.45  # of a constellation's score; its own shaped symbols give a quarter
 _IMITATORS = set(GROUPS["all"]) - {"FM"}
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
@@ -43,7 +44,7 @@ class Fm(Family):
     names = ("FM",)
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
+        return signal.steadiness.exceeds(linear.scores[linear.best])
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         steadiness = signal.steadiness
@@ -97,13 +98,17 @@ class Fm(Family):
             message = (coherent.amplitude * rotation(cycles * places)).real
         # Symbols can trace a tone, but send one only at half their rate, as a preamble.
         is_preamble = abs(cycles * rate - 0.5) < 0.02
+        replaces = dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0)
+        if objection == _WEAK:
+            replaces = dict.fromkeys(DEFAULT_CANDIDATES, _WEAK_SHARE)
         return Explanation(
             scores={"FM": evidence},
             snr=rate / (2 * noise + 1e-9),
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
-            replaces=dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0),
+            is_nameless=objection == _WEAK,
+            replaces=replaces,
             cfo=center * rate / math.tau,
         )
 
@@ -146,6 +151,8 @@ def _coherent_tone(signal: FusedSignal) -> _Tone | None:
     # The steps give the sine of the turn, and so understate a wide deviation.
     line *= rate / (math.tau * power)
     phase = (line * rotation(frequency * times)).imag / (math.tau * frequency)
+    if math.tau * phase.std() < _LEAST_SWING / 2:
+        return None
     scales = np.arange(0.8, 2.0, max(0.02, 0.05 / (phase.std() + 0.1)))
     lines = np.abs(
         fft.fft(values * rotation(-scales[:, None] * phase), fft.next_fast_len(3 * count))

@@ -11,7 +11,8 @@ from ..dsp.lines import local_mean, moving_mean
 from ..kernels.jit import Array
 
 _LEAST_KURTOSIS = 2.0  # levels and sweeps have 1 to 1.8, two tones 2.25, and noise or speech 3 up
-_NOISE_LIKE, _DEVIATIONS = 2.6, 2.5  # blurred levels have less than noise, if that is no chance
+_BLURRED = (2.3, 2.6)  # blurred levels have less than the first, and may have up to the second,
+_DEVIATIONS = 2.5  # where noise would lie this far above them
 _STEPPED = 3.0  # times that, for the slope of a message that moves in steps
 _PURE = 0.9  # of the power in one tone; a square wave has 0.81, and a sawtooth 0.61
 _LEAST_CYCLES = 2.0  # of a tone; fewer could be a sweep
@@ -60,11 +61,9 @@ def is_digital(message: Array) -> bool:
     if spectrum[spectrum > 6 * smooth].sum() > _TONAL * spectrum.sum():
         return False
     independent = 2 * float(smooth.sum()) ** 2 / float(smooth @ smooth)
-    if kurtosis < min(_NOISE_LIKE, 3 - _DEVIATIONS * math.sqrt(24 / independent)):
+    if kurtosis < np.clip(3 - _DEVIATIONS * math.sqrt(24 / independent), *_BLURRED):
         return True
     squares = np.diff(message) ** 2
-    lines = np.abs(fft.rfft(squares - squares.mean())) ** 2
-    heights = (lines / (local_mean(lines, _NEIGHBOURS) + 1e-3 * lines.mean() + 1e-30))[
-        count // 40 :
-    ]
-    return bool(heights.max() > math.log(count) + _CLOCK)
+    lines = np.abs(fft.rfft(squares)[1:]) ** 2
+    level = local_mean(lines, _NEIGHBOURS) + 1e-3 * lines.mean() + 1e-30
+    return bool((lines / level)[count // 40 :].max() > math.log(count) + _CLOCK)

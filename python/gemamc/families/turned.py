@@ -25,7 +25,7 @@ _TURN = 1 / 8  # cycles per symbol
 _LEAD = 4.5  # nats; the spectrum's centre then lies three deviations from QPSK's carrier
 _MSK_SPILL = 0.18  # of a symbol into each neighbour, through a root-raised-cosine filter
 _FILTERS = 0.035  # by which a radio's own filters change that
-_OVERLAPPING = "MSK or pi/2-BPSK, too weak to tell which: use longer windows, or add sensors"
+_OVERLAPPING = "MSK or pi/2-BPSK: noise or echoes hide which; use longer windows, or add sensors"
 
 
 class TurnedTwin:

@@ -35,9 +35,8 @@ class Fsk(Family):
     names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        if find_stagger(signal, 1):
-            return True
-        return signal.steadiness.score > max(_STEADY, linear.scores[linear.best])
+        is_steadier = signal.steadiness.exceeds(linear.scores[linear.best])
+        return is_steadier or find_stagger(signal, 1) is not None
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         if signal.sps < 1.15:
