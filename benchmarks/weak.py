@@ -41,7 +41,7 @@ def hits(classifier: Classifier, windows: list[SimulatedWindow]) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--streams", type=int, default=1000, help="at each level")
+    parser.add_argument("--streams", type=int, default=600, help="at each level")
     count, classifier = parser.parse_args().streams, RADIOS.classifier()
     print("| Es/N0 | Bound, % | Loss of one window | Loss on a stream |\n" + "| --- " * 4 + "|")
     rows, variance = {}, 0.0
