@@ -30,6 +30,7 @@ _WORTH_A_ROUND = 0.01  # nats per symbol
 _MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
 _HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
 _DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
+_NOISE_PASSED = 4.0  # times what white noise would give; at two per symbol it is not white
 CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
 _MIXED = 0.15  # squared correlation with a neighbour; two equal shares of a symbol give 0.25
 _MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
@@ -40,36 +41,71 @@ class EchoFit(NamedTuple):
     scores: Scores
     channel: ChannelEstimate
     parameters: dict[str, float]
+    most_noise: float
+    """The scatter that the noise through the filter, and some distortion, can explain."""
+
+    @property
+    def is_explained(self) -> bool:
+        return self.scores.fit.state.noise < self.most_noise
+
+
+class _Source(NamedTuple):
+    """Where one start has led."""
+
+    fit: EchoFit
+    worth: float
+    weights: Array
+    """The filter of its first round."""
 
 
 def fit_echoes(aligned: FlatFit) -> EchoFit | None:
-    """Equalise from the better of the flat fit and a blind start; None if that does not pay."""
+    """Equalise from the better of the flat fit and a blind start; None if that does not pay.
+
+    Of two sources, the emitter is the stronger, unless only the other fits a constellation.
+    """
     count, alphabets, refined = aligned.length, aligned.model.alphabets, aligned.fit.channel
     flat = scores_of(aligned.raced)
     # The flat fit's offsets between the sensors hold even where its symbols do not.
     shift = float(refined.cfos[0]) - aligned.first_cfo
     clock = refined.clock if flat.values[flat.best] > _MARGIN else aligned.first_clock
     channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
-    current = _Round(aligned, channel.strongest(MOST_SENSORS))
-    taps = len(current.snapshots.white)
-    if not 0 < 3 * taps < current.snapshots.mass:
+    start = _Round(aligned, channel.strongest(MOST_SENSORS))
+    taps = len(start.snapshots.white)
+    if not 0 < 3 * taps < start.snapshots.mass:
         return None
-    to_beat = max(0.0, _worth(flat, memory_cost=0.0)) + _MARGIN + taps
-    blind = current.snapshots.blind_outputs(current.belief.reach)
-    tried = (score_candidates(aligned.model, current.stream(output, 0.5)) for output in blind)
-    scores = max(tried, key=_worth)
+    least = _MARGIN + taps
+    to_beat = math.inf if aligned.is_steady else max(0.0, _worth(flat, memory_cost=0.0)) + least
+    scores = start.blind()
     if _worth(scores) - taps < _worth(flat):
         scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
-    best, highest = None, -math.inf
+    first = _followed(aligned, start, scores, least if aligned.is_steady else to_beat)
+    is_alone = first.fit.is_explained and "interference_db" not in first.fit.parameters
+    if len(channel.members) > 1 and (aligned.is_steady or not is_alone):
+        share, rest = start.snapshots.split(first.weights)
+        sources = [(share, first)]
+        is_emitter = share > 0.5 and first.fit.is_explained and first.worth > to_beat
+        if len(rest) > start.reach and not is_emitter:
+            sources.append((1 - share, _followed(aligned, start, start.blind(rest), least)))
+        for share, source in sorted(sources, key=lambda entry: -entry[0]):
+            # The flat fit is to the stronger one, and no measure for the other.
+            if source.fit.is_explained and source.worth > (to_beat if share > 0.5 else least):
+                return source.fit
+    return first.fit if first.worth > to_beat else None
+
+
+def _followed(aligned: FlatFit, current: _Round, scores: Scores, to_beat: float) -> _Source:
+    """Alternate the filter and the `scores` for as long as that gains."""
+    count, highest = aligned.length, -math.inf
+    tried: list[_Source] = []
     for _ in range(_MOST_ROUNDS):
-        leader, (weights, stream) = scores.best, current.equalised(scores)
+        leader, (weights, stream, passed) = scores.best, current.equalised(scores)
         scores = score_candidates(aligned.model, stream)
         # Symbols at the ends are lost to the filter, which is no fault of the model.
         value = _worth(scores) * count / current.snapshots.mass
         channel, parameters, has_moved = current.refined(weights, scores)
-        gained, state = value - highest, scores.fit.state
-        if gained > 0:
-            best, highest = EchoFit(stream, scores, channel, parameters), value
+        noise, gained, highest = scores.fit.state.noise, value - highest, max(value, highest)
+        fit = EchoFit(stream, scores, channel, parameters, _NOISE_PASSED * passed + _DISTORTION)
+        tried.append(_Source(fit, value, tried[0].weights if tried else weights))
         if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - _MARGIN:
             break
         if has_moved:
@@ -77,9 +113,9 @@ def fit_echoes(aligned: FlatFit) -> EchoFit | None:
             current = _Round(aligned, channel)
             if not 0 < 3 * len(current.snapshots.white) < current.snapshots.mass:
                 break
-        elif leader == scores.best and alphabets[leader].spacing ** 2 > CLEAR * state.noise:
+        elif leader == scores.best and aligned.model.alphabets[leader].spacing ** 2 > CLEAR * noise:
             break
-    return best if highest > to_beat else None
+    return max(tried, key=lambda source: source.worth)
 
 
 def equalised_stream(
@@ -137,7 +173,7 @@ class _Round:
         model, members, count = aligned.model, channel.members, aligned.length
         self.channel, self._model, self._count = channel, model, count
         longest = min(_MOST_REACH / len(members) ** 0.2, count / _SYMBOLS_PER_REACH)
-        self._reach = reach = max(2, round(longest / len(members) ** 0.5))
+        self.reach = reach = max(2, round(longest / len(members) ** 0.5))
         layout = model.layout(aligned.window.length, 3 * reach + 16)
         bank, power = filtered(
             aligned.window.samples[members], aligned.dc[members], channel.cfos, tuple(model.traits),
@@ -169,20 +205,28 @@ class _Round:
     def stream(self, output: Array, noise: float) -> Combination:
         return equalised_stream(output, self.snapshots.valid, self._count, noise, self.belief)
 
-    def equalised(self, scores: Scores) -> tuple[Array, Combination]:
-        """The filter and its output, after a few EM steps with the leader's points."""
+    def blind(self, within: Array | None = None) -> Scores:
+        outputs = self.snapshots.blind_outputs(self.belief.reach, within)
+        return max(
+            (score_candidates(self._model, self.stream(z, 0.5)) for z in outputs), key=_worth
+        )
+
+    def equalised(self, scores: Scores) -> tuple[Array, Combination, float]:
+        """After a few EM steps with the leader's points: the filter, its output, and the share of
+        that which white noise would make."""
         for step in range(_EM_STEPS):
             weights, output = self.snapshots.fitted(_targets(scores.fit))
             stream = self.stream(output, scores.fit.state.noise)
             if step < _EM_STEPS - 1:
                 scores = step_again(self._model, stream, scores)
-        return weights, stream
+        power = np.vdot(output, output).real / self.snapshots.mass + 1e-30
+        return weights, stream, float(np.vdot(weights, weights).real / power)
 
     def refined(
         self, weights: Array, scores: Scores
     ) -> tuple[ChannelEstimate, dict[str, float], bool]:
         """The sensors' channels; what they show; and whether they have moved enough to matter."""
-        channel, model, reach, fit = self.channel, self._model, self._reach, scores.fit
+        channel, model, reach, fit = self.channel, self._model, self.reach, scores.fit
         sent = _complex(fit.work, SOFT_X, SOFT_Y) * _complex(fit.work, COS, SIN)
         found = measure_responses(
             self._outputs[:, 2 * reach : -2 * reach], sent, float(fit.work[SOFT_ENERGY].sum()),

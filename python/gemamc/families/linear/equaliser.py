@@ -18,6 +18,7 @@ from ...dsp.peaks import vertex
 from ...kernels.jit import Array
 
 _LEAST_EIGENVALUE = 1e-4  # of the mean, near the precision of float32
+_FOREIGN = 0.2  # of a direction's power that one source may explain, if it is to be another's
 _BLIND_STEPS = 20
 _DAMPING = 0.4  # keeps the steps away from peaks of kurtosis, which a few strong samples make
 _IMPROPER = 25.0  # nats; chance reaches about 12 in a search of all lags and offsets
@@ -33,7 +34,7 @@ class Snapshots:
         `valid`, (N,), is 1 for the symbols whose neighbours the window holds, and else 0.
         """
         self.valid, self.mass = valid, float(valid.sum()) + 1e-9
-        self.taps = 4 * reach + 1
+        self._outputs, self.taps = outputs, 4 * reach + 1
         spans = sliding_window_view(outputs, self.taps, axis=1)[:, ::2].transpose(0, 2, 1)
         stacked = np.multiply(spans, valid, order="C").reshape(-1, len(valid))
         covariance = scipy.linalg.blas.cherk(1 / self.mass, stacked.T, trans=2).conj()
@@ -41,10 +42,10 @@ class Snapshots:
         noise = 2 * (1 + (len(stacked) / 2 / self.mass) ** 0.5) ** 2
         typical = float(covariance.diagonal().real.mean())
         least = min(max(noise, _LEAST_EIGENVALUE * typical), typical / 2)
-        values, self._vectors = scipy.linalg.eigh(
+        self._powers, self._vectors = scipy.linalg.eigh(
             covariance, lower=False, check_finite=False, subset_by_value=(least, np.inf)
         )
-        self._whitener = self._vectors / np.sqrt(values)
+        self._whitener = self._vectors / np.sqrt(self._powers)
         self.white = self._whitener.conj().T @ stacked
         """(directions, N)."""
         leverage = (self.white.real**2 + self.white.imag**2).sum(axis=0) / self.mass
@@ -60,13 +61,31 @@ class Snapshots:
         output = (weights.conj() @ self.white - self._leverage * targets) / (1 - self._leverage)
         return (self._whitener @ weights).conj().reshape(-1, self.taps), output
 
-    def blind_outputs(self, most_offset: float) -> list[Array]:
-        """The outputs with the lowest kurtosis, for complex symbols, real ones, or both."""
+    def split(self, weights: Array) -> tuple[float, Array]:
+        """The share of the power from the source that the filter of these `weights` passes; and
+        the directions of `white`, as rows, that it leaves to other sources."""
+        pairs = zip(self._outputs, weights.conj(), strict=True)
+        source = np.pad(sum(np.correlate(row, own) for row, own in pairs), self.taps)
+        delayed = sliding_window_view(source, 2 * len(self.valid))[:, ::2] * self.valid
+        gram, shared = delayed @ delayed.conj().T, self.white @ delayed.conj().T
+        gram += _LEAST_EIGENVALUE * gram.diagonal().real.max() * np.eye(len(gram)) + 1e-20
+        explained = shared @ np.linalg.solve(gram, shared.conj().T) / self.mass
+        parts, directions = np.linalg.eigh(explained)
+        share = explained.diagonal().real @ self._powers / self._powers.sum()
+        return float(share), directions[:, parts < _FOREIGN].conj().T.astype(np.complex64)
+
+    def blind_outputs(self, most_offset: float, within: Array | None = None) -> list[Array]:
+        """The outputs with the lowest kurtosis, for complex symbols, real ones, or both.
+
+        They may be sought only `within` some directions.
+        """
         sensors = len(self._vectors) // self.taps
         places = np.arange(-2, 4) if sensors == 1 else np.arange(2)
         rows = (np.arange(sensors)[:, None] * self.taps + self.taps // 2 + places).ravel()
-        starts = self._vectors[rows]
-        output = _least_kurtosis(self.white, starts, self.mass, improper=False)
+        white, starts = self.white, self._vectors[rows]
+        if within is not None:
+            white, starts = within @ white, starts @ within.conj().T
+        output = _least_kurtosis(white, starts, self.mass, improper=False)
         # BPSK's s[n] + j s[n - 1] is as steady as s[n]. Only E[z^2], once tuned, tells them apart.
         lags = np.arange(self.taps // 2)[:, None] + np.arange(len(output))
         products = output * np.concatenate([output, np.zeros(self.taps, output.dtype)])[lags]
@@ -77,7 +96,7 @@ class Snapshots:
             return [output]
         offset = (column + vertex(heights[row], column) - heights.shape[1] // 2) * step / 2
         carrier = np.exp(2j * np.pi * offset * np.arange(len(output))).astype(np.complex64)
-        real = _least_kurtosis(self.white / carrier, starts, self.mass, improper=True) * carrier
+        real = _least_kurtosis(white / carrier, starts, self.mass, improper=True) * carrier
         return [real] if nats > _IMPROPER else [real, output]
 
 
@@ -95,5 +114,5 @@ def _least_kurtosis(white: Array, filters: Array, mass: float, improper: bool) -
         if improper:
             cubes = cubes - z.conj() * ((z * z).sum(axis=1, keepdims=True) / np.float32(mass))
         fourth = (power * power).sum(axis=1, keepdims=True) / np.float32(mass)
-        filters = (np.maximum(fourth, 2) + _DAMPING) * filters - cubes @ adjoint
+        filters = (np.maximum(2 * fourth - 2, 2) + _DAMPING) * filters - cubes @ adjoint
     return np.asarray(z[(cubes * z.conj()).real.sum(axis=1).argmin()])

@@ -26,7 +26,6 @@ _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
 _MISFIT_BIAS = 0.04  # nats per symbol; it is what separates dense QAM from its neighbours
 _ECHO_SHARE = 0.02  # nats per symbol, beyond chance: less is not worth an equaliser
-_STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
 
 
 def fit_window(
@@ -94,8 +93,12 @@ def _with_or_without_dc(fitted: Callable[[float], FlatFit], excess: Array) -> Fl
 def _is_unexplained(flat: FlatFit, suspect: bool) -> bool:
     """Whether the flat fit leaves signs of echoes or of an interferer."""
     fit = flat.fit
-    if fit.midway_kurtosis < _STEADY_ENVELOPE or flat.length < LEAST_SYMBOLS or not is_present(fit):
+    if not fit.midway_kurtosis or flat.length < LEAST_SYMBOLS or not is_present(fit):
         return False
+    if (
+        flat.is_steady
+    ):  # a tone or FM may hide the emitter, if the sensors differ beyond their noise
+        return flat.trusted and not fit.noise_doubt and fit.most_noise > INTERFERED**2 * flat.floor
     if suspect or flat.echo_evidence > ECHO_EVIDENCE + _ECHO_SHARE * flat.length:
         return True
     if not flat.trusted:
@@ -134,13 +137,16 @@ def _tempered(fit: Fit, flat: FlatFit) -> Fit:
 def _with(flat: FlatFit, found: EchoFit | None) -> Fit:
     if found is None:
         return flat.fit
-    stream, scores, channel, parameters = found
+    stream, scores, channel, parameters, most_noise = found
     description = describe(stream, scores, flat.layout.edge, 0.0, 0.0)
     fit = Fit(
         scores.values.tolist(), scores.best, channel, flat.fit.heard, parameters, *description
     )
-    # An equaliser could carve transitions into a steady envelope.
-    fit = fit._replace(midway_kurtosis=flat.fit.midway_kurtosis)
+    # An equaliser could carve transitions into a steady envelope, unless that is an interferer's.
+    if parameters.get("interference_db", 0.0) <= 0:
+        fit = fit._replace(midway_kurtosis=flat.fit.midway_kurtosis)
+    if "interference_db" in parameters and not found.is_explained:  # it has not been nulled
+        return fit._replace(most_noise=most_noise, noise_doubt=0.0)
     if fit.noise < flat.fit.most_noise * _CLEAN:
         most_noise = max(fit.noise, flat.fit.most_noise)
         fit = fit._replace(most_noise=most_noise, noise_doubt=flat.fit.noise_doubt)

@@ -28,6 +28,7 @@ from .spectrum import NoiseFloors, View
 LEAST_SYMBOLS = 64  # for an equaliser
 WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 ECHO_EVIDENCE = 48.0  # nats from 8 lags, each counted twice; chance passes it once in 10,000
+_STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
 _MOST_PASSES = 3
 _NOT_GIVEN = np.zeros(0)
 
@@ -54,6 +55,11 @@ class FlatFit(NamedTuple):
     """and as the floors give it, if they are `trusted`."""
     trusted: bool
     echo_evidence: float
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the envelope is too steady for shaped symbols."""
+        return self.fit.midway_kurtosis < _STEADY_ENVELOPE
 
     @property
     def carrier(self) -> Carrier:

@@ -59,4 +59,4 @@ def last_part(whole: EchoFit, long: FlatFit, own: FlatFit) -> EchoFit:
         delays=channel.delays + (round(lead) - lead + channel.clock * lead / 2),
         noise=channel.noise * scales**2,
     )
-    return EchoFit(stream, score_candidates(model, stream), channel, whole.parameters)
+    return whole._replace(stream=stream, scores=score_candidates(model, stream), channel=channel)
