@@ -71,6 +71,31 @@ def test_streams_are_aligned_and_their_rate_found(channel):
     assert all(sensor.used for sensor in last.sensors)
 
 
+def beside(name, other, decibels):
+    """Four sensors that also hear the waveform `other`, each with its own phase."""
+    sent = simulate(name, num_sensors=4, num_symbols=1024, snr_db=20, fading=False, seed=3).samples
+    other = other[: sent.shape[1]] * sent.std() * 10 ** (decibels / 20) / np.abs(other).mean()
+    return sent + np.exp(1j * np.array([[0.0], [2.0], [-1.5], [0.7]])) * other
+
+
+def qpsk(sps):
+    return simulate("QPSK", sps=sps, num_symbols=1100, snr_db=60, fading=False).samples[0]
+
+
+@pytest.mark.parametrize("kind", ["a tone", "FM", "slower QPSK", "weaker QPSK"])
+def test_a_steadier_interferer_is_not_taken_for_the_emitter(kind):
+    time = np.arange(4200)
+    other, decibels = {
+        "a tone": (np.exp(0.3j * time), 10),
+        "FM": (np.exp(2j * np.sin(0.11 * time) + 3j * np.sin(0.037 * time)), 10),
+        "slower QPSK": (qpsk(4.8), 10),
+        "weaker QPSK": (qpsk(4), -5),
+    }[kind]
+    decision = Classifier().classify(beside("16QAM", other, decibels))
+    assert decision.modulation == "16QAM"
+    assert decision.parameters["interference_db"] == pytest.approx(decibels, abs=2)
+
+
 def test_a_band_whose_edges_are_cut():
     window = simulate("64QAM", sps=7 / 3, rolloff=0.12, num_symbols=4000, snr_db=35, fading=False)
     noise = np.random.default_rng(0).standard_normal((1, 2 * window.samples.shape[1])).view(complex)
