@@ -83,3 +83,14 @@ def test_meteor_markers_come_at_one_spacing_and_one_turn(recordings, tmp_path):
     word = np.array([2.0 * int(bit) - 1 for bit in marker]).view(complex) / 2**0.5
     likeness = np.correlate(np.fromfile(output, np.complex64), word).real / len(word)
     assert np.diff(np.flatnonzero(likeness > 0.75)).tolist() == [8192] * 8
+
+
+def test_a_slip_is_annotated_within_its_lock(tmp_path):
+    np.delete(heard(SENT, SENT, snr_db=16)[0], 6000).tofile(tmp_path / "a.cf32")
+    meta, word = tmp_path / "out.sigmf-meta", ",".join(map(str, SENT[:24]))
+    flags = [*RATES, f"--sync-word={word}", "-o", str(meta)]
+    assert main(["demodulate", str(tmp_path / "a.cf32"), *flags]) == 0
+    start, _, slip, *_ = json.loads(meta.read_text())["annotations"]
+    assert slip["core:label"] == "slip"
+    assert slip["core:sample_start"] == pytest.approx(1500, abs=32)
+    assert start["core:sample_count"] == pytest.approx(3000, abs=2)
