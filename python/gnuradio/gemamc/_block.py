@@ -45,6 +45,18 @@ class Block(Kept, gr.basic_block):
         getattr(gr.logger(self.alias()), level)(text)
 
 
+class Configurable(Block):
+    def configure(self, **changes: Any) -> None:
+        raise NotImplementedError
+
+    def configure_or_log(self, **changes: Any) -> None:
+        """`configure` for GRC's callbacks, where an exception would abort the application."""
+        try:
+            self.configure(**changes)
+        except ValueError as error:
+            self.log("warn", f"change ignored: {error}")
+
+
 def _connecting_flowgraph() -> Any:
     frame = inspect.currentframe()
     while frame:

@@ -10,10 +10,10 @@ import pmt
 
 from gemamc.simulator import Channel, Source
 
-from ._block import WORK_DONE, Block
+from ._block import WORK_DONE, Configurable
 
 
-class SimulationBlock(Block):
+class SimulationBlock(Configurable):
     """Sends what a simulator makes to one port per sensor."""
 
     def __init__(
@@ -30,13 +30,6 @@ class SimulationBlock(Block):
     def configure(self, **changes: Any) -> None:
         """Change any keywords from the next fading block on. A ValueError changes nothing."""
         self._simulator.update(**changes)
-
-    def configure_or_log(self, **changes: Any) -> None:
-        """`configure` for GRC's callbacks, where an exception would abort the Qt application."""
-        try:
-            self.configure(**changes)
-        except ValueError as error:
-            self.log("warn", f"change ignored: {error}")
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         self.configure(snr_db=snr_db)

@@ -13,6 +13,7 @@ from gemamc.stream.realtime import RealTimeReceiver
 from gemamc.stream.receiver import Receiver, Report
 
 from . import _messages
+from ._block import Configurable
 from ._receiving import ReceivingBlock
 
 _DECISION = pmt.intern("decision")
@@ -20,7 +21,7 @@ _SYMBOLS = pmt.intern("symbols")
 _CONFIG = pmt.intern("config")
 
 
-class gem_amc_sink(ReceivingBlock):
+class gem_amc_sink(ReceivingBlock, Configurable):
     """Names the modulation on `num_sensors` streams of one emitter, a window at a time.
 
     Ports: `decision` sends a dictionary per window, `symbols` a PDU, and `config` takes a
@@ -91,13 +92,6 @@ class gem_amc_sink(ReceivingBlock):
         with self._configuring:
             options = self._options
             self._options = Options(options.num_sensors, {**options.given, **changes})
-
-    def configure_or_log(self, **changes: Any) -> None:
-        """`configure` for GRC's callbacks, where an exception would abort the application."""
-        try:
-            self.configure(**changes)
-        except ValueError as error:
-            self.log("warn", f"change ignored: {error}")
 
     def start(self) -> bool:
         self._wants_symbols = not pmt.is_null(self.message_subscribers(_SYMBOLS))

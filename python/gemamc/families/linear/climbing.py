@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,9 @@ BEST, START = np.array([0, len(State._fields)], np.int64)
 VALUE, COST, HEIGHT, VARIANCE, _RESTLESSNESS, _INFORMATION = range(2 * START, 2 * START + 6)
 RADIAL, LEVEL, HARMONICS, STAGE, COLUMNS = range(_INFORMATION + 1, _INFORMATION + 6)
 # As NumPy's integers, since numba would compile a function again for each literal that it is given.
-NONE, ONE, _TWO = np.arange(3, dtype=np.int64)
-GUESSED, PASSED, SETTLED = np.arange(1, 4, dtype=np.int64)
+_COUNTS: Any = np.arange(4, dtype=np.int64)
+NONE, ONE, _TWO = _COUNTS[:3]
+GUESSED, PASSED, SETTLED = _COUNTS[1:]
 
 
 class Course(NamedTuple):
