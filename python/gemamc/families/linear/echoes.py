@@ -7,33 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.filtering import KNOTS, coverage, sample
-from ...kernels.gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
+from ...kernels.gem import COS, SIN
 from ...kernels.jit import Array
-from ...kernels.lanes import padded
-from .carrier import Belief, belief_of
 from .channel import ChannelEstimate
-from .equaliser import Snapshots
 from .flat import FlatFit
-from .grouping import filtered
-from .matched_filter import symbol_bank
-from .responses import measure_responses
-from .scoring import CandidateFit, Combination, Scores, score_candidates, scores_of, step_again
+from .rounds import DISTORTION, MARGIN, WORTH_A_ROUND, Round, complex_row, worth
+from .scoring import Combination, Scores, score_candidates, scores_of
 
 MOST_SENSORS = 8  # the strongest; the cost grows with the cube of their number
-INTERFERED = 1.6  # times the noise floor, which is more than a real floor's ripple
-_SYMBOLS_PER_REACH = 40  # for one sensor; the filter's own noise is then about a tenth of the rest
-_MOST_REACH = 16  # symbols either way, for one sensor; several can do with less
 _MOST_ROUNDS = 4
-_EM_STEPS = 4
-_WORTH_A_ROUND = 0.01  # nats per symbol
-_MARGIN = 12.0  # nats over the flat fit for the starts that were tried, and one for each tap
-_HIDDEN_FLOOR = 1e-3  # of a sensor's power, where its noise cannot be seen
-_DISTORTION = 0.03  # of the signal's power, that may be left with no interferer
 _NOISE_PASSED = 4.0  # times what white noise would give; at two per symbol it is not white
 CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
-_MIXED = 0.15  # squared correlation with a neighbour; two equal shares of a symbol give 0.25
-_MOST_SLIP = 0.1  # cycles or symbols over a window; it keeps a faint sensor's offset where it is
 
 
 class EchoFit(NamedTuple):
@@ -67,16 +51,16 @@ def fit_echoes(aligned: FlatFit) -> EchoFit | None:
     flat = scores_of(aligned.raced)
     # The flat fit's offsets between the sensors hold even where its symbols do not.
     shift = float(refined.cfos[0]) - aligned.first_cfo
-    clock = refined.clock if flat.values[flat.best] > _MARGIN else aligned.first_clock
+    clock = refined.clock if flat.values[flat.best] > MARGIN else aligned.first_clock
     channel = refined._replace(cfos=refined.cfos - shift, clock=clock)
-    start = _Round(aligned, channel.strongest(MOST_SENSORS))
+    start = Round(aligned, channel.strongest(MOST_SENSORS))
     taps = len(start.snapshots.white)
     if not 0 < 3 * taps < start.snapshots.mass:
         return None
-    least = _MARGIN + taps
-    to_beat = math.inf if aligned.is_steady else max(0.0, _worth(flat, memory_cost=0.0)) + least
+    least = MARGIN + taps
+    to_beat = math.inf if aligned.is_steady else max(0.0, worth(flat, memory_cost=0.0)) + least
     scores = start.blind()
-    if _worth(scores) - taps < _worth(flat):
+    if worth(scores) - taps < worth(flat):
         scores = _retuned(flat, flat.fit.state.cfo - alphabets[flat.best].turn - shift, count)
     first = _followed(aligned, start, scores, least if aligned.is_steady else to_beat)
     is_alone = first.fit.is_explained and "interference_db" not in first.fit.parameters
@@ -93,7 +77,7 @@ def fit_echoes(aligned: FlatFit) -> EchoFit | None:
     return first.fit if first.worth > to_beat else None
 
 
-def _followed(aligned: FlatFit, current: _Round, scores: Scores, to_beat: float) -> _Source:
+def _followed(aligned: FlatFit, current: Round, scores: Scores, to_beat: float) -> _Source:
     """Alternate the filter and the `scores` for as long as that gains."""
     count, highest = aligned.length, -math.inf
     tried: list[_Source] = []
@@ -101,16 +85,16 @@ def _followed(aligned: FlatFit, current: _Round, scores: Scores, to_beat: float)
         leader, (weights, stream, passed) = scores.best, current.equalised(scores)
         scores = score_candidates(aligned.model, stream)
         # Symbols at the ends are lost to the filter, which is no fault of the model.
-        value = _worth(scores) * count / current.snapshots.mass
+        value = worth(scores) * count / current.snapshots.mass
         channel, parameters, has_moved = current.refined(weights, scores)
         noise, gained, highest = scores.fit.state.noise, value - highest, max(value, highest)
-        fit = EchoFit(stream, scores, channel, parameters, _NOISE_PASSED * passed + _DISTORTION)
+        fit = EchoFit(stream, scores, channel, parameters, _NOISE_PASSED * passed + DISTORTION)
         tried.append(_Source(fit, value, tried[0].weights if tried else weights))
-        if gained < _WORTH_A_ROUND * count or highest < to_beat / 2 - _MARGIN:
+        if gained < WORTH_A_ROUND * count or highest < to_beat / 2 - MARGIN:
             break
         if has_moved:
             scores = _retuned(scores, float(channel.cfos[0] - current.channel.cfos[0]), count)
-            current = _Round(aligned, channel)
+            current = Round(aligned, channel)
             if not 0 < 3 * len(current.snapshots.white) < current.snapshots.mass:
                 break
         elif leader == scores.best and aligned.model.alphabets[leader].spacing ** 2 > CLEAR * noise:
@@ -118,157 +102,11 @@ def _followed(aligned: FlatFit, current: _Round, scores: Scores, to_beat: float)
     return max(tried, key=lambda source: source.worth)
 
 
-def equalised_stream(
-    output: Array, valid: Array, count: int, noise: float, belief: Belief
-) -> Combination:
-    """An equaliser's `output` for the scorer. `noise` is only a guess."""
-    scale = math.sqrt(valid.sum() / (np.vdot(output, output).real + 1e-30))
-    bank = symbol_bank(output * scale, 2, len(output) + 4)
-    return Combination(bank, valid, count, 0.0, noise, 1.0, False, belief, False)
-
-
-def _complex(work: Array, real: int, imag: int) -> Array:
-    return np.asarray(work[real] + 1j * work[imag])
-
-
-def _worth(scores: Scores, memory_cost: float = 1.0) -> float:
-    """The best score, less what Gaussian symbols with the output's own memory would gain too.
-
-    Clear points that follow from one neighbour alone are worth nothing: two BPSK symbols in
-    quadrature make perfect QPSK. A preamble or uneven data shows at every lag.
-    """
-    z = _complex(scores.fit.work, X, Y)
-    shares = [abs(np.vdot(z[:-lag], z[lag:]) / (np.vdot(z, z) + 1e-30)) ** 2 for lag in range(1, 9)]
-    memory = max(0.0, float(sum(shares)) - 2 * len(shares) / len(z))
-    if max(shares) > max(_MIXED, memory / 1.5) and scores.fit.state.noise < _MIXED:
-        return -_MARGIN
-    return float(scores.values[scores.best]) - memory_cost * len(z) * memory
-
-
 def _retuned(scores: Scores, offset: float, count: int) -> Scores:
     """As they would be for sensors tuned `offset` cycles per symbol higher."""
     fit, work = scores.fit, scores.fit.work.copy()
     times = np.arange(work.shape[1]) - (count - 1) / 2
-    carrier = _complex(work, COS, SIN) * np.exp(-2j * np.pi * offset * times)
+    carrier = complex_row(work, COS, SIN) * np.exp(-2j * np.pi * offset * times)
     work[COS], work[SIN] = carrier.real, carrier.imag
     state = fit.state._replace(cfo=fit.state.cfo - offset)
     return scores._replace(fit=fit._replace(state=state, work=work))
-
-
-def _targets(fit: CandidateFit) -> Array:
-    """E[I] on its carrier, less its mean slope in z: that turns EM's slow step into Newton's."""
-    work, noise = fit.work, fit.state.noise / fit.state.gain**2
-    means = _complex(work, SOFT_X, SOFT_Y)
-    doubt = work[SOFT_ENERGY].sum() - (np.abs(means) ** 2 / (work[INLIER] + 1e-9)).sum()
-    slope = min(max(0.0, float(doubt)) / (noise * fit.sums.inliers + 1e-30), 0.9 / (1 + noise))
-    return np.asarray(
-        (means - slope * work[INLIER] * _complex(work, X, Y)) * _complex(work, COS, SIN)
-    )
-
-
-class _Round:
-    """The sensors as `channel` tunes and times them, each scaled to a noise power of 1."""
-
-    def __init__(self, aligned: FlatFit, channel: ChannelEstimate) -> None:
-        model, members, count = aligned.model, channel.members, aligned.length
-        self.channel, self._model, self._count = channel, model, count
-        longest = min(_MOST_REACH / len(members) ** 0.2, count / _SYMBOLS_PER_REACH)
-        self.reach = reach = max(2, round(longest / len(members) ** 0.5))
-        layout = model.layout(aligned.window.length, 3 * reach + 16)
-        bank, power = filtered(
-            aligned.window.samples[members], aligned.dc[members], channel.cfos, tuple(model.traits),
-            tuple(layout), model.filter.taps, model.cover(layout, len(members)),
-        )  # fmt: skip
-        floor, _, trusted = aligned.floors[:, members]
-        self._trusted = bool(trusted.all())
-        noise = np.where(trusted, floor, _HIDDEN_FLOOR * power)
-        self._scale = np.sqrt(np.maximum(noise, 1e-5 * power))
-        length = padded(count)
-        total = length + 2 * reach
-        # `sample` centres what it reads in the bank, and its clock on that.
-        centring = (padded(total) - length + channel.clock * (length - count)) / 2
-        fine = np.empty((len(members), total, KNOTS), np.complex64)
-        for knot in range(KNOTS):
-            origins = channel.delays + (centring - reach + knot / KNOTS)
-            parts = sample(bank, total, origins, channel.clock)[:, :, :total]
-            fine.real[:, :, knot], fine.imag[:, :, knot] = parts[:, 0], parts[:, 1]
-        fine = fine.reshape(len(members), -1) * (1 / self._scale[:, None]).astype(np.float32)
-        self._outputs = fine[:, ::2].copy()
-        self._slopes = (fine[:, 1::2] - np.roll(fine[:, 1::2], 1, axis=1)) * (KNOTS / 2)
-        first, last = model.filter.bounds(count, layout.edge)
-        held = coverage(channel.delays, channel.clock, first + reach / 2, last - reach / 2, count)
-        self.snapshots = Snapshots(self._outputs, reach, held.min(axis=0))
-        # Echoes and interferers move the spectrum's centre.
-        carrier = aligned.carrier._replace(error=max(aligned.carrier.error, model.settings.max_cfo))
-        self.belief = belief_of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
-
-    def stream(self, output: Array, noise: float) -> Combination:
-        return equalised_stream(output, self.snapshots.valid, self._count, noise, self.belief)
-
-    def blind(self, within: Array | None = None) -> Scores:
-        outputs = self.snapshots.blind_outputs(self.belief.reach, within)
-        return max(
-            (score_candidates(self._model, self.stream(z, 0.5)) for z in outputs), key=_worth
-        )
-
-    def equalised(self, scores: Scores) -> tuple[Array, Combination, float]:
-        """After a few EM steps with the leader's points: the filter, its output, and the share of
-        that which white noise would make."""
-        for step in range(_EM_STEPS):
-            weights, output = self.snapshots.fitted(_targets(scores.fit))
-            stream = self.stream(output, scores.fit.state.noise)
-            if step < _EM_STEPS - 1:
-                scores = step_again(self._model, stream, scores)
-        power = np.vdot(output, output).real / self.snapshots.mass + 1e-30
-        return weights, stream, float(np.vdot(weights, weights).real / power)
-
-    def refined(
-        self, weights: Array, scores: Scores
-    ) -> tuple[ChannelEstimate, dict[str, float], bool]:
-        """The sensors' channels; what they show; and whether they have moved enough to matter."""
-        channel, model, reach, fit = self.channel, self._model, self.reach, scores.fit
-        sent = _complex(fit.work, SOFT_X, SOFT_Y) * _complex(fit.work, COS, SIN)
-        found = measure_responses(
-            self._outputs[:, 2 * reach : -2 * reach], sent, float(fit.work[SOFT_ENERGY].sum()),
-            self.snapshots.valid, reach, model.settings.rolloff,
-        )  # fmt: skip
-        parameters = {"delay_spread": found.delay_spread}
-        signal, excess = np.mean(np.abs(found.gains) ** 2), found.residuals.mean()
-        if self._trusted and excess > INTERFERED + (_DISTORTION + fit.state.noise) * signal:
-            parameters["interference_db"] = 10 * math.log10((excess - 1) / signal)
-        spins, stretch, gained = self._newton_step(weights, fit)
-        offset = fit.state.cfo - model.alphabets[scores.best].turn
-        better = ChannelEstimate(
-            channel.members,
-            found.gains * self._scale,
-            channel.delays + found.centres,
-            found.residuals * self._scale**2,
-            channel.cfos + spins + offset,
-            channel.clock + stretch,
-        )
-        is_off_centre = (
-            abs(offset) > model.traits.tuning_tolerance or max(abs(found.centres)) > reach / 3
-        )
-        return better, parameters, is_off_centre or gained > _WORTH_A_ROUND * self._count
-
-    def _newton_step(self, weights: Array, fit: CandidateFit) -> tuple[Array, float, float]:
-        """What is left of each sensor's offset and of the clock error, and the nats they cost."""
-        valid, count = self.snapshots.valid, self._count
-        if not self._model.traits.free_carrier:
-            return np.zeros(len(weights)), 0.0, 0.0
-
-        def equalised(rows: Array) -> Array:
-            pairs = zip(rows, weights.conj(), strict=True)
-            return np.array([np.correlate(row, own)[::2] * valid for row, own in pairs])
-
-        parts, targets = equalised(self._outputs), _targets(fit)
-        output = parts.sum(axis=0)
-        errors = targets * (np.vdot(output, output) / (np.vdot(output, targets) + 1e-30)) - output
-        times = (np.arange(len(output)) - (count - 1) / 2) / count
-        effects = np.vstack([-2j * np.pi * parts, equalised(self._slopes).sum(axis=0)]) * times
-        noise = np.vdot(errors, errors).real / self.snapshots.mass + 1e-30
-        prior = noise / (2 * _MOST_SLIP**2) * np.eye(len(effects))
-        slopes = (effects.conj() @ errors).real
-        steps = np.linalg.solve((effects @ effects.conj().T).real + prior, slopes)
-        gained = float(steps @ slopes) / noise
-        return (steps[:-1] - steps[0]) / count, float(steps[-1]) / count, gained

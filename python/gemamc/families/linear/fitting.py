@@ -13,13 +13,14 @@ from ..observation import Observation, observe
 from .cleaning import CLIPPED, IMPULSE, declipped, without_impulses
 from .combining import HARMLESS
 from .declining import Symptoms, is_present, misfit
-from .echoes import CLEAR, INTERFERED, EchoFit, fit_echoes
+from .echoes import CLEAR, EchoFit, fit_echoes
 from .flat import ECHO_EVIDENCE, LEAST_SYMBOLS, WORTH_A_PASS, FlatFit, fit_flat
 from .history import Patience, last_part, wanted_symbols
 from .memory import ChannelMemory
 from .model import Fit, Model
 from .plan import KNOWN_NOISE
 from .race import POOR_FIT
+from .rounds import INTERFERED
 from .scoring import describe, scores_of
 
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...kernels.lanes import padded
 from .carrier import belief_of
-from .echoes import EchoFit, equalised_stream
+from .echoes import EchoFit
 from .flat import FlatFit
+from .rounds import equalised_stream
 from .scoring import score_candidates
 
 _MOST_WAIT = 16  # windows
