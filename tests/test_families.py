@@ -205,3 +205,10 @@ def test_every_decision_is_plain_and_finite(name, sps, count, sensors, noise_pow
     assert json.loads(json.dumps(message, allow_nan=False)) == message
     assert decision.probabilities[decision.best] == max(decision.probabilities.values())
     assert len(decision.combined) == count and np.isfinite(decision.combined).all()
+
+
+def test_clean_turned_qpsk_is_not_outrun_by_the_8psk_that_holds_its_points():
+    classifier = Classifier(4, "8PSK,pi/4-DQPSK", rolloff=0.4)
+    clean = {"num_symbols": 512, "snr_db": 35, "rolloff": 0.4, "fading": False}
+    windows = [simulate("pi/4-DQPSK", seed=seed, **clean).samples for seed in range(20)]
+    assert {classifier.classify(each).modulation for each in windows} == {"pi/4-DQPSK"}

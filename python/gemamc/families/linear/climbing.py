@@ -135,9 +135,10 @@ def follow(course: Course, index: int, leader: int, steps: int) -> None:
     symmetry, record = course.shapes[index, SYMMETRY], course.records[leader]
     end, variance = state_of(course.records, leader, BEST), record[VARIANCE]
     turns = 2 * max(1, int(course.shapes[leader, SYMMETRY] / symmetry))  # BPSK lies on QPSK at 45
+    cfo = end.cfo - course.shapes[leader, TURN] + course.shapes[index, TURN]
     for turn in range(turns):
         phase = end.phase + 2 * math.pi * turn / (symmetry * turns)
-        start = State(end.gain, end.noise, phase, end.cfo, end.delay, end.clock)
+        start = State(end.gain, end.noise, phase, cfo, end.delay, end.clock)
         score = climb(course, index, start, leader, variance, NONE, NONE)[0]
         if score > record[VALUE] + record[COST]:
             climb(course, index, start, leader, variance, NONE, steps)

@@ -278,8 +278,7 @@ def _heat(
     # Where a smaller constellation lies on the leader's, only bad luck can have sunk it.
     if records[best, VARIANCE] or _sharpness(records, shapes, best) > 2:
         for index in range(number):
-            is_smaller = shapes[index, SIZE] < shapes[best, SIZE]
-            if records[index, STAGE] and is_smaller and shapes[index, TURN] == shapes[best, TURN]:
+            if records[index, STAGE] and shapes[index, SIZE] < shapes[best, SIZE]:
                 follow(course, index, best, steps)
     # The search has averaged over the carrier, so what GEM found between its points is no gain.
     for index in range(number):
