@@ -82,8 +82,9 @@ def locate(
         if named and named.is_convincing:
             return named
     best = search.best(named)
-    if best and linear and best.modulation == "CW" and not best.overlaps(linear):
-        return linear  # a bare carrier beside a signal is a spur
+    is_bare = best and best.modulation == "CW"
+    if best and linear and is_bare and not (best.overlaps(linear) and best.evidence > search.sloped):
+        return linear  # a bare carrier beside a signal, or on a clearer one, is a spur
     if best and (whole := search.far_better_than(best)):
         return whole
     if result := best or linear or search.unnamed():

@@ -92,7 +92,7 @@ class Trials:
         self.is_real = not np.asarray(samples).imag.any()
         self.has_dc = abs(self.means[0]) ** 2 > CARRIER and not self.is_real
         self.occupancy = Occupancy(self.rows[0])
-        self._sloped = 0.0  # the most evidence, named or not, where the slopes showed
+        self.sloped = 0.0  # the most evidence, named or not, where the slopes showed
         self.nameless: list[Location] = []
         """Where a model gained evidence but was refused: a sweep, or two signals in one band."""
 
@@ -155,7 +155,7 @@ class Trials:
         evidence = decision.log_likelihoods.get(decision.best or "", 0) / (
             middle.stop - middle.start
         )
-        self._sloped = max(self._sloped, evidence * guess.has_slopes)
+        self.sloped = max(self.sloped, evidence * guess.has_slopes)
         if name != decision.best:
             if name == UNKNOWN and guess.bandwidth < 0.5:
                 self.nameless.append(self.nominal(guess.extent)._replace(evidence=evidence))
@@ -164,7 +164,7 @@ class Trials:
         found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
             is_offset = name.startswith("pi/") and found.is_convincing
-            is_offset &= evidence > self._sloped / 2  # or it is a sidelobe, or badly tuned
+            is_offset &= evidence > self.sloped / 2  # or it is a sidelobe, or badly tuned
             if is_idle and name.startswith("pi/"):
                 found = found._replace(evidence=evidence / 2)
             return found if guess.has_slopes or is_offset else None

@@ -22,7 +22,7 @@ _ORDER = 8
 _PHASE_PARTS = 5  # of the window, over each of which the carrier's phase is averaged
 _LEAST_CARRIER = 0.3  # of the power above the noise
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
-_SMOOTH = 0.3  # correlation of neighbouring samples; a message in half of the band has 0.64
+_SMOOTH = 0.6  # correlation of neighbours at 2 samples per symbol; a flat message has 0.64
 _USUAL_DEPTH = 0.25  # of speech
 _DEEP = 0.75  # OOK has 1.4, and reads lower in noise
 _FAINT_MESSAGE = 5.0  # nats; a bare carrier passes it in one window in 1,000
@@ -75,7 +75,8 @@ class Am(Family):
         if split > bare and depth > _LEAST_DEPTH:
             message = without_noise(rest.real, np.abs(np.fft.rfft(rest.imag)) ** 2)
             # A message that turns from one sample to the next is pulses too short to resolve.
-            is_fast = float(message[1:] @ message[:-1]) < _SMOOTH * float(message @ message)
+            least = _SMOOTH * 2 / width * float(message @ message)
+            is_fast = float(message[1:] @ message[:-1]) < least
             is_keyed = is_digital(message) or (is_fast and not is_tone(message))
             # PSK that favours one point has a carrier too, but its amplitude turns negative.
             # So does overmodulated AM, whose message rises as far as it falls.

@@ -16,8 +16,8 @@ from ..settings import Settings
 
 _OVERSAMPLING = 4  # at which a cubic interpolates a band's edge to within -40 dB
 _SURE_DC = 14.0  # times the median bin; chance reaches it once in 16,000 windows
-# Weak PSK and QAM have half of their own score in steadiness, give or take 5 nats.
-_SHAPED_SHARE, _SHAPED_SCATTER = 0.6, 13.0
+# Weak PSK and QAM have 0.5 to 0.7 of their own score in steadiness, give or take 5 nats.
+_SHAPED_SHARE, _SHAPED_SCATTER = 0.8, 12.0
 _NARROWEST = 0.45  # half the least band in which a steady envelope is sought
 
 

@@ -17,6 +17,7 @@ from .start import LEAST_SPACING, Start, starts, uses_all
 from .twin import TWIN, tell_from_twin
 
 _STEADY = 6.0  # `Steadiness.score`
+_SURE_LINE = 9.0  # of MSK's weaker one; a fit costs as much as 30 windows of QAM
 _MSK_TOLERANCE = 0.025  # of the index: standards allow 5%
 _GAUSSIAN_BT = 0.75  # between the widest filter in use, 0.5, and what a receiver's own does to MSK
 _LEAST_BT = 0.25
@@ -35,8 +36,10 @@ class Fsk(Family):
     names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        is_steadier = signal.steadiness.exceeds(linear.scores[linear.best])
-        return is_steadier or find_stagger(signal, 1) is not None
+        if signal.steadiness.exceeds(linear.scores[linear.best]):
+            return True
+        stagger = find_stagger(signal, 1)
+        return stagger is not None and stagger.height > _SURE_LINE
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         if signal.sps < 1.15:
@@ -59,8 +62,9 @@ class Fsk(Family):
             for keying, numbers in guesses
         ]
         found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
-        if stagger and not any(one.snr > OPEN_EYE and not one.is_in_doubt for one, _ in found):
-            found += _through_echoes(signal, stagger, width)
+        flat = max((one.snr for one, _ in found if not one.is_in_doubt), default=0.0)
+        if stagger and flat < OPEN_EYE:
+            found += _through_echoes(signal, stagger, width, flat)
         if not found:
             return None
         # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
@@ -79,14 +83,14 @@ class Fsk(Family):
 
 
 def _through_echoes(
-    signal: FusedSignal, stagger: Stagger, width: int
+    signal: FusedSignal, stagger: Stagger, width: int, flat_snr: float
 ) -> list[tuple[Explanation, KeyingFit]]:
-    """MSK, read by an equaliser as the pi/2-BPSK that it nearly is."""
+    """MSK, read by an equaliser as the pi/2-BPSK that it nearly is, if that gains 3 dB."""
     timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
     places = np.arange(signal.num_symbols + 3)
     edges = timing.delay + (places - 1.5) * (1 + timing.clock)
     soft = equalised(signal.band(0.8), edges, stagger.cfo)
-    if eye(soft) < OPEN_EYE:
+    if eye(soft) < max(OPEN_EYE, 4 * flat_snr):
         return []
     numbers = (soft[1:] * soft[:-1] > 0).astype(int)
     keyings = (Keying(2, 0.5, stagger.cfo, timing, blur, is_locked=True) for blur in (0.0, 0.4))

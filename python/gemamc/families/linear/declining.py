@@ -207,8 +207,6 @@ def _interrupted(symptoms: Symptoms) -> bool:
 def _excess_scatter(symptoms: Symptoms) -> bool:
     """More blur than the noise explains: the points are elsewhere."""
     fit, allowance = symptoms.fit, _NOISE_ALLOWANCE + 4 / math.sqrt(symptoms.count)
-    if "interference_db" in fit.parameters and len(fit.channel.members) == 1:
-        return True  # one sensor's equaliser removes none of it
     noise = fit.most_noise
     if symptoms.alphabet.size == 2:  # across their axis lies the noise within the band itself
         noise = max(noise, (1 + fit.noise) * (1 - math.sqrt(symptoms.texture.impropriety)))
