@@ -83,7 +83,12 @@ def locate(
             return named
     best = search.best(named)
     is_bare = best and best.modulation == "CW"
-    if best and linear and is_bare and not (best.overlaps(linear) and best.evidence > search.sloped):
+    if (
+        best
+        and linear
+        and is_bare
+        and not (best.overlaps(linear) and best.evidence > search.sloped)
+    ):
         return linear  # a bare carrier beside a signal, or on a clearer one, is a spur
     if best and (whole := search.far_better_than(best)):
         return whole
