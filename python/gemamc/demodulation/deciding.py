@@ -158,12 +158,18 @@ def decide(scheme: Scheme, cell: Workspace, sensors: Sensor, excess: float) -> f
         return error * snr
     # The equaliser is made for all of them, so with echoes the rest must also do better.
     most = error if len(scheme.equaliser) > 1 else math.inf
+    silent = 0  # a bit for each symbol
+    for k in range(CELL):
+        silent |= int(cell.evidence[0, k] < 0) << k
     for _ in range(min(in_use - 1, _MOST_LEFT_OUT)):
         _leave_one_out(scheme, cell, excess)
-        (snr, error), presence = _decide(scheme, cell, excess), 0.0
+        (snr, error), presence, in_silence = _decide(scheme, cell, excess), 0.0, 0.0
         for k in range(CELL):
             presence += cell.evidence[0, k]
-        if _judge(scheme, cell)[0] < ODD and presence > _SURE / 2 and error < most:
+            in_silence += cell.evidence[0, k] * (silent >> k & 1)
+        # At a burst's edge the strongest misfits most, but the rest hear the silence too.
+        is_heard = presence > _SURE / 2 and in_silence > -_SURE / 2
+        if _judge(scheme, cell)[0] < ODD and is_heard and error < most:
             return error * snr
     for row in range(len(sensors)):
         cell.weights[row] = sensors[row].weight
