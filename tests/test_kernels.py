@@ -80,7 +80,8 @@ def test_map_symbols():
     symbols, _, uses, *_, lines = measure.decode(z[0], COUNT, model.alphabets[0].points, 1.0, 3, 4)
     expected = equations.points[equations.posterior(gains, delays).argmax(axis=1)]
     np.testing.assert_allclose(symbols, expected, atol=1e-6)
-    assert uses.sum() == COUNT
+    counts = np.sort([np.sum(np.abs(symbols - point) < 1e-5) for point in equations.points])
+    assert uses == (np.count_nonzero(counts), counts[:16].sum())
     swing = np.sum(symbols[::2] ** 2) - np.sum(symbols[1::2] ** 2)
     assert lines == pytest.approx(
         [swing, *(np.sum(symbols[k::4] ** 4) for k in range(4))], abs=1e-3

@@ -68,7 +68,9 @@ def test_a_signal_keeps_its_identity_from_start_through_change_to_end(changing):
 
 
 @pytest.mark.parametrize("is_killed", [False, True])
-def test_neither_the_chunks_nor_a_second_process_change_the_events(changing, is_killed, monkeypatch):
+def test_neither_the_chunks_nor_a_second_process_change_the_events(
+    changing, is_killed, monkeypatch
+):
     samples, events = changing
     monkeypatch.setattr("gemamc.scanner.jobs._IN_HAND", 1000)  # or timing decides what it is given
     with new_pool(1) as pool:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..decision import SNR_FLOOR_DB
 from .filtering import read
 from .jit import Array, inner, kernel
 from .lanes import WIDTH, above, load, minimum, ramp, splat, store, total
@@ -12,8 +15,8 @@ from .lanes import WIDTH, above, load, minimum, ramp, splat, store, total
 @kernel
 def decode(
     z: Array, count: int, points: Array, cap: float, lags: int, parts: int
-) -> tuple[Array, Array, Array, float, tuple[float, float, float], tuple[complex, ...]]:
-    """The nearest points, `z` itself as complex numbers, and how often each point was chosen.
+) -> tuple[Array, Array, tuple[int, int], float, tuple[float, float, float], tuple[complex, ...]]:
+    """The nearest points, `z` itself as complex numbers, and the points' `_usage`.
 
     Then the mean squared error at right angles to the points, with each term at most `cap`; the
     `_texture`; and the points' `_lines`.
@@ -36,7 +39,22 @@ def decode(
             combined[n + lane] = complex(z[0, n + lane], z[1, n + lane])
             uses[k] += 1
     across = _phase_scatter(symbols, combined, cap)
-    return symbols, combined, uses, across, _texture(combined, lags, parts), _lines(symbols)
+    return symbols, combined, _usage(uses), across, _texture(combined, lags, parts), _lines(symbols)
+
+
+@inner
+def _usage(uses: Array) -> tuple[int, int]:
+    """How many points were chosen at all, and how often the less used half of them."""
+    visited, left, chosen, level = 0, uses.size // 2, 0, 0
+    for use in uses:
+        visited += use > 0
+    while left:
+        ties, following = 0, 1 << 62
+        for use in uses:
+            ties += use == level
+            following = min(following, use) if use > level else following
+        chosen, left, level = chosen + level * min(ties, left), max(0, left - ties), following
+    return visited, chosen
 
 
 @inner
@@ -48,6 +66,23 @@ def _lines(symbols: Array) -> tuple[complex, ...]:
         square = symbols[n] * symbols[n]
         swing, a, b, c, d = square - swing, d + square * square, a, b, c
     return swing, a, b, c, d
+
+
+@kernel
+def sensor_table(
+    gains: Array, delays: Array, noise: Array, cfos: Array, lead: float, slip: float
+) -> Array:
+    """By sensor: the gain's size; its phase `lead` symbols earlier; the delay less `slip`; the
+    offset; and the SNR in decibels."""
+    table = np.empty((gains.size, 5))
+    for row in range(gains.size):
+        gain, cfo = gains[row], cfos[row]
+        turns = math.atan2(gain.imag, gain.real) / (2 * math.pi) - cfo * lead
+        size = math.sqrt(gain.real**2 + gain.imag**2)
+        table[row, 0], table[row, 1] = size, 2 * math.pi * (turns - np.rint(turns))
+        table[row, 2], table[row, 3] = delays[row] - slip, cfo
+        table[row, 4] = 10 * math.log10(max(size * size / noise[row], 10 ** (SNR_FLOOR_DB / 10)))
+    return table
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from .fft import fft, fft_size, highest_line
 from .filtering import KNOTS, combine_into, coverage, interpolate, locate, spline_weights
-from .jit import Array, helper, inner
+from .jit import Array, borrowed, helper, inner
 from .lanes import WIDTH, cos_turns, load, minimum, ramp, splat, store, total, wrapped
 
 _POWER_ITERATIONS = 2
@@ -129,6 +129,7 @@ def time_and_weigh(
     The main sensors' mean delay ends in [0, 1). All sensors move by the same whole symbols:
     wrapping one alone would pair different symbols.
     """
+    bank, cover, gains, delays, noise = borrowed((bank, cover, gains, delays, noise))
     clock = 0.0
     if modulus:
         line = _timing_line(bank, cover, gains, delays, noise, modulus)

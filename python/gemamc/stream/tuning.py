@@ -163,19 +163,19 @@ class Tuning:
         for center in () if decision.is_named else (self.signal.center, self._retuned):
             if center is not None and abs(wrapped(center - here.center)) * sps > 0.3:
                 places.append(self.baseband(samples, self.margin, center))
+        rows, explained, middle = slice(None), 0.0, 0.0
+        if decision.is_named:  # the fit has placed the other sensors against the strongest
+            best = max(range(len(decision.sensors)), key=lambda row: decision.sensors[row].snr_db)
+            shift, rows = self.signal.symbol_rates_to(here.center), slice(best, best + 1)
+            explained, middle = decision.sensors[best].cfo - shift, _middle_offset(decision) - shift
         for place in places:
-            error = center_error(place.samples, place.settings.sps, self.signal.rolloff)
+            error = center_error(place.samples[rows], place.settings.sps, self.signal.rolloff)
             if error is None:
                 continue
-            shift = self.signal.symbol_rates_to(here.center)
-            explained = _middle_offset(decision) - shift if decision.is_named else 0.0
-            if (
-                place is not here
-                or abs(error.offset - explained) > _TOLERATED + 2.5 * error.deviation
-            ):
-                yield self.baseband(
-                    samples, self.margin, wrapped(place.center + error.offset / sps)
-                )
+            missed = error.offset - explained
+            if place is not here or abs(missed) > _TOLERATED + 2.5 * error.deviation:
+                center = wrapped(place.center + (middle + missed) / sps)
+                yield self.baseband(samples, self.margin, center)
 
     def _follow_drift(self, decision: Decision) -> None:
         """Recentre before the offsets leave the classifier's range, if two windows agree."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array, helper
+from ...kernels.jit import Array, borrowed, helper
 from ...kernels.lanes import WIDTH, load, store
 from ...kernels.measure import kurtosis
 from ...kernels.timing import time_and_weigh
@@ -167,6 +167,7 @@ def _tuned_group(
     centre: float,
 ) -> Group:
     """Tune the sensors in `order` to the first, and keep those that then agree with it."""
+    outputs, order, noise, dc, links = borrowed((outputs, order, noise, dc, links))
     first, cfos = order[0], outputs.cfos
     while True:
         if scene.traits.free_carrier:
@@ -198,6 +199,7 @@ def _first_channel(
     scene: Scene, outputs: FilterOutputs, group: Group, noise: Array, expected_clock: float
 ) -> tuple[Array, ChannelEstimate]:
     """The members' bank and channel."""
+    outputs = borrowed(outputs)
     members, layout, traits = group.members, scene.layout, scene.traits
     bank = np.empty((members.size, *outputs.bank.shape[1:]), np.float32)
     own, cfos = np.empty(members.size), np.empty(members.size)

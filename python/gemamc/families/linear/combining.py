@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...kernels.combining import combine_banks, combined_noise
-from ...kernels.jit import Array, helper
+from ...kernels.jit import Array, borrowed, helper
 from ...kernels.sensors import advance, fit_sensors, recombine
 from .carrier import belief_of
 from .channel import ChannelEstimate
@@ -70,6 +70,7 @@ def refine(
 
     The constellation of `fit` turns by `turn` cycles per symbol.
     """
+    bank, cover, floors, fit = borrowed((bank, cover, floors, fit))
     traits, count, state = scene.traits, scene.layout.length, fit.state
     delays = channel.delays.copy()
     for place in range(delays.size):

@@ -61,7 +61,7 @@ class Symptoms:
         self.fit, self._window, self._sps = fit, window, model.settings.sps
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
         parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
-        self.symbols, self.combined, self.uses, across, texture, self.lines = decode(
+        self.symbols, self.combined, self.usage, across, texture, self.lines = decode(
             fit.z, self.count, self.alphabet.points, self.alphabet.spacing**2 / 2, _MEMORY_LAGS,
             parts,
         )  # fmt: skip
@@ -113,13 +113,13 @@ def misfit(symptoms: Symptoms) -> str | None:
 def _idle_points(symptoms: Symptoms) -> bool:
     """Half the points or more unused: a smaller constellation that happens to lie on this one."""
     count, size = symptoms.count, symptoms.alphabet.size
-    uses = sorted(symptoms.uses.tolist())
-    if size - uses.count(0) < _FEW_POINTS * size * -math.expm1(-count / size):
+    visited, in_rarer_half = symptoms.usage
+    if visited < _FEW_POINTS * size * -math.expm1(-count / size):
         return True
     # With few symbols to a point, chance alone leaves many points nearly idle.
     fair_share = count / 2 * (1 - size / count) ** 3
     least = _IDLE_SHARE * fair_share
-    return count >= 2 * size + 12 and sum(uses[: size // 2]) <= least
+    return count >= 2 * size + 12 and in_rarer_half <= least
 
 
 def _between_points(symptoms: Symptoms) -> bool:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from ...decision import SensorEstimate, decibels
+from ...kernels.measure import sensor_table
 from ...paper import algorithms
 from ...settings import Settings
 from ..family import Assessment
@@ -92,14 +89,10 @@ class LinearFamily:
 
     def _sensor_estimates(self, window: Observation, fit: Fit) -> dict[int, SensorEstimate]:
         channel, scales, sensors = fit.channel, window.rms.tolist(), window.sensors.tolist()
-        to_first_sample = math.pi * window.length / self._model.settings.sps
-        to_first_symbol = channel.clock * (window.num_symbols - 1) / 2
-        estimates, make = {}, SensorEstimate._make
-        for row, gain, delay, noise, cfo in zip(*map(np.ndarray.tolist, channel[:5]), strict=True):
-            size, phase = cmath.polar(gain)
-            phase = math.remainder(phase - cfo * to_first_sample, math.tau)
-            snr_db = decibels(size * size / noise)
-            estimates[sensors[row]] = make(
-                (size * scales[row], phase, delay - to_first_symbol, cfo, snr_db, True)
-            )
+        lead = window.length / self._model.settings.sps / 2
+        table = sensor_table(*channel[1:5], lead, channel.clock * (window.num_symbols - 1) / 2)
+        estimates = {}
+        for row, fields in zip(channel.members.tolist(), table.tolist(), strict=True):
+            fields[0] *= scales[row]
+            estimates[sensors[row]] = tuple.__new__(SensorEstimate, (*fields, True))
         return estimates

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.align import ambiguity_peak, join, output_power
 from ...kernels.filtering import KNOTS, filter_into
-from ...kernels.jit import Array, helper, inner, kernel
+from ...kernels.jit import Array, borrowed, helper, inner, kernel
 from ...kernels.samples import derotate
 from .plan import Layout, Scene, Traits
 
@@ -61,6 +61,7 @@ def filter_sensor(scene: Scene, row: int, dc: Array, cfos: Array, bank: Array) -
 
 @helper
 def retune(scene: Scene, outputs: FilterOutputs, row: int, dc: Array, cfo: float) -> None:
+    outputs, dc = borrowed((outputs, dc))
     outputs.cfos[row] = cfo
     filter_sensor(scene, row, dc, outputs.cfos, outputs.bank[row])
     outputs.power[row] = output_power(outputs.bank, row, scene.cover, 1 + scene.traits.oversampled)

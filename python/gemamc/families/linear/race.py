@@ -121,6 +121,7 @@ def _guess(
     offsets: Array,
 ) -> None:
     """Take the SNR from the symbols' radii, search for the carrier, and take one GEM step."""
+    polar, terms, offsets = borrowed((polar, terms, offsets))
     prior, count, shape = Prior(*course.prior), course.length, course.shapes[index]
     record, steady = course.records[index], len(course.records)
     # Near the measured noise, all start from it. A level of their own would price the carrier
