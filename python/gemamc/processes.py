@@ -17,9 +17,14 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def new_pool(workers: int) -> ProcessPoolExecutor:
+def keep_blas_to_one_thread() -> None:
+    """Where NumPy is yet to be imported. On our small matrices, more threads only spin."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")  # for the workers, which fill the cores already
+        os.environ.setdefault(variable, "1")
+
+
+def new_pool(workers: int) -> ProcessPoolExecutor:
+    keep_blas_to_one_thread()
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
 

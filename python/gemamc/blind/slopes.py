@@ -56,9 +56,9 @@ def slope_scores(piece: Samples, sps: float, rolloffs: tuple[float, ...]) -> Flo
 
     outlines, squares = _outlines(rolloffs)
     parts = np.stack([products.real, products.imag]).reshape(-1, len(outlines))
-    sums = np.sum((parts @ outlines).reshape(2, len(piece), len(gaps), -1) ** 2, axis=0)
+    sums = np.sum(_weighed(parts, outlines).reshape(2, len(piece), len(gaps), -1) ** 2, axis=0)
     # Padding the FFT makes neighbouring bins share their noise.
-    scores = sums.max(axis=1) / (norms @ squares * (length / piece.shape[1]) + 1e-300)
+    scores = sums.max(axis=1) / (_weighed(norms, squares) * (length / piece.shape[1]) + 1e-300)
     return np.asarray(scores).reshape(len(piece), len(rolloffs), len(CENTERS))
 
 
@@ -74,6 +74,11 @@ def _cell_sums(values: NDArray[Any], bounds: NDArray[np.int_]) -> NDArray[Any]:
     filled = np.flatnonzero(bounds[1:] > bounds[:-1])
     sums[:, filled] = np.add.reduceat(values, bounds[filled], axis=1)
     return sums
+
+
+def _weighed(cells: Floats, outlines: Floats) -> Floats:
+    """`cells @ outlines`. BLAS would wake threads that then spin for a tenth of a second."""
+    return np.asarray(np.einsum("rc,co->ro", cells, outlines))
 
 
 @functools.lru_cache(maxsize=8)
