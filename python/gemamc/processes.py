@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
+from . import blas
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -17,14 +19,8 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def keep_blas_to_one_thread() -> None:
-    """Where NumPy is yet to be imported. On our small matrices, more threads only spin."""
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-
-
 def new_pool(workers: int) -> ProcessPoolExecutor:
-    keep_blas_to_one_thread()
+    blas.set_default()
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
 

@@ -14,7 +14,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ..processes import keep_blas_to_one_thread
+from .. import blas
 from ..text import printable
 
 __all__ = ["main"]
@@ -87,7 +87,7 @@ def _one_line(error: Exception) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0, or 2 for bad input."""
-    keep_blas_to_one_thread()
+    blas.set_default()
     try:
         status = _run(sys.argv[1:] if argv is None else list(argv))
         sys.stdout.flush()

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import blas
 from ..constellations import add_family_name, family_names, resolve_candidates
 from ..decision import SensorEstimate, decibels
 from ..settings import Settings
@@ -125,6 +126,7 @@ class Contest:
         signal = FusedSignal(row, self._settings)
         return [family for family in suspects if family.is_suspected(_for(family, signal), linear)]
 
+    @blas.one_thread
     def _hold(
         self, window: Observation, linear: Assessment, rivals: Sequence[Family]
     ) -> Assessment:

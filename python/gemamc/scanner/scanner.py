@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from .. import blas
 from ..stream.buffer import Samples
 from ..stream.receiver import Report
 from ..stream.tags import Tag
@@ -82,6 +83,7 @@ class Scanner:
         """Whether the end of the streams would bring more events."""
         return bool(self._tracker.tracks or self._pending) or self.windower.ready()
 
+    @blas.one_thread
     def step(self, at_end: bool = False) -> bool:
         """Do the next piece of work, and say whether there was one.
 

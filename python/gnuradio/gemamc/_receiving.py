@@ -11,6 +11,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from gemamc import blas
 from gemamc.checks import flag
 from gemamc.stream import Tag
 from gemamc.stream.realtime import StallWatch
@@ -49,6 +50,7 @@ class ReceivingBlock(Block):
         self._detail: Any = None
         self._failures = 0
         self._last_failure = ""
+        blas.keep_to_one_thread()
         self._begin_streams()
         self._set_up_gateway()
 

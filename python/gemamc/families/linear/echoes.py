@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import blas
 from ...kernels.gem import COS, SIN
 from ...kernels.jit import Array
 from .channel import ChannelEstimate
@@ -42,6 +43,7 @@ class _Source(NamedTuple):
     """The filter of its first round."""
 
 
+@blas.one_thread
 def fit_echoes(aligned: FlatFit) -> EchoFit | None:
     """Equalise from the better of the flat fit and a blind start; None if that does not pay.
 
