@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from gemamc import Classifier, estimate_parameters, simulate
+from gemamc.blind.locate import locate
 from gemamc.simulator import Source
 from gemamc.stream import Pipeline
 
@@ -113,6 +114,8 @@ def test_a_telephone_line_narrower_than_the_symbol_rate():
         signal.ellip(5, 0.5, 50, [250, 3600], "band", fs=8000, output="sos"), audio
     )
     assert estimate_parameters(line, 8000).symbol_rate == pytest.approx(3429, abs=1)
+    given = locate(line[None].astype(np.complex64), 3429 / 8000, 1959 / 8000)
+    assert (given.modulation, 8000 * given.center) == ("QPSK", pytest.approx(1959, abs=100))
 
 
 def modem(name, snr_db):

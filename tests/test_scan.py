@@ -89,8 +89,9 @@ def test_neither_the_chunks_nor_a_second_process_change_the_events(
     assert [kind for kind, _ in shared] == [kind for kind, _ in events]
     # Kernels that were just compiled may round unlike those from the cache.
     for (_, one), (_, other) in zip(shared, events, strict=True):
-        fields = {name: value for name, value in vars(other).items() if name != "parameters"}
-        assert {name: getattr(one, name) for name in fields} == pytest.approx(fields, rel=1e-4)
+        for name, value in dataclasses.asdict(other).items():
+            is_number = isinstance(value, float | dict)
+            assert getattr(one, name) == (pytest.approx(value, rel=1e-4) if is_number else value)
     assert calls and (is_killed or set(calls) == {"examine", "name"})
 
 

@@ -77,8 +77,8 @@ def locate(
         and search.is_whole(named)
     ):
         return named
-    if not (linear or rate):
-        named = search.without_edges() or search.crowded()
+    if not linear and (search.is_real or not rate):
+        named = search.without_edges() or (None if rate else search.crowded())
         if named and named.is_convincing:
             return named
     best = search.best(named)
@@ -144,6 +144,12 @@ class _Search(Trials):
         if found is None or found.symbol_rate > 0.5:
             return None
         rate, center, rolloff = found
+        if self.rate and abs(rate / self.rate - 1) > 0.01:
+            return None
+        rate = self.rate or rate
+        # What is left of the band places the carrier too roughly to tell QPSK from its twin.
+        if self.center is not None and abs(self.center - center) < rate / 8:
+            center = self.center
         guess = Location(center, rate, rate, True, rolloff, has_slopes=True)
         named = self.tried(guess, self.burst(guess.extent))
         if named is None or named.is_beyond_linear or named.is_idle:
