@@ -15,10 +15,11 @@ from ..observation import Observation
 from .declining import Symptoms, misfit
 from .echoes import CLEAR
 from .fitting import fit_window
-from .history import Patience
+from .history import History
 from .memory import NOTHING
 from .model import Fit, Model
 from .plan import KNOWN_NOISE
+from .rounds import Filter
 
 _DENSE = ("32QAM", "64QAM", "128QAM", "256QAM")
 _LEAST_POINTS = 16  # fewer are mostly decided right, and then their errors show any echoes
@@ -48,10 +49,13 @@ class CloserLook:
         is_blurred = alphabet.spacing**2 < 2 * CLEAR * fit.noise
         return fit.noise_doubt > KNOWN_NOISE and is_blurred and alphabet.size >= _LEAST_POINTS
 
-    def finding(self, window: Observation, fit: Fit) -> Finding | None:
-        """A clearly better fit; or `fit`, with the name of an outsider that fits clearly better."""
+    def finding(self, window: Observation, fit: Fit, known: Filter | None) -> Finding | None:
+        """A clearly better fit; or `fit`, with the name of an outsider that fits clearly better.
+
+        `known` is the filter of the window before.
+        """
         count, lead = len(fit.scores), _LEAD + _LEAD_PER_SYMBOL * window.num_symbols
-        closer = fit_window(self._wider, window, NOTHING, Patience(), suspect=True)[0]
+        closer = fit_window(self._wider, window, NOTHING, History(known), suspect=True)[0]
         if closer.structure < fit.structure + lead or misfit(Symptoms(self._wider, window, closer)):
             return None
         if closer.best < count:

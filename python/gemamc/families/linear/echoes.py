@@ -12,7 +12,8 @@ from ...kernels.gem import COS, SIN
 from ...kernels.jit import Array
 from .channel import ChannelEstimate
 from .flat import FlatFit
-from .rounds import DISTORTION, MARGIN, WORTH_A_ROUND, Round, complex_row, worth
+from .model import Model
+from .rounds import DISTORTION, MARGIN, WORTH_A_ROUND, Filter, Round, complex_row, worth
 from .scoring import Combination, Scores, score_candidates, scores_of
 
 MOST_SENSORS = 8  # the strongest; the cost grows with the cube of their number
@@ -28,6 +29,7 @@ class EchoFit(NamedTuple):
     parameters: dict[str, float]
     most_noise: float
     """The scatter that the noise through the filter, and some distortion, can explain."""
+    filter: Filter
 
     @property
     def is_explained(self) -> bool:
@@ -79,18 +81,25 @@ def fit_echoes(aligned: FlatFit) -> EchoFit | None:
     return first.fit if first.worth > to_beat else None
 
 
+def fit_round(model: Model, current: Round, scores: Scores) -> tuple[EchoFit, bool]:
+    """Fit the filter from these `scores`, and score its output. Also whether the sensors' channels
+    have moved enough to matter."""
+    weights, stream, passed = current.equalised(scores)
+    scores = score_candidates(model, stream)
+    channel, parameters, has_moved = current.refined(weights, scores)
+    most_noise, kept = _NOISE_PASSED * passed + DISTORTION, current.filter(weights, scores)
+    return EchoFit(stream, scores, channel, parameters, most_noise, kept), has_moved
+
+
 def _followed(aligned: FlatFit, current: Round, scores: Scores, to_beat: float) -> _Source:
     """Alternate the filter and the `scores` for as long as that gains."""
     count, highest = aligned.length, -math.inf
     tried: list[_Source] = []
     for _ in range(_MOST_ROUNDS):
-        leader, (weights, stream, passed) = scores.best, current.equalised(scores)
-        scores = score_candidates(aligned.model, stream)
-        # Symbols at the ends are lost to the filter, which is no fault of the model.
-        value = worth(scores) * count / current.snapshots.mass
-        channel, parameters, has_moved = current.refined(weights, scores)
+        leader, (fit, has_moved) = scores.best, fit_round(aligned.model, current, scores)
+        scores, channel, weights = fit.scores, fit.channel, fit.filter.weights
+        value = current.worth(scores)
         noise, gained, highest = scores.fit.state.noise, value - highest, max(value, highest)
-        fit = EchoFit(stream, scores, channel, parameters, _NOISE_PASSED * passed + DISTORTION)
         tried.append(_Source(fit, value, tried[0].weights if tried else weights))
         if gained < WORTH_A_ROUND * count or highest < to_beat / 2 - MARGIN:
             break

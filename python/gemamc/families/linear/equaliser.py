@@ -9,6 +9,8 @@ whitened, the filter is h itself.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,31 +27,73 @@ _IMPROPER = 25.0  # nats; chance reaches about 12 in a search of all lags and of
 _IMPROPER_SHARE = 0.1  # nats per symbol, for a short window; BPSK has 0.25 or more at some lag
 
 
+class Moments(NamedTuple):
+    """All that the M-step needs of `mass` symbols."""
+
+    covariance: Array
+    """The upper triangle of R."""
+    response: Array
+    """h."""
+    mass: float
+
+    def through(self, gains: Array) -> Moments:
+        """As they would be with each sensor multiplied by its gain."""
+        rows = np.repeat(gains, len(self.response) // len(gains)).astype(np.complex64)
+        return Moments(
+            self.covariance * np.outer(rows, rows.conj()), self.response * rows, self.mass
+        )
+
+
+def stacked_with_covariance(outputs: Array, reach: int, valid: Array) -> tuple[Array, Array]:
+    """Each x_n as a column, and the upper triangle of R. The arguments are those of `Snapshots`."""
+    spans = sliding_window_view(outputs, 4 * reach + 1, axis=1)[:, ::2].transpose(0, 2, 1)
+    stacked = np.multiply(spans, valid, order="C").reshape(-1, len(valid))
+    return stacked, scipy.linalg.blas.cherk(1 / (valid.sum() + 1e-9), stacked.T, trans=2).conj()
+
+
+def shares_of(outputs: Array, weights: Array) -> Array:
+    """What each sensor adds to the output of the filter, at two per symbol."""
+    pairs = zip(outputs, weights.conj(), strict=True)
+    return np.array([np.correlate(row, own) for row, own in pairs])
+
+
 class Snapshots:
     """The stacked outputs, whitened, without the directions that hold only noise."""
 
-    def __init__(self, outputs: Array, reach: int, valid: Array) -> None:
+    def __init__(
+        self, outputs: Array, reach: int, valid: Array, earlier: Moments | None = None
+    ) -> None:
         """`outputs` is complex (L, 2 (N + 2 `reach`)), each with noise of variance 1 or less.
 
         `valid`, (N,), is 1 for the symbols whose neighbours the window holds, and else 0.
+        The filter is fitted to any `earlier` symbols as well.
         """
         self.valid, self.mass = valid, float(valid.sum()) + 1e-9
         self._outputs, self.taps = outputs, 4 * reach + 1
-        spans = sliding_window_view(outputs, self.taps, axis=1)[:, ::2].transpose(0, 2, 1)
-        stacked = np.multiply(spans, valid, order="C").reshape(-1, len(valid))
-        covariance = scipy.linalg.blas.cherk(1 / self.mass, stacked.T, trans=2).conj()
+        self._stacked, covariance = stacked_with_covariance(outputs, reach, valid)
+        self._total = self.mass
+        self._response: Array = np.zeros(len(covariance), np.complex64)
+        if earlier:
+            self._total += earlier.mass
+            covariance += (earlier.covariance - covariance) * (earlier.mass / self._total)
+            self._response = earlier.response * (earlier.mass / self._total)
+        self._covariance = covariance
         # Noise at two per symbol has eigenvalues up to 2, spread by the Marchenko-Pastur law.
-        noise = 2 * (1 + (len(stacked) / 2 / self.mass) ** 0.5) ** 2
+        noise = 2 * (1 + (len(covariance) / 2 / self._total) ** 0.5) ** 2
         typical = float(covariance.diagonal().real.mean())
         least = min(max(noise, _LEAST_EIGENVALUE * typical), typical / 2)
         self._powers, self._vectors = scipy.linalg.eigh(
             covariance, lower=False, check_finite=False, subset_by_value=(least, np.inf)
         )
         self._whitener = self._vectors / np.sqrt(self._powers)
-        self.white = self._whitener.conj().T @ stacked
+        self.white = self._whitener.conj().T @ self._stacked
         """(directions, N)."""
-        leverage = (self.white.real**2 + self.white.imag**2).sum(axis=0) / self.mass
+        leverage = (self.white.real**2 + self.white.imag**2).sum(axis=0) / self._total
         self._leverage = np.minimum(leverage, 0.9)
+
+    def moments(self, targets: Array) -> Moments:
+        response = self._response + self._stacked @ targets.conj() / self._total
+        return Moments(self._covariance, response, self._total)
 
     def fitted(self, targets: Array) -> tuple[Array, Array]:
         """The least-squares filter for `targets`, (L, `taps`), and its cross-validated output.
@@ -57,15 +101,14 @@ class Snapshots:
         Each output is that of the filter fitted to all other symbols, so none is flattered.
         """
         targets = targets * self.valid
-        weights = self.white @ targets.conj() / self.mass
+        weights = self._whitener.conj().T @ self.moments(targets).response
         output = (weights.conj() @ self.white - self._leverage * targets) / (1 - self._leverage)
         return (self._whitener @ weights).conj().reshape(-1, self.taps), output
 
     def split(self, weights: Array) -> tuple[float, Array]:
         """The share of the power from the source that the filter of these `weights` passes; and
         the directions of `white`, as rows, that it leaves to other sources."""
-        pairs = zip(self._outputs, weights.conj(), strict=True)
-        source = np.pad(sum(np.correlate(row, own) for row, own in pairs), self.taps)
+        source = np.pad(shares_of(self._outputs, weights).sum(axis=0), self.taps)
         delayed = sliding_window_view(source, 2 * len(self.valid))[:, ::2] * self.valid
         gram, shared = delayed @ delayed.conj().T, self.white @ delayed.conj().T
         gram += _LEAST_EIGENVALUE * gram.diagonal().real.max() * np.eye(len(gram)) + 1e-20

@@ -14,7 +14,7 @@ from ..observation import Observation
 from .declining import Symptoms, is_present, misfit
 from .denser import CloserLook
 from .fitting import fit_window
-from .history import Patience
+from .history import History, Patience
 from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
 
@@ -28,12 +28,12 @@ class _Recall(NamedTuple):
     channels: Callable[[], ChannelMemory]  # put together only if a later window asks
     sensors: list[int]
     """`Observation.sensors`, to whose rows they refer."""
-    patience: Patience
+    history: History
     was_present: bool
     closer_patience: Patience
 
 
-_NO_RECALL = _Recall(lambda: NOTHING, [], Patience(), False, Patience())
+_NO_RECALL = _Recall(lambda: NOTHING, [], History(), False, Patience())
 
 
 class LinearFamily:
@@ -56,21 +56,22 @@ class LinearFamily:
     def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
         model, sensors = self._model, window.sensors.tolist()
         before = memory or _NO_RECALL
-        known = before.channels() if before.sensors == sensors else NOTHING
-        fit, channels, patience = fit_window(model, window, known, before.patience)
+        known = before if before.sensors == sensors else _NO_RECALL
+        fit, channels, history = fit_window(model, window, known.channels(), known.history)
         is_there, closer_patience, found = is_present(fit), before.closer_patience, None
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
         symptoms = Symptoms(model, window, fit)
         objection = misfit(symptoms)
         if is_there and not objection and self._closer.is_worthwhile(fit):
-            found = None if closer_patience.wait else self._closer.finding(window, fit)
+            if not closer_patience.wait:
+                found = self._closer.finding(window, fit, known.history.filter)
             closer_patience = closer_patience.after(bool(found))
         if found:
             (fit, objection), symptoms = found, Symptoms(model, window, found.fit)
         # A gap between bursts changes no channel; but a signal may be too faint to show at first.
         if is_there or not before.was_present:
-            memory = _Recall(channels, sensors, patience, is_there, closer_patience)
+            memory = _Recall(channels, sensors, history, is_there, closer_patience)
         slip = abs(fit.channel.clock) * window.num_symbols
         clock = {"clock_error": fit.channel.clock} if slip > _NOTABLE_SLIP else {}
         return Assessment(

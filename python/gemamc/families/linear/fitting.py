@@ -15,12 +15,13 @@ from .combining import HARMLESS
 from .declining import Symptoms, is_present, misfit
 from .echoes import CLEAR, EchoFit, fit_echoes
 from .flat import ECHO_EVIDENCE, LEAST_SYMBOLS, WORTH_A_PASS, FlatFit, fit_flat
-from .history import Patience, last_part, wanted_symbols
-from .memory import ChannelMemory
+from .history import History, last_part, wanted_symbols
+from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
 from .plan import KNOWN_NOISE
 from .race import POOR_FIT
-from .rounds import INTERFERED
+from .resuming import resume
+from .rounds import INTERFERED, reach_for
 from .scoring import describe, scores_of
 
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
@@ -33,28 +34,37 @@ def fit_window(
     model: Model,
     window: Observation,
     memory: ChannelMemory,
-    patience: Patience,
+    history: History,
     suspect: bool = False,
-) -> tuple[Fit, Callable[[], ChannelMemory], Patience]:
-    """The best fit; and for the next window, a way to its `memory`, and its `patience`.
+) -> tuple[Fit, Callable[[], ChannelMemory], History]:
+    """The best fit; and for the next window, a way to its `memory`, and its `history`.
 
     A `suspect` window is equalised even if the flat fit shows no sign of echoes.
     """
-    flat = _fit_cleaned(model, window, memory)
-    fit, found = flat.fit, None
-    if _is_unexplained(flat, suspect):
-        fit = _with(flat, found := fit_echoes(flat))
-        if window.extend and model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise:
-            helped = _with(flat, longer := None if patience.wait else _with_history(flat, memory))
+    flat, (known, patience) = _fit_cleaned(model, window, memory), history
+    fit, found = flat.fit, known and resume(flat, known)
+    if found or _is_unexplained(flat, suspect):
+        fit = _with(flat, found := found or fit_echoes(flat))
+        is_blurred = model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise
+        if window.extend and is_blurred and not (found and _is_long(found)):
+            helped = _with(flat, longer := None if patience.wait else _with_history(flat))
             has_helped = helped.structure > max(fit.structure, flat.fit.structure, 0.0)
             fit, found = (helped, longer) if has_helped else (fit, found)
             patience = patience.after(has_helped)
 
     def remembered() -> ChannelMemory:
-        scores = found.scores if found else scores_of(flat.raced)
-        return flat.remembered(fit.channel, scores.offsets)
+        if found and found.channel.members[0] == flat.fit.channel.members[0]:
+            return flat.remembered(fit.channel, found.scores.offsets)
+        return flat.remembered(flat.fit.channel, scores_of(flat.raced).offsets)
 
-    return _tempered(fit, flat), remembered, patience
+    known = found.filter if found and found.is_explained else None
+    return _tempered(fit, flat), remembered, History(known, patience)
+
+
+def _is_long(found: EchoFit) -> bool:
+    """Whether its filter is about as long as earlier windows could make it."""
+    sensors = len(found.channel.members)
+    return found.filter.reach >= reach_for(wanted_symbols(sensors), sensors) - 1
 
 
 def _fit_cleaned(model: Model, window: Observation, memory: ChannelMemory) -> FlatFit:
@@ -107,7 +117,7 @@ def _is_unexplained(flat: FlatFit, suspect: bool) -> bool:
     return flat.scatter > INTERFERED * flat.floor + HARMLESS
 
 
-def _with_history(own: FlatFit, memory: ChannelMemory) -> EchoFit | None:
+def _with_history(own: FlatFit) -> EchoFit | None:
     model, window = own.model, own.window
     missing = wanted_symbols(len(own.fit.channel.members)) - window.num_symbols
     if window.extend is None or missing < window.num_symbols / 2:
@@ -115,7 +125,7 @@ def _with_history(own: FlatFit, memory: ChannelMemory) -> EchoFit | None:
     longer = observe(window.extend(missing), model.settings).only(window.sensors.tolist())
     if longer.num_symbols < 1.5 * window.num_symbols or not longer.rms.all():
         return None
-    flat = _fit_cleaned(model, longer, memory)
+    flat = _fit_cleaned(model, longer, NOTHING)
     whole = fit_echoes(flat)
     return whole and last_part(whole, flat, own)
 
@@ -138,7 +148,7 @@ def _tempered(fit: Fit, flat: FlatFit) -> Fit:
 def _with(flat: FlatFit, found: EchoFit | None) -> Fit:
     if found is None:
         return flat.fit
-    stream, scores, channel, parameters, most_noise = found
+    stream, scores, channel, parameters, most_noise, _ = found
     description = describe(stream, scores, flat.layout.edge, 0.0, 0.0)
     fit = Fit(
         scores.values.tolist(), scores.best, channel, flat.fit.heard, parameters, *description

@@ -14,7 +14,7 @@ from ...kernels.lanes import padded
 from .carrier import belief_of
 from .echoes import EchoFit
 from .flat import FlatFit
-from .rounds import equalised_stream
+from .rounds import Filter, equalised_stream
 from .scoring import score_candidates
 
 _MOST_WAIT = 16  # windows
@@ -32,6 +32,13 @@ class Patience(NamedTuple):
         if self.wait:
             return Patience(self.failures, self.wait - 1)
         return Patience(self.failures + 1, min(self.failures // 3, _MOST_WAIT))
+
+
+class History(NamedTuple):
+    """What the equaliser hands to the next window."""
+
+    filter: Filter | None = None
+    patience: Patience = Patience()
 
 
 def wanted_symbols(sensors: int) -> int:
@@ -55,9 +62,11 @@ def last_part(whole: EchoFit, long: FlatFit, own: FlatFit) -> EchoFit:
     belief = belief_of(centre, offset, model.settings.max_cfo, count)
     stream = equalised_stream(output, valid, count, whole.stream.noise, belief)
     scales = (long.window.rms / own.window.rms)[channel.members]
+    later = round(lead) - lead + channel.clock * lead / 2
     channel = channel._replace(
         gains=channel.gains * scales * np.exp(1j * math.pi * channel.cfos * lead),
-        delays=channel.delays + (round(lead) - lead + channel.clock * lead / 2),
+        delays=channel.delays + later,
         noise=channel.noise * scales**2,
     )
-    return whole._replace(stream=stream, scores=score_candidates(model, stream), channel=channel)
+    scores, kept = score_candidates(model, stream), whole.filter._replace(slip=later)
+    return whole._replace(stream=stream, scores=scores, channel=channel, filter=kept)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from ...kernels.jit import Array
 from ...kernels.lanes import padded
 from .carrier import Belief, belief_of
 from .channel import ChannelEstimate
-from .equaliser import Snapshots
+from .equaliser import Moments, Snapshots, shares_of
 from .flat import FlatFit
 from .grouping import filtered
 from .matched_filter import symbol_bank
@@ -69,16 +71,45 @@ def _targets(fit: CandidateFit) -> Array:
     )
 
 
+def reach_for(symbols: int, sensors: int) -> int:
+    """How far the filter reaches either way, in symbols."""
+    longest = min(_MOST_REACH / sensors**0.2, symbols / _SYMBOLS_PER_REACH)
+    return max(2, round(longest / math.sqrt(sensors)))
+
+
+class Filter(NamedTuple):
+    """An equaliser, as a later window can take it up."""
+
+    weights: Array
+    moments: Moments
+    tuning: ChannelEstimate
+    """How the sensors were tuned and timed for it."""
+    units: Array
+    """What each sensor's samples were divided by."""
+    had_dc: bool
+    carrier: float
+    """The offset of its output, in cycles per symbol."""
+    noise: float
+    """The scatter that it has been seen to leave."""
+    slip: float = 0.0
+    """Symbols by which all delays have moved since it was first fitted."""
+
+    @property
+    def reach(self) -> int:
+        return int(self.weights.shape[1]) // 4
+
+
 class Round:
     """The sensors as `channel` tunes and times them, each scaled to a noise power of 1."""
 
-    def __init__(self, aligned: FlatFit, channel: ChannelEstimate) -> None:
+    earlier: Moments | None = None
+
+    def __init__(self, aligned: FlatFit, channel: ChannelEstimate, reach: int = 0) -> None:
         model, members, count = aligned.model, channel.members, aligned.length
         self.channel, self._model, self._count = channel, model, count
-        longest = min(_MOST_REACH / len(members) ** 0.2, count / _SYMBOLS_PER_REACH)
-        self.reach = reach = max(2, round(longest / len(members) ** 0.5))
+        self.reach = reach = reach or reach_for(count, len(members))
         layout = model.layout(aligned.window.length, 3 * reach + 16)
-        bank, power = filtered(
+        self._bank, power = filtered(
             aligned.window.samples[members], aligned.dc[members], channel.cfos, tuple(model.traits),
             tuple(layout), model.filter.taps, model.cover(layout, len(members)),
         )  # fmt: skip
@@ -86,27 +117,45 @@ class Round:
         self._trusted = bool(trusted.all())
         noise = np.where(trusted, floor, _HIDDEN_FLOOR * power)
         self._scale = np.sqrt(np.maximum(noise, 1e-5 * power))
-        length = padded(count)
-        total = length + 2 * reach
-        # `sample` centres what it reads in the bank, and its clock on that.
-        centring = (padded(total) - length + channel.clock * (length - count)) / 2
-        fine = np.empty((len(members), total, KNOTS), np.complex64)
-        for knot in range(KNOTS):
-            origins = channel.delays + (centring - reach + knot / KNOTS)
-            parts = sample(bank, total, origins, channel.clock)[:, :, :total]
-            fine.real[:, :, knot], fine.imag[:, :, knot] = parts[:, 0], parts[:, 1]
-        fine = fine.reshape(len(members), -1) * (1 / self._scale[:, None]).astype(np.float32)
-        self._outputs = fine[:, ::2].copy()
-        self._slopes = (fine[:, 1::2] - np.roll(fine[:, 1::2], 1, axis=1)) * (KNOTS / 2)
-        first, last = model.filter.bounds(count, layout.edge)
-        held = coverage(channel.delays, channel.clock, first + reach / 2, last - reach / 2, count)
-        self.snapshots = Snapshots(self._outputs, reach, held.min(axis=0))
+        self.units = self._scale * aligned.window.rms[members]
+        self._has_dc = bool(aligned.dc[members].any())
+        self._bounds = model.filter.bounds(count, layout.edge)
         # Echoes and interferers move the spectrum's centre.
         carrier = aligned.carrier._replace(error=max(aligned.carrier.error, model.settings.max_cfo))
         self.belief = belief_of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
+        self.read(channel.delays)
+
+    def read(self, delays: Array) -> None:
+        """Sample the sensors at these `delays`. Do so before `snapshots` is used."""
+        self.channel = self.channel._replace(delays=delays)
+        count, reach, clock = self._count, self.reach, self.channel.clock
+        length = padded(count)
+        total = length + 2 * reach
+        # `sample` centres what it reads in the bank, and its clock on that.
+        centring = (padded(total) - length + clock * (length - count)) / 2
+        fine = np.empty((len(delays), total, KNOTS), np.complex64)
+        for knot in range(KNOTS):
+            origins = delays + (centring - reach + knot / KNOTS)
+            parts = sample(self._bank, total, origins, clock)[:, :, :total]
+            fine.real[:, :, knot], fine.imag[:, :, knot] = parts[:, 0], parts[:, 1]
+        fine = fine.reshape(len(delays), -1) * (1 / self._scale[:, None]).astype(np.float32)
+        self.outputs, self.quarter_late = fine[:, ::2].copy(), fine[:, 1::2]
+        first, last = self._bounds
+        self.valid = coverage(delays, clock, first + reach / 2, last - reach / 2, count).min(axis=0)
+
+    @cached_property
+    def snapshots(self) -> Snapshots:
+        return Snapshots(self.outputs, self.reach, self.valid, self.earlier)
+
+    def output(self, weights: Array) -> Array:
+        return np.asarray(shares_of(self.outputs, weights).sum(axis=0)[::2] * self.valid)
 
     def stream(self, output: Array, noise: float) -> Combination:
-        return equalised_stream(output, self.snapshots.valid, self._count, noise, self.belief)
+        return equalised_stream(output, self.valid, self._count, noise, self.belief)
+
+    def worth(self, scores: Scores) -> float:
+        """For the whole window: the symbols lost at its ends are no fault of the model."""
+        return worth(scores) * self._count / self.snapshots.mass
 
     def blind(self, within: Array | None = None) -> Scores:
         outputs = self.snapshots.blind_outputs(self.belief.reach, within)
@@ -123,6 +172,12 @@ class Round:
         power = np.vdot(output, output).real / self.snapshots.mass + 1e-30
         return weights, stream, float(np.vdot(weights, weights).real / power)
 
+    def filter(self, weights: Array, scores: Scores) -> Filter:
+        state, turn = scores.fit.state, self._model.alphabets[scores.best].turn
+        moments = self.snapshots.moments(_targets(scores.fit))
+        sensors = self.channel, self.units, self._has_dc
+        return Filter(weights, moments, *sensors, state.cfo - turn, state.noise)
+
     def refined(
         self, weights: Array, scores: Scores
     ) -> tuple[ChannelEstimate, dict[str, float], bool]:
@@ -130,14 +185,18 @@ class Round:
         channel, model, reach, fit = self.channel, self._model, self.reach, scores.fit
         sent = complex_row(fit.work, SOFT_X, SOFT_Y) * complex_row(fit.work, COS, SIN)
         found = measure_responses(
-            self._outputs[:, 2 * reach : -2 * reach], sent, float(fit.work[SOFT_ENERGY].sum()),
-            self.snapshots.valid, reach, model.settings.rolloff,
+            self.outputs[:, 2 * reach : -2 * reach], sent, float(fit.work[SOFT_ENERGY].sum()),
+            self.valid, reach, model.settings.rolloff,
         )  # fmt: skip
         parameters = {"delay_spread": found.delay_spread}
         signal, excess = np.mean(np.abs(found.gains) ** 2), found.residuals.mean()
         if self._trusted and excess > INTERFERED + (DISTORTION + fit.state.noise) * signal:
             parameters["interference_db"] = 10 * math.log10((excess - 1) / signal)
-        spins, stretch, gained = self._newton_step(weights, fit)
+        spins, stretch, gained = np.zeros(len(weights)), 0.0, 0.0
+        if model.traits.free_carrier:
+            times = np.arange(len(sent)) / self._count - 0.5
+            turns, slip, gained = self.newton_step(weights, fit, times)
+            spins, stretch = (turns - turns[0]) / self._count, slip / self._count
         offset = fit.state.cfo - model.alphabets[scores.best].turn
         better = ChannelEstimate(
             channel.members,
@@ -152,24 +211,18 @@ class Round:
         )
         return better, parameters, is_off_centre or gained > WORTH_A_ROUND * self._count
 
-    def _newton_step(self, weights: Array, fit: CandidateFit) -> tuple[Array, float, float]:
-        """What is left of each sensor's offset and of the clock error, and the nats they cost."""
-        valid, count = self.snapshots.valid, self._count
-        if not self._model.traits.free_carrier:
-            return np.zeros(len(weights)), 0.0, 0.0
-
-        def equalised(rows: Array) -> Array:
-            pairs = zip(rows, weights.conj(), strict=True)
-            return np.array([np.correlate(row, own)[::2] * valid for row, own in pairs])
-
-        parts, targets = equalised(self._outputs), _targets(fit)
-        output = parts.sum(axis=0)
+    def newton_step(
+        self, weights: Array, fit: CandidateFit, shape: Array | float
+    ) -> tuple[Array, float, float]:
+        """What is left of each sensor's phase, in cycles, and of the delay, as multiples of a
+        `shape` over the symbols; and the nats that they cost."""
+        slopes = (self.quarter_late - np.roll(self.quarter_late, 1, axis=1)) * (KNOTS / 2)
+        parts, slope = (shares_of(x, weights)[:, ::2] * self.valid for x in (self.outputs, slopes))
+        output, targets = parts.sum(axis=0), _targets(fit)
         errors = targets * (np.vdot(output, output) / (np.vdot(output, targets) + 1e-30)) - output
-        times = (np.arange(len(output)) - (count - 1) / 2) / count
-        effects = np.vstack([-2j * np.pi * parts, equalised(self._slopes).sum(axis=0)]) * times
-        noise = np.vdot(errors, errors).real / self.snapshots.mass + 1e-30
+        effects = np.vstack([-2j * np.pi * parts, slope.sum(axis=0)]) * shape
+        noise = np.vdot(errors, errors).real / (self.valid.sum() + 1e-9) + 1e-30
         prior = noise / (2 * _MOST_SLIP**2) * np.eye(len(effects))
-        slopes = (effects.conj() @ errors).real
-        steps = np.linalg.solve((effects @ effects.conj().T).real + prior, slopes)
-        gained = float(steps @ slopes) / noise
-        return (steps[:-1] - steps[0]) / count, float(steps[-1]) / count, gained
+        pulls = (effects.conj() @ errors).real
+        steps = np.linalg.solve((effects @ effects.conj().T).real + prior, pulls)
+        return steps[:-1], float(steps[-1]), float(steps @ pulls) / noise
