@@ -1,13 +1,15 @@
 """Accuracy through echoes and interference, from our simulator and from GNU Radio's fading."""
 
 import argparse
+import time
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, channels, gr
 from workloads import ECHO_MODULATIONS, ECHOES, shares
 
-from gemamc.simulator import SimulatedWindow
+from gemamc.simulator import SimulatedWindow, Source
+from gemamc.stream import Pipeline
 
 ONE_SENSOR = {"num_sensors": 1, "num_symbols": 2048}
 CHANNELS: list[tuple[str, dict[str, Any]]] = [
@@ -17,6 +19,7 @@ CHANNELS: list[tuple[str, dict[str, Any]]] = [
     ("interferer 10 dB stronger", {"delay_spread": 0, "interferer_db": 10}),
 ]
 SPS, PATHS, SNR = 4, 6, 100
+SHORT, SETTLING, SCORED = 100, 24, 10  # symbols in a stream's window; and windows
 
 
 def through_stock_fading(window: SimulatedWindow, seed: int) -> np.ndarray:
@@ -34,6 +37,26 @@ def through_stock_fading(window: SimulatedWindow, seed: int) -> np.ndarray:
     faded = np.array([sink.data() for sink in sinks])
     noise = rng.standard_normal((len(faded), 2 * faded.shape[1])).view(complex) / np.sqrt(2)
     return faded / faded.std(axis=1, keepdims=True) * np.sqrt(SNR / SPS) + noise
+
+
+def print_streams(label: str, changes: dict[str, Any], count: int) -> None:
+    """Short windows, alone and then on a steady stream that has settled."""
+    classifier, channel = ECHOES.classifier(), {**ECHOES.channel, **changes, "num_symbols": SHORT}
+    alone, streamed, seconds = [], [], np.zeros(2)
+    for seed in range(count):
+        sent = ECHO_MODULATIONS[seed % len(ECHO_MODULATIONS)]
+        source = Source(sent, seed=seed, **channel)
+        windows = [source.next_window().samples for _ in range(SETTLING + SCORED)]
+        pipeline = Pipeline(classifier, channel["num_sensors"], SHORT, max_offset=0)
+        list(pipeline.push(np.hstack(windows[:SETTLING])))
+        began = time.process_time()
+        alone += [(sent, classifier.classify(each)) for each in windows[SETTLING:]]
+        between = time.process_time()
+        results = *pipeline.push(np.hstack(windows[SETTLING:])), *pipeline.finish()
+        streamed += [(sent, result.decision) for result in results]
+        seconds += between - began, time.process_time() - between
+    cells = channel["num_sensors"], label, shares(alone), shares(streamed)
+    print("| {} | {} | {} | {} |".format(*cells), f"{seconds[1] / seconds[0]:.1f} |", flush=True)
 
 
 def main() -> None:
@@ -55,6 +78,9 @@ def main() -> None:
         windows = ECHOES.windows(trials, ECHO_MODULATIONS, **changes, delay_spread=0, noise_power=0)
         heard = [through_stock_fading(window, seed) for seed, window in enumerate(windows)]
         print_row("`selective_fading_model`, spread 1", windows, heard)
+    print("\n| Sensors | Channel | Alone | On a stream | CPU, over alone |\n" + "| --- " * 5 + "|")
+    for label, changes in CHANNELS:
+        print_streams(label, changes, trials // SCORED * 2)
 
 
 if __name__ == "__main__":

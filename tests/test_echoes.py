@@ -143,6 +143,41 @@ def test_earlier_windows_help_one_that_is_too_short_however_the_stream_is_cut():
     assert [decision.to_dict() for decision in cut] == [decision.to_dict() for decision in whole]
 
 
+def remembering(windows):
+    """Each from the memory of the one before, with no earlier samples, as when many are skipped."""
+    classifier, memory = Classifier(), None
+    for window in windows:
+        decision, memory = classifier._classify_next(window, memory)
+        yield decision
+
+
+@pytest.mark.parametrize("channel", [{"delay_spread": 1.5}, {"interferer_db": 10}], ids=str)
+def test_the_filter_is_carried_to_short_windows_that_begin_anywhere(channel):
+    made = {"num_sensors": 3, "num_symbols": 4000, "rate_error": 2e-4, **STEADY, **channel}
+    samples = simulate("64QAM", seed=2, **made).samples
+    short = [samples[:, first : first + 432] for first in range(6000, 15_000, 1111)]
+    first, *carried = remembering([samples[:, :6000], *short])
+    assert [decision.modulation for decision in carried] == ["64QAM"] * len(short)
+    assert min(decision.snr_db for decision in carried) > first.snr_db - 2
+    assert max(Classifier().classify(each).snr_db for each in short) < first.snr_db - 2
+
+
+def test_a_filter_that_stops_fitting_is_dropped_at_once():
+    made = {"num_sensors": 3, "num_symbols": 512, "delay_spread": 1, **STEADY}
+    before, after = (Source(name, seed=k, **made) for k, name in enumerate(["8PSK", "16QAM"]))
+    windows = [source.next_window().samples for source in (before, before, after)]
+    noise = np.random.default_rng(0).standard_normal((3, 2 * windows[0].shape[1])).view(complex)
+    said = list(remembering([*windows, noise]))
+    assert [decision.modulation for decision in said] == ["8PSK", "8PSK", "16QAM", "none"]
+    assert said[2].snr_db == pytest.approx(Classifier().classify(windows[2]).snr_db, abs=0.3)
+
+
+def test_short_windows_find_dense_qam_under_an_interferer():
+    source = Source("64QAM", num_sensors=4, interferer_db=10, seed=4, **STEADY)
+    samples = np.hstack([source.next_window().samples for _ in range(16)])
+    assert [each.modulation for each in streamed(samples, 100, max_offset=0)[-4:]] == ["64QAM"] * 4
+
+
 def test_a_new_channel_and_modulation_are_followed_at_once():
     made = {"num_sensors": 3, "num_symbols": 256, "lag_spread": 3, **STEADY}
     before, after = (Source(name, seed=k, **made) for k, name in enumerate(["8PSK", "16QAM"]))

@@ -6,6 +6,6 @@ matched_filter, grouping, align    the sensors filtered, matched with each other
 combining                          flat channels: their sum, and each sensor's M-step
 scoring, carrier, race, climbing   the candidates, on that one stream
 echoes, equaliser, responses       channels that are not flat
-memory, history                    what a stream's earlier windows add
+memory, history, resuming          what a stream's earlier windows add
 declining                          whether to name it
 """

@@ -1,4 +1,4 @@
-"""Where a window is too short for its channel, the equaliser is fitted over earlier ones too.
+"""Where a window is too short for its channel, its first filter is fitted over earlier ones too.
 
 Only the window's own symbols are then scored, so each decision still weighs new evidence alone.
 """

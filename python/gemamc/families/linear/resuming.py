@@ -7,13 +7,14 @@ then refitted to this window and the moments of earlier ones.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ... import blas
 from ...kernels.jit import Array
 from .carrier import belief_of
-from .echoes import EchoFit, fit_round
+from .echoes import MOST_SENSORS, EchoFit, fit_round
 from .equaliser import shares_of, stacked_with_covariance
 from .flat import FlatFit
 from .history import wanted_symbols
@@ -23,15 +24,21 @@ from .rounds import MARGIN, Filter, Round, worth
 from .scoring import Scores, score_candidates, scores_of, step_again
 
 _NEWTON_STEPS = 2
+_EYE_ERROR = 0.08  # symbols: twice what 100 symbols of dense QAM leave, and enough to blur them
+_NEARLY_TIMED = 2.0  # times the known scatter
 _NOISE_RISE = 0.25  # a decibel; beyond it a new fit is worth its cost
-_NOISE_ERRORS = 5.0  # standard errors of Gaussian scatter; that of a window's ends has longer tails
+_CHANCE_ERRORS = 2.5  # standard errors of the scatter, from which the channel may have moved,
+_NOISE_ERRORS = 5.0  # and from which it surely has: the ends of a window give long tails
 _FOLLOWED = 0.25  # of a change that one window shows, as it shows it only roughly
 
 
 @blas.one_thread
 def resume(aligned: FlatFit, known: Filter) -> EchoFit | None:
-    """None if the `known` filter no longer fits, or no longer beats the flat fit."""
+    """None if the `known` filter no longer fits, lacks a sensor, or does not beat the flat fit."""
     model, count, tuning = aligned.model, aligned.length, known.tuning
+    rows = set(tuning.members.tolist())
+    if len(rows) < MOST_SENSORS and not rows.issuperset(aligned.fit.channel.members.tolist()):
+        return None
     slip = known.slip + tuning.clock * aligned.window.length / model.settings.sps
     delays = tuning.delays + math.remainder(slip, 1)
     # A mean that chance gave one sensor would, once removed, be a tone that the others lack.
@@ -45,7 +52,7 @@ def resume(aligned: FlatFit, known: Filter) -> EchoFit | None:
     gains, scores = _found_again(model, current, known)
     if worth(scores) < 0:
         return None
-    mass = min(known.moments.mass, max(0, wanted_symbols(len(gains)) - count))
+    mass = _still_worth(known, scores.fit.state.noise, count)
     current.earlier = known.moments.through(gains)._replace(mass=mass)
     fit = fit_round(model, current, scores)[0]
     to_beat = 0.0 if aligned.is_steady else max(0.0, worth(scores_of(aligned.raced), 0.0))
@@ -57,15 +64,16 @@ def resume(aligned: FlatFit, known: Filter) -> EchoFit | None:
 
 def _found_again(model: Model, current: Round, known: Filter) -> tuple[Array, Scores]:
     """Time `current` for the `known` filter. Gives each sensor's gain since, and the scores."""
-    gains, expected = known.units / current.units * _phases(current, known), current.channel.delays
+    gains = known.units / current.units * _phases(current, known)
     weights, tried = known.weights / gains[:, None], []
-    # The timing goes on as expected, unless windows were skipped or begin between symbols.
-    for delays in expected, expected + _open_eye(current, weights):
-        current.read(delays)
-        stream = current.stream(current.output(weights), known.noise)
-        tried.append((score_candidates(model, stream), delays))
+    for delays in _timings(current, weights):
+        scores = score_candidates(model, current.stream(current.output(weights), known.noise))
+        tried.append((scores, delays))
+        if scores.fit.state.noise < _NEARLY_TIMED * known.noise and worth(scores) > MARGIN:
+            break
     scores, delays = max(tried, key=lambda entry: worth(entry[0]))
-    current.read(delays)
+    if delays is not current.channel.delays:
+        current.read(delays)
     for _ in range(_NEWTON_STEPS):
         turns, late, _ = current.newton_step(weights, scores.fit, 1.0)
         gains = gains * np.exp(2j * np.pi * turns)
@@ -84,12 +92,32 @@ def _phases(current: Round, known: Filter) -> Array:
     return np.exp(1j * np.angle(np.linalg.eigh(pairs, UPLO="U")[1][:, -1]))
 
 
+def _timings(current: Round, weights: Array) -> Iterator[Array]:
+    """Read `current` at each delay in turn: as expected, and then around the open eye."""
+    yield current.channel.delays
+    eye = current.channel.delays + _open_eye(current, weights)
+    for delays in eye, eye - _EYE_ERROR, eye + _EYE_ERROR:
+        current.read(delays)
+        yield delays
+
+
 def _open_eye(current: Round, weights: Array) -> float:
     """The further delay, in symbols, at which the output's kurtosis is least."""
     halves = [shares_of(x, weights).sum(axis=0) for x in (current.outputs, current.quarter_late)]
     power = np.abs(np.stack(halves, axis=1).reshape(-1, 4)[current.valid > 0]) ** 2
     kurtosis = (power**2).mean(axis=0) / (power.mean(axis=0) ** 2 + 1e-30)
     return math.atan2(kurtosis[3] - kurtosis[1], kurtosis[2] - kurtosis[0]) / math.tau
+
+
+def _still_worth(known: Filter, noise: float, count: int) -> float:
+    """How many symbols the earlier ones count for, now that their filter leaves this `noise`.
+
+    A filter fitted to M symbols adds about taps / 2 M to the noise, at two taps per symbol. So a
+    channel that has moved costs as a smaller M would.
+    """
+    rise = max(0.0, noise / known.noise - 1 - _CHANCE_ERRORS / math.sqrt(count))
+    mass = 1 / (1 / known.moments.mass + 2 * rise / known.weights.size)
+    return min(mass, max(0, wanted_symbols(len(known.weights)) - count))
 
 
 def _carried(known: Filter, fit: EchoFit) -> Filter:
@@ -102,4 +130,4 @@ def _carried(known: Filter, fit: EchoFit) -> Filter:
     # The noise is followed only downwards, so that a slow loss shows in the end.
     noise = known.noise + _FOLLOWED * min(0.0, new.noise - known.noise)
     slip = float(new.tuning.delays[0] - old.delays[0])
-    return new._replace(tuning=tuning, noise=noise, slip=slip)
+    return new._replace(tuning=tuning, had_dc=known.had_dc, noise=noise, slip=slip)
