@@ -22,7 +22,14 @@ OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 
 Environment = Mapping[str, str]
 
-_REQUIRED = {"numpy": "NumPy", "scipy": "SciPy", "numba": "numba", "sigmf": "sigmf", "tqdm": "tqdm"}
+_REQUIRED = {
+    "numpy": "NumPy",
+    "scipy": "SciPy",
+    "numba": "numba",
+    "sigmf": "sigmf",
+    "tqdm": "tqdm",
+    "threadpoolctl": "threadpoolctl",
+}
 _EXTRAS = {
     "matplotlib": ("plots", "matplotlib"),
     "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd": (
