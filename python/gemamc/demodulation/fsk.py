@@ -145,7 +145,7 @@ class FskTracker(SymbolTracker):
         sizes = np.resize(np.minimum(np.abs(errors), 0.5), (len(errors) // _RUN + 1, _RUN))
         is_noisy = (sizes.sum(axis=1) > _CLEAN * _RUN).repeat(_RUN)[: len(errors)]
         errors /= np.sqrt(1 + is_noisy * errors**2)
-        errors += 2 * (branches & (keying.tones - 1)) - (keying.tones - 1)
+        errors += keying.levels(branches & (keying.tones - 1))
         return np.asarray(errors * np.abs(self.points).min(), np.complex64)
 
     def _numbers(self, trace: Trace) -> Array:

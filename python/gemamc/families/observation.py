@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..checks import MAX_SAMPLES, MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS
 from ..kernels.jit import Array
 from ..kernels.samples import normalise
+from ..kernels.tuning import interleaved
 from ..settings import Settings
 
 _RAIL = 0.98  # of the peak power
@@ -86,11 +87,9 @@ def observe(samples: ArrayLike, settings: Settings, extend: Extend | None = None
         with np.errstate(all="ignore"):
             units = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1))[1])
             values, powers = values / units[:, None], powers / units / units
-    if units is not None or not values.flags.carray:
-        values = np.array(values, dtype=np.complex64, order="C")
     # Clean symbols rest at their peak by nature, so saturation cannot be told from them.
     rail = _RAIL if settings.sps > 1 else 2.0
-    scaled, rms, railed, noise = normalise(values.view(np.float32), rail, powers)
+    scaled, rms, railed, noise = normalise(interleaved(values), rail, powers)
     if units is not None:
         rms[rms > 0] *= units[rms > 0]
     given = None if settings.noise_power is None else noise
