@@ -188,6 +188,21 @@ def test_a_new_channel_and_modulation_are_followed_at_once():
         np.testing.assert_allclose([s.cfo for s in decision.sensors], window.cfos, atol=1e-3)
 
 
+def test_sensors_too_faint_to_match_in_pairs_are_matched_together():
+    made = {"num_sensors": 4, "num_symbols": 1024, "lag_spread": 3, **STEADY, "snr_db": -9.5}
+    said = [Classifier().classify(simulate("BPSK", seed=k, **made).samples) for k in range(12)]
+    assert (
+        sum(each.modulation == "BPSK" and all(s.used for s in each.sensors) for each in said) >= 9
+    )
+
+
+def test_unrelated_faint_sensors_are_not_taken_to_agree():
+    made = {"num_symbols": 1024, **STEADY, "snr_db": -10}
+    for seed in range(12):
+        rows = [simulate("64QAM", seed=[seed, k], **made).samples[0] for k in range(4)]
+        assert Classifier().classify(np.array(rows)).modulation == "none"
+
+
 def test_a_stream_keeps_the_faint_sensors_that_one_window_drops():
     made = {"num_sensors": 4, "num_symbols": 256, "lag_spread": 3, **STEADY}
     alone = together = 0

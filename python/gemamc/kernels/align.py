@@ -10,7 +10,7 @@ from .delay_search import correlate_into, knots_around, line_search, spline_at
 from .fft import fft, fft_size, highest_line
 from .filtering import KNOTS, add_sensor, at_knot, clear, interpolate, locate, spline_weights
 from .jit import Array, helper, inner
-from .lanes import WIDTH, cos_turns, load, ramp, splat, store, total, wrapped
+from .lanes import WIDTH, cos_turns, fractional, load, ramp, splat, store, total
 
 
 @inner
@@ -101,29 +101,56 @@ def join(
 
 
 @helper
-def ambiguity_peak(
-    bank: Array,
-    count: int,
-    pair: tuple[int, int],
-    views: int,
-    lags: tuple[int, int],
-    tuned: float,
-    limit: float,
-) -> tuple[float, float, float]:
-    """The highest |sum_n y(n + lag) conj(x(n)) exp(-2 pi j f n)| for a `pair` of sensors x and y.
+def template_of(bank: Array, sensor: int, shape: tuple[int, int], lag: int, tuning: float) -> Array:
+    """A sensor's output `lag` knots late, tuned up by `tuning` cycles per symbol.
 
-    `lags` holds the most either way and their step, in knots. y was tuned `tuned` above x, and
-    that plus f is within `limit`. Returns tuned + f, the lag in symbols, and the peak's nats.
+    `shape` holds the views per symbol and the symbols. Returns (views, 2, symbols).
     """
-    size, zero = fft_size(2 * count), KNOTS * ((bank.shape[3] - count) // 2)
-    lines, template = np.empty((2, 2, size), np.float32), np.empty((views, 2, count), np.float32)
+    views, count = shape
+    first = KNOTS * ((bank.shape[3] - count) // 2) + lag
+    template = np.empty((views, 2, count), np.float32)
     for n in range(0, count, WIDTH):
-        turns = ramp(0.0) * tuned + wrapped(tuned * n)
+        turns = ramp(0.0) * tuning + fractional(tuning * n)
         cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
         for view in range(views):
-            i, q = at_knot(bank, pair[0], zero + view * KNOTS // views, n)
+            i, q = at_knot(bank, sensor, first + view * KNOTS // views, n)
             store(template, (view, 0, n), i * cos + q * sin)
             store(template, (view, 1, n), q * cos - i * sin)
+    return template
+
+
+@inner
+def add_in_phase(template: Array, other: Array, scale: float) -> None:
+    """Add `scale` times `other` to the `template`, turned to its phase."""
+    real, imag = splat(0.0), splat(0.0)
+    for view in range(len(template)):
+        for n in range(0, template.shape[2], WIDTH):
+            i, q = load(template, (view, 0, n)), load(template, (view, 1, n))
+            x, y = load(other, (view, 0, n)), load(other, (view, 1, n))
+            real += i * x + q * y
+            imag += q * x - i * y
+    by = complex(total(real), total(imag))
+    by *= scale / (abs(by) + 1e-30)
+    for view in range(len(template)):
+        for n in range(0, template.shape[2], WIDTH):
+            i, q = load(template, (view, 0, n)), load(template, (view, 1, n))
+            x, y = load(other, (view, 0, n)), load(other, (view, 1, n))
+            store(template, (view, 0, n), i + x * by.real - y * by.imag)
+            store(template, (view, 1, n), q + y * by.real + x * by.imag)
+
+
+@helper
+def ambiguity_peak(
+    template: Array, bank: Array, sensor: int, lags: tuple[int, int], limit: float
+) -> tuple[float, float, float]:
+    """The highest |sum_n y(n + lag) conj(x(n)) exp(-2 pi j f n)|, of `template` x and `sensor` y.
+
+    `lags` holds the most either way and their step, in knots, and f is within `limit`. Returns f,
+    the lag in symbols, and the peak's nats.
+    """
+    views, _, count = template.shape
+    size, zero = fft_size(2 * count), KNOTS * ((bank.shape[3] - count) // 2)
+    lines = np.empty((2, 2, size), np.float32)
     highest, offset, delay, nats = 0.0, 0.0, 0.0, 0.0
     for lag in range(-lags[0], lags[0] + 1, lags[1]):
         clear(lines[0])
@@ -131,7 +158,7 @@ def ambiguity_peak(
             real, imag = splat(0.0), splat(0.0)
             for view in range(views):
                 i, q = load(template, (view, 0, n)), load(template, (view, 1, n))
-                x, y = at_knot(bank, pair[1], zero + view * KNOTS // views + lag, n)
+                x, y = at_knot(bank, sensor, zero + view * KNOTS // views + lag, n)
                 real += x * i + y * q
                 imag += y * i - x * q
             store(lines, (0, 0, n), real)

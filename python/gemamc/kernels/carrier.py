@@ -18,6 +18,7 @@ from .lanes import (
     above,
     cos_turns,
     exp,
+    fractional,
     load,
     log,
     ramp,
@@ -25,7 +26,6 @@ from .lanes import (
     sqrt,
     store,
     total,
-    wrapped,
 )
 
 CELLS_PER_CYCLE = 16
@@ -175,7 +175,7 @@ def search_carrier(
 def _tuned(
     terms: Array, count: int, n: int, order: int, cfo: float, phase: float
 ) -> tuple[Lanes, Lanes]:
-    first = wrapped(order * (phase / (2 * math.pi) + cfo * (n - (count - 1) / 2)))
+    first = fractional(order * (phase / (2 * math.pi) + cfo * (n - (count - 1) / 2)))
     turns = ramp(0.0) * (order * cfo) + first
     cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
     x, y = load(terms, (0, n)), load(terms, (1, n))

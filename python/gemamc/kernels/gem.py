@@ -18,7 +18,19 @@ from .estep import posterior
 from .filtering import read
 from .harmonics import with_outliers
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total, wrapped
+from .lanes import (
+    WIDTH,
+    above,
+    cos_turns,
+    fractional,
+    load,
+    log,
+    maximum,
+    ramp,
+    splat,
+    store,
+    total,
+)
 
 Floats = tuple[float, ...]
 _MOST_BOOST = 4.0
@@ -87,7 +99,7 @@ def _expect(
     for n in range(0, profile.size, WIDTH):
         real, imag, d_real, d_imag = read(bank, 0, count, n, state.delay, state.clock)
         t = n - (count - 1) / 2
-        first = wrapped(state.phase / (2 * math.pi) + (state.cfo + prior.drift * t / 2) * t)
+        first = fractional(state.phase / (2 * math.pi) + (state.cfo + prior.drift * t / 2) * t)
         turns = ramp(0.0) * (ramp(2 * t) * (prior.drift / 2) + state.cfo) + first
         turns += load(wander, n) * (0.5 / math.pi)
         cos, sin = cos_turns(turns), cos_turns(turns - 0.25)

@@ -15,6 +15,7 @@ from .lanes import (
     above,
     cos_turns,
     exp,
+    fractional,
     load,
     log,
     maximum,
@@ -24,7 +25,6 @@ from .lanes import (
     sqrt,
     store,
     total,
-    wrapped,
 )
 
 RINGS, RING_STEP = 128, 0.02
@@ -111,7 +111,7 @@ def harmonic_terms(
         terms[0, n], terms[1, n] = coefficient.real, coefficient.imag
     for n in range(0, polar.shape[1], WIDTH):
         t = n - (count - 1) / 2
-        carrier = ramp(0.0) * (ramp(2 * t) * (drift / 2) + turn) + wrapped(
+        carrier = ramp(0.0) * (ramp(2 * t) * (drift / 2) + turn) + fractional(
             (turn + drift * t / 2) * t
         )
         angle = (load(polar, (0, n)) - carrier) * order

@@ -34,7 +34,7 @@ def padded(count: int) -> int:
 
 
 @shared
-def wrapped(turns: float) -> float:
+def fractional(turns: float) -> float:
     """`turns % 1`, without a call to the C library."""
     return float(turns - np.floor(turns))
 

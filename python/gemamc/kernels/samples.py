@@ -7,7 +7,19 @@ import math
 import numpy as np
 
 from .jit import Array, inner, kernel
-from .lanes import WIDTH, above, cos_turns, load, log, maximum, ramp, splat, store, total, wrapped
+from .lanes import (
+    WIDTH,
+    above,
+    cos_turns,
+    fractional,
+    load,
+    log,
+    maximum,
+    ramp,
+    splat,
+    store,
+    total,
+)
 
 _LEAST_NOISE = 1e-12
 
@@ -104,7 +116,7 @@ def derotate(samples: Array, count: int, dc: Array, frequencies: Array) -> Array
     for sensor in range(samples.shape[0]):
         frequency = frequencies[sensor]
         for n in range(0, samples.shape[2], WIDTH):
-            turns = ramp(0.0) * frequency + wrapped(frequency * (n - count / 2))
+            turns = ramp(0.0) * frequency + fractional(frequency * (n - count / 2))
             inside = above(count, ramp(n))
             cos, sin = cos_turns(turns) * inside, cos_turns(turns - 0.25) * inside
             x = load(samples, (sensor, 0, n)) - dc[sensor].real

@@ -10,7 +10,19 @@ from .estep import phasor
 from .filtering import read
 from .gem import COS, INLIER, SIN, SOFT_ENERGY, SOFT_X, SOFT_Y, X, Y
 from .jit import Array, helper, inner
-from .lanes import WIDTH, Lanes, above, cos_turns, load, maximum, ramp, splat, store, total, wrapped
+from .lanes import (
+    WIDTH,
+    Lanes,
+    above,
+    cos_turns,
+    fractional,
+    load,
+    maximum,
+    ramp,
+    splat,
+    store,
+    total,
+)
 
 ECHO_REACH = 8  # symbols either way at which the errors are searched for echoes
 
@@ -28,7 +40,7 @@ def _sum(x: Lanes, y: Lanes) -> complex:
 
 @inner
 def _tone(frequency: float, t: float) -> tuple[Lanes, Lanes]:
-    turns = ramp(0.0) * frequency + wrapped(frequency * t)
+    turns = ramp(0.0) * frequency + fractional(frequency * t)
     return cos_turns(turns), cos_turns(turns - 0.25)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .fft import fft, fft_size, highest_line
 from .filtering import KNOTS, combine_into, coverage, interpolate, locate, spline_weights
 from .jit import Array, borrowed, helper, inner
-from .lanes import WIDTH, cos_turns, load, minimum, ramp, splat, store, total, wrapped
+from .lanes import WIDTH, cos_turns, fractional, load, minimum, ramp, splat, store, total
 
 _POWER_ITERATIONS = 2
 _CLOCK_BLOCK = 8  # symbols in which the timing line turns by little
@@ -85,7 +85,7 @@ def _line_sum(line: Array, count: int, clock: float) -> complex:
     """The timing `line`'s sum at the middle symbol. It turns by -`clock` cycles per symbol."""
     real, imag = splat(0.0), splat(0.0)
     for n in range(0, line.shape[1], WIDTH):
-        turns = ramp(0.0) * clock + wrapped(clock * (n - (count - 1) / 2))
+        turns = ramp(0.0) * clock + fractional(clock * (n - (count - 1) / 2))
         cos, sin = cos_turns(turns), cos_turns(turns - 0.25)
         x, y = load(line, (0, n)), load(line, (1, n))
         real += x * cos - y * sin

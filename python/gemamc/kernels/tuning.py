@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import Array, kernel
-from .lanes import WIDTH, above, cos_turns, load, padded, ramp, splat, store, total, wrapped
+from .lanes import WIDTH, above, cos_turns, fractional, load, padded, ramp, splat, store, total
 
 
 @kernel
@@ -40,7 +40,7 @@ def mix(parts: Array, frequency: float, first: int) -> Array:
     count = parts.shape[1] // 2
     phasors, mixed = np.empty((2, padded(count)), np.float32), np.empty_like(parts)
     for n in range(phasors.shape[1]):
-        phasors[0, np.uint64(n)] = wrapped((first + n) * frequency)
+        phasors[0, np.uint64(n)] = fractional((first + n) * frequency)
     for n in range(0, count, WIDTH):
         turns = load(phasors, (0, n))
         store(phasors, (0, n), cos_turns(turns))

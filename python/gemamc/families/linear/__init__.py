@@ -3,6 +3,7 @@
 family, fitting                    the way through one window
 cleaning, spectrum                 impulses and clipping; the noise floor and the centre
 matched_filter, grouping, align    the sensors filtered, matched with each other, and timed
+joint                              the matching of faint sensors
 combining                          flat channels: their sum, and each sensor's M-step
 scoring, carrier, race, climbing   the candidates, on that one stream
 echoes, equaliser, responses       channels that are not flat

@@ -28,6 +28,7 @@ from .grouping import (
     retune,
     search,
 )
+from .joint import PROOF, is_needed, middle_offset, search_jointly
 from .memory import Carrier, ChannelMemory, average_floors, recall, updated
 from .plan import MAX_CLOCK_ERROR, USUAL_SNR, Scene, held_times
 from .spectrum import NoiseFloors, View, noise_floors, signal_centre
@@ -84,7 +85,16 @@ def align(
         links, first = np.zeros((sensors, LINK_COLUMNS)), order[0]
         is_known, carrier = recall(memory, first, links[: 0 if most else sensors])
         is_known &= not most
-        if traits.free_clock:
+        together = 0.0
+        if (
+            not most
+            and traits.free_carrier
+            and is_needed(scene, outputs.power, noise, order, links)
+        ):
+            together = search_jointly(scene, outputs, order, dc, links)
+        if together:  # so faint a spectrum says less than that all offsets lie within the limit
+            carrier = Carrier(-middle_offset(links), traits.max_cfo, 0.0, carrier.seen[:0])
+        elif traits.free_clock:
             snr = outputs.power[first] / noise[first] - 1
             centre, error = signal_centre(
                 spectrum.power[first], snr, spectrum.bins, spectrum.shape, traits
@@ -93,10 +103,12 @@ def align(
             carrier = updated(carrier, centre, error) if is_known else fresh
         elif not is_known:
             carrier = Carrier(0.0, _UNPLACED_ERROR, 0.0, carrier.seen[:0])
-        group = _tuned_group(scene, outputs, order, noise, dc, links, carrier.centre)
-        members = group.members
-        if not most or (group.agreed and (members.size > most or not is_agreed)):
-            most, is_agreed = members.size, group.agreed
+        group = _tuned_group(scene, outputs, order, noise, dc, links, carrier.centre, together > 0)
+        members, agreed = group.members, group.agreed
+        if together:  # these links were chosen for agreeing, so only their whole search is proof
+            agreed, links[:, ODDS] = together > PROOF, -layout.chance
+        if not most or (agreed and (members.size > most or not is_agreed)):
+            most, is_agreed = members.size, agreed
             for row in range(sensors):
                 links[row, COHERENCE] = group.coherences[row]
             ripple = 0.0 if given.size else FLOOR_RIPPLE
@@ -165,6 +177,7 @@ def _tuned_group(
     dc: Array,
     links: Array,
     centre: float,
+    is_linked: bool,
 ) -> Group:
     """Tune the sensors in `order` to the first, and keep those that then agree with it."""
     outputs, order, noise, dc, links = borrowed((outputs, order, noise, dc, links))
@@ -173,7 +186,7 @@ def _tuned_group(
         if scene.traits.free_carrier:
             moved = 0
             for row in order[1:]:
-                if not links[row, REACH] or links[row, ODDS] < SURE:
+                if not is_linked and (not links[row, REACH] or links[row, ODDS] < SURE):
                     search(scene, outputs, first, row, noise, links[row])
                 moved += abs(cfos[row] - cfos[first] - links[row, CFO]) > 1e-9
             # Where most must be filtered again anyway, all are centred.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.align import ambiguity_peak, join, output_power
+from ...kernels.align import ambiguity_peak, join, output_power, template_of
 from ...kernels.filtering import KNOTS, filter_into
 from ...kernels.jit import Array, borrowed, helper, inner, kernel
 from ...kernels.samples import derotate
@@ -109,11 +109,12 @@ def search(
     # Half a symbol off, a strong pair still has over a third of its nats.
     per_symbol = 1 if layout.length * shares > _PLENTY * (layout.chance + SURE) else views
     step = KNOTS // per_symbol
+    tuning = outputs.cfos[row] - outputs.cfos[reference]
+    template = template_of(outputs.bank, reference, (views, scene.cover.shape[1]), 0, tuning)
+    lags = int(layout.lag_range * per_symbol + 0.25) * step, step
     offset, delay, nats = ambiguity_peak(
-        outputs.bank, scene.cover.shape[1], (reference, row), views,
-        (int(layout.lag_range * per_symbol + 0.25) * step, step),
-        outputs.cfos[row] - outputs.cfos[reference], 2 * scene.traits.max_cfo,
-    )  # fmt: skip
+        template, outputs.bank, row, lags, 2 * scene.traits.max_cfo
+    )
     if not link[REACH] or nats - layout.chance > link[ODDS] + CHANCE_NEAR:
         set_link(link, offset, delay, -layout.chance)
 
