@@ -85,9 +85,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     problems = 0
     for finding in _examine():
-        print(f"{finding.status:<8}{finding.subject:<12}{finding.text}", flush=True)
+        print(f"{finding.status:<8}{finding.subject:<14}{finding.text}", flush=True)
         for line in finding.advice:
-            print(f"{'':<20}{line}")
+            print(f"{'':<22}{line}")
         problems += finding.status == PROBLEM
     print(f"\n{problems or 'No'} problem{'' if problems == 1 else 's'} found.")
     return 1 if problems else 0
