@@ -21,8 +21,12 @@ def missing(folder: Path) -> dict[str, str]:
     return {
         name: requirement
         for requirement, name in re.findall(r'"((\w+)[^"]*)"', listed)
-        if not importlib.util.find_spec(name) and not (folder / name).is_dir()
+        if not importlib.util.find_spec(name) and not _is_in(folder, name)
     }
+
+
+def _is_in(folder: Path, module: str) -> bool:
+    return (folder / module).is_dir() or (folder / f"{module}.py").is_file()
 
 
 def fetch(requirements: list[str], folder: Path) -> None:

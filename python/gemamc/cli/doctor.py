@@ -114,7 +114,8 @@ def _examine() -> Iterator[Diagnosis]:
 
 
 def _version(module: str, env: Environment) -> Probe:
-    return probe(f"import {module} as m; print(m.__version__, 'in', m.__path__[0])", env=env)
+    place = "getattr(m, '__path__', [m.__file__])[0]"
+    return probe(f"import {module} as m; print(m.__version__, 'in', {place})", env=env)
 
 
 def _install(module: str, requirement: str) -> str:
