@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gemamc.simulator import Source
 from gemamc.stream.options import Options
 from gemamc.stream.realtime import RealTimeReceiver, StallWatch
 from gemamc.stream.realtime.budget import Budget
@@ -44,6 +45,15 @@ def test_more_than_there_is_time_for_skips_whole_windows(make_rig):
     assert all(m["offset"] == m["window"] * hop and m["shifts"] == [0, 0] for m in rig.messages)
     assert sum(m["skipped"] + 1 for m in rig.messages) == rig.messages[-1]["window"] + 1
     assert share(rig.messages, "QPSK") > 0.9
+
+
+def test_skipped_windows_still_help_to_find_the_echoes(make_rig, monkeypatch):
+    monkeypatch.setattr(Budget, "windows", lambda *arguments: 1)
+    rig = make_rig(max_offset=0, candidates="16QAM,64QAM")
+    source = Source("64QAM", num_sensors=2, snr_db=22, fading=False, delay_spread=2, seed=3)
+    for _ in range(10):
+        rig.step(source.read(12 * WINDOW)[0])
+    assert [(m["modulation"], m["skipped"]) for m in rig.messages[-5:]] == [("64QAM", 11)] * 5
 
 
 def test_bursts_are_found_and_the_gaps_say_none(make_rig):

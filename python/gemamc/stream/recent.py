@@ -11,14 +11,22 @@ from .windower import Window
 
 _MOST_SYMBOLS = 2048
 _MOST_SAMPLES = 1 << 22  # of all sensors
+_WANTED_FOR = 40  # additions; the equaliser asks at least every 17 windows, and each may add two
 
 
 class RecentWindows:
     """The latest windows that follow each other with no gap, and with no sensor moved."""
 
-    def __init__(self, sps: float, margin: int) -> None:
+    def __init__(self, sensors: int, sps: float, margin: int) -> None:
         self._sps, self._margin = sps, margin
+        self._most = int(min(_MOST_SYMBOLS * sps, _MOST_SAMPLES / sensors))
         self._windows: deque[Window] = deque()
+        self._unasked = _WANTED_FOR
+
+    @property
+    def wanted(self) -> int:
+        """How many samples before the next window are worth adding, if they were skipped."""
+        return self._most if self._unasked < _WANTED_FOR else 0
 
     def add(self, window: Window) -> None:
         windows = self._windows
@@ -28,8 +36,8 @@ class RecentWindows:
         ):
             windows.clear()
         windows.append(window)
-        most = min(_MOST_SYMBOLS * self._sps, _MOST_SAMPLES / len(window.samples))
-        while window.offset - windows[0].offset > most:
+        self._unasked += 1
+        while window.offset - windows[0].offset > self._most:
             windows.popleft()
 
     def extended(self, symbols: int, step: int) -> tuple[Samples, int]:
@@ -37,6 +45,7 @@ class RecentWindows:
 
         That is a whole number of `step` samples.
         """
+        self._unasked = 0
         *earlier, latest = self._windows
         pairs = zip(earlier, [*earlier[1:], latest], strict=False)
         pieces = [window.samples[:, : after.offset - window.offset] for window, after in pairs]

@@ -67,7 +67,7 @@ class Tuning:
         self.margin = 0 if self._is_plain else round(MOST_REACH * signal.sps)
         self.decimation = 1 if self._is_plain else decimation_for(self._per_band)
         self.dc = DcOffset(options.num_sensors, round(_DC_PART * signal.sps))
-        self._recent = RecentWindows(signal.sps, self.margin)
+        self.recent = RecentWindows(options.num_sensors, signal.sps, self.margin)
         self._retuned: float | None = None
         self._windows = 0
         self.use(options.classifier)
@@ -110,7 +110,7 @@ class Tuning:
     def classify(self, window: Window) -> tuple[Decision, Baseband]:
         """Decide a window that has `margin` more samples at each end."""
         samples = window.samples
-        self._recent.add(window)
+        self.recent.add(window)
         if self.center:
             self.dc.observe(samples, self.margin)
         baseband = self.baseband(samples, self.margin)
@@ -139,7 +139,7 @@ class Tuning:
 
     def _extended(self, window: Baseband, symbols: int) -> Samples:
         """The latest window, tuned like `window`, but begun up to `symbols` earlier."""
-        samples, lead = self._recent.extended(symbols, window.decimation)
+        samples, lead = self.recent.extended(symbols, window.decimation)
         longer = self.baseband(samples, self.margin, window.center).samples
         return longer * np.complex64(cmath.rect(1, 2 * np.pi * window.center * lead))
 

@@ -13,6 +13,7 @@ from ..options import Options
 from ..receiver import Receiver, Report
 from ..result import Result
 from ..tags import Tag
+from ..tuning import Tuning
 from .budget import MOST_WINDOWS, Budget
 from .worker import Worker
 
@@ -67,15 +68,21 @@ class RealTimeReceiver(Worker, Receiver):
             super().reconfigure(self._wanted)
         began, index = time.perf_counter(), self.windower.index
         if self._tuning and not (self._cut or self._surveyor.is_due()):
-            self.windower.skip(
-                self._budget.windows(self.options.find_bursts) + self._windows_ahead()
-            )
+            self._skip_to_the_newest(self._tuning)
             index = self.windower.index
         has_worked = self.step(self._may_have_ended)
         if self._cut and self._cut.result.window.index == index:
             self._budget.spent(time.perf_counter() - began)
         self._hand_over(self.take_results())
         return has_worked
+
+    def _skip_to_the_newest(self, tuning: Tuning) -> None:
+        windower = self.windower
+        position, alignment = windower.position, windower.alignment
+        windower.skip(self._budget.windows(self.options.find_bursts) + self._windows_ahead())
+        length = min(windower.position - position, tuning.recent.wanted)
+        if length > 0 and windower.alignment == alignment:
+            tuning.recent.add(windower.peek(length, -length))
 
     def _windows_ahead(self) -> int:
         """How many more windows than its own a step may need to see."""
