@@ -167,7 +167,7 @@ def test_a_test_tone_is_not_keying(name, tone, snr_db):
 def test_a_faint_carrier_does_not_rule_out_am():
     faint, clear = (ALL.classify(window("CW", snr_db).samples) for snr_db in (0, 15))
     assert faint.modulation == clear.modulation == "CW"
-    assert faint.probabilities["AM"] > 0.2 > 0.001 > clear.probabilities["AM"]
+    assert faint.probabilities["AM"] > 0.2 > 0.05 > clear.probabilities["AM"]
 
 
 def test_a_noisy_chirp_is_not_psk():

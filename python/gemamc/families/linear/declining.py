@@ -16,8 +16,10 @@ from scipy.special import i0e
 from ...kernels.measure import decode, envelope
 from ..evidence import innovation, power_of
 from ..observation import Observation
+from ..spread import SPREAD, find_code
 from .model import Fit, Model
-from .plan import KNOWN_NOISE
+from .overlap import overlap_evidence
+from .plan import KNOWN_NOISE, MOST_IMITATED
 
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
 _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
@@ -33,6 +35,7 @@ _MIDWAY_KURTOSIS = 1.5  # PSK's, the least of any linear modulation; a steady en
 _ENVELOPE_VARIANCE = 0.13  # of RRC-shaped PSK, at the roll-off that makes it least
 _STEADY_ERRORS = 6.0  # over the root of the samples: three deviations of the variance of noise
 _RING_ALLOWANCE = 0.05  # nats per symbol, that phase noise may cost true points
+_OVERLAP_ODDS = 4.0  # nats; a true candidate trails by as much once in 300 weak windows
 _MEMORY_LAGS = 3
 _MOST_MEMORY = 0.3
 _LEAST_NEWS = 0.3  # of the power; a preamble in half of the window leaves 0.6
@@ -58,7 +61,7 @@ class Symptoms:
     """The best candidate's fit to `window`, its MAP symbols, and measures of both."""
 
     def __init__(self, model: Model, window: Observation, fit: Fit) -> None:
-        self.fit, self._window, self._sps = fit, window, model.settings.sps
+        self.fit, self._window, self.settings = fit, window, model.settings
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
         parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
         self.symbols, self.combined, self.usage, across, texture, self.lines = decode(
@@ -91,7 +94,7 @@ class Symptoms:
             return False
         # Wide FSK lies mostly outside the matched filter, so the unfiltered envelope tells.
         power, variance = envelope(window.samples, fit.channel.members.item(0), window.length)
-        share = min(1.0, abs(fit.channel.gains.item(0)) ** 2 / self._sps / power)
+        share = min(1.0, abs(fit.channel.gains.item(0)) ** 2 / self.settings.sps / power)
         least = 1 - (1 - _ENVELOPE_VARIANCE) * share**2
         return bool(variance < least * (1 - _STEADY_ERRORS / math.sqrt(window.length)))
 
@@ -107,7 +110,7 @@ def misfit(symptoms: Symptoms) -> str | None:
     for test, reason in tests.items():
         if test(symptoms):
             return reason
-    return None
+    return _OVERLAP if _overlapping(symptoms) else None
 
 
 def _idle_points(symptoms: Symptoms) -> bool:
@@ -199,6 +202,20 @@ def _ring(symptoms: Symptoms) -> bool:
     return lead > needed and not symptoms.is_convincing()
 
 
+def _overlapping(symptoms: Symptoms) -> bool:
+    """Likelier as the sum of two simple signals than as one constellation with several rings."""
+    fit = symptoms.fit
+    if symptoms.alphabet.size < 8 or fit.structure > MOST_IMITATED * symptoms.count:
+        return False
+    ratio = fit.edge_noise / fit.noise
+    rival = overlap_evidence(symptoms.combined, ratio, symptoms.settings.rolloff)
+    return rival > fit.structure + _OVERLAP_ODDS
+
+
+def _spread(symptoms: Symptoms) -> bool:
+    return symptoms.alphabet.size <= 4 and find_code(symptoms.symbols) is not None
+
+
 def _interrupted(symptoms: Symptoms) -> bool:
     """A burst that starts or ends inside the window; its silence would pass for an inner ring."""
     return symptoms.texture.quietest < _SILENCE
@@ -213,11 +230,7 @@ def _excess_scatter(symptoms: Symptoms) -> bool:
     return symptoms.blur > allowance * noise + _DISTORTION_ALLOWANCE
 
 
-def _predictable(symptoms: Symptoms) -> bool:
-    """Symbols that follow from those before: a waveform narrower than the symbol rate."""
-    return symptoms.texture.memory > _MOST_MEMORY
-
-
+_OVERLAP = "two signals seem to overlap: add sensors, or tune to one of them"
 _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
     _periodic: "the symbols follow a fixed pattern: tones, a sweep or an idle transmitter",
@@ -226,10 +239,10 @@ _ALWAYS: dict[_Test, str] = {
     _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
     _ring: "one amplitude, but no clear phases: FM or FSK, or PSK with a noisy carrier",
+    _spread: SPREAD,
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {
     _gaussian: "no constellation shows: check the symbol rate and centre; else OFDM, or too weak",
     _interrupted: "the signal starts or stops in the window: find bursts, or use shorter windows",
     _excess_scatter: "more scatter than the noise explains: add candidates, or check the roll-off",
-    _predictable: "each symbol follows from the last: the symbol rate may be set too high",
 }

@@ -149,7 +149,7 @@ def _with(flat: FlatFit, found: EchoFit | None) -> Fit:
     if found is None:
         return flat.fit
     stream, scores, channel, parameters, most_noise, _ = found
-    description = describe(stream, scores, flat.layout.edge, 0.0, 0.0)
+    description = describe(flat.model.traits, stream, scores, flat.layout.edge, 0.0, 0.0)
     fit = Fit(
         scores.values.tolist(), scores.best, channel, flat.fit.heard, parameters, *description
     )

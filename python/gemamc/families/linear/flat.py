@@ -133,7 +133,7 @@ def _fit_flat(
         structure = scores.values[scores.best]
         if not turn or structure > highest:
             highest, ripple = structure, 0.0 if given.size else FLOOR_RIPPLE
-            description = describe(stream, scores, layout.edge, ripple, better.disagreement)
+            description = describe(traits, stream, scores, layout.edge, ripple, better.disagreement)
             making = (
                 dc, aligned.floors, aligned.links, aligned.carrier[:], aligned.channel.cfos[0],
                 aligned.channel.clock, count, scores.fit.state.noise, stream.noise, stream.trusted,

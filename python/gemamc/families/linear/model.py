@@ -120,3 +120,5 @@ class Fit(NamedTuple):
     """E|z|^4 / E^2|z|^2 halfway between symbols; 0 if there are no samples there."""
     outliers: float = 0.0
     """How many symbols lie far from every point."""
+    edge_noise: float = 0.0
+    """`noise` as the band's edges show it, whatever the symbols are; 0 if it is not measured."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...kernels.jit import Array, shared
 
 KNOWN_NOISE = 0.4  # the most `noise_doubt` with which the noise counts as measured
+MOST_IMITATED = 0.45  # nats per symbol; two signals lend one constellation up to 0.35
 MAX_CLOCK_ERROR = 0.006
 USUAL_SNR = 10.0  # it decides how much of the pulses' tails is used, until the SNR is known
 TAIL_STEPS = 8  # per symbol

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.edges import edge_noise
 from ...kernels.gem import Prior, State, Sums, X, gem
 from ...kernels.jit import Array, shared
 from ...kernels.lanes import padded
@@ -14,7 +15,7 @@ from ...kernels.measure import kurtosis
 from .carrier import Belief
 from .harmonics import OUTLIER_RATE
 from .model import Model
-from .plan import MAX_CLOCK_ERROR, Traits
+from .plan import MAX_CLOCK_ERROR, MOST_IMITATED, Traits
 from .race import Raced, race
 
 _NOISE_COSTS = (3.0, 6.0)  # nats for a fit to depart from a trusted floor: a little, and
@@ -114,8 +115,9 @@ def prior_of(traits: Traits, stream: Combination, drift: float) -> Prior:
 
 @shared
 def describe(
-    stream: Combination, scores: Scores, edge: int, ripple: float, disagreement: float
-) -> tuple[Array, float, float, float, float, float, float, float, float]:
+    traits: Traits, stream: Combination, scores: Scores, edge: int, ripple: float,
+    disagreement: float,
+) -> tuple[Array, float, float, float, float, float, float, float, float, float]:  # fmt: skip
     """The fields of a `Fit` from `z` on. The floors may be off by `ripple` nepers.
 
     `disagreement` is the noise as the sensors' differences show it, or 0.
@@ -128,10 +130,13 @@ def describe(
         most_noise, doubt = floor * math.exp(error), math.hypot(error, ripple)
     else:
         most_noise = doubt = math.inf
-    midway = 0.0
+    midway = edges = 0.0
     if stream.timed:
         late = state.delay + 0.5
         midway = kurtosis(stream.bank, 0, stream.profile, stream.length, late, state.clock)
+    if stream.timed and traits.sps >= 2 and structure < MOST_IMITATED * stream.length:
+        timing = state.delay, state.clock
+        edges = edge_noise(stream.bank, stream.profile, stream.length, *timing, traits.rolloff)
     z = scores.fit.work[X : X + 2]
     if edge:
         whole, z = z, np.zeros((2, padded(stream.length - 2 * edge)), np.float32)
@@ -139,4 +144,5 @@ def describe(
             z[0, n], z[1, n] = whole[0, edge + n], whole[1, edge + n]
     noise, search_cost = state.noise / state.gain**2, scores.fit.sums.ratio - structure
     outliers = np.count_nonzero(stream.profile) - scores.fit.sums.inliers
-    return z, 1 / noise, noise, most_noise, doubt, structure, search_cost, midway, outliers
+    edges /= state.gain**2
+    return z, 1 / noise, noise, most_noise, doubt, structure, search_cost, midway, outliers, edges
