@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
@@ -23,9 +24,9 @@ _PHASE_PARTS = 5  # of the window, over each of which the carrier's phase is ave
 _LEAST_CARRIER = 0.3  # of the power above the noise
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
 _SMOOTH = 0.6  # correlation of neighbours at 2 samples per symbol; a flat message has 0.64
-_USUAL_DEPTH = 0.25  # of speech
+_DEPTHS = np.geomspace(0.1, 1, 12)  # all equally likely, of a message that noise may hide
+_BANDS = (0.03, 0.06, 0.12, 0.25, 0.5)  # and so are these for its width, in symbol rates
 _DEEP = 0.75  # OOK has 1.4, and reads lower in noise
-_FAINT_MESSAGE = 5.0  # nats; a bare carrier passes it in one window in 1,000
 _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
 _MOST_REVERSED = 0.004  # of the samples
 _LEAST_SKEWNESS = -1.0  # BPSK has less once three symbols in four are the same
@@ -65,11 +66,9 @@ class Am(Family):
         split -= _ORDER / 2 * PARAMETER_COST
 
         fading = np.abs(carrier) - level
-        # A faint message shows sooner in the power of each symbol's mean than in a predictor.
-        means = (rest - fading).reshape(count, width).mean(axis=1)
-        along, aside = power_of(means.real) + floor, power_of(means.imag) + floor
-        lead = count * math.log((along + aside) / (2 * math.sqrt(along * aside))) * (along > aside)
-        split = max(split, bare + min(lead, SIGNIFICANT) - _FAINT_MESSAGE)
+        faint = _faint_message(rest - fading, level**2, floor, count)
+        aside = power_of(rest.imag.reshape(count, width).mean(axis=1)) + floor
+        split = max(split, bare + min(faint, SIGNIFICANT))
         excess = power_of(rest.real - fading) - power_of(rest.imag)
         depth = math.sqrt(2 * max(excess, 0.0)) / (level + 1e-30)
         if split > bare and depth > _LEAST_DEPTH:
@@ -104,18 +103,30 @@ class Am(Family):
         if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
             # In a short window a predictor follows a tone nearly as well, but the line is plain.
             evidence = max(evidence, SIGNIFICANT)
-        # AM is ruled out only as far as a usual message would have shown.
-        shown = count / 8 * (_USUAL_DEPTH**2 * level**2 / (2 * aside)) ** 2
         return Explanation(
-            scores={
-                "CW": evidence,
-                "AM": evidence - min(max(shown, 0.1), _ORDER / 2 * PARAMETER_COST),
-            },
+            scores={"CW": evidence, "AM": evidence + min(max(faint, -SIGNIFICANT), -0.1)},
             snr=level**2 * width / noise,
             combined=turned.reshape(count, width).mean(axis=1) / (level + 1e-30),
             objection=_SIDEBANDS if sidebands > _MOST_SIDEBANDS * level**2 else None,
             cfo=cfo,
         )
+
+
+def _faint_message(rest: Array, carrier: float, floor: float, count: int) -> float:
+    """Nats for a message in I against none, averaged over its depth and band; Q shows the noise.
+
+    So a weak carrier rules out only the depths that would have shown.
+    """
+    along, across = (
+        np.abs(fft.rfft(part, norm="forward")[1 : count // 2 + 1]) ** 2 + floor / len(rest)
+        for part in (rest.real, rest.imag)
+    )
+    sizes = np.unique(np.ceil(np.array(_BANDS) * count).clip(1, len(along))).astype(int)
+    held, total = np.cumsum(along)[sizes - 1], along.sum() + across.sum()
+    noise = np.minimum(across.mean(), (total - held) / (2 * len(along) - sizes))
+    rises = 1 + _DEPTHS[:, None] ** 2 * carrier / (4 * sizes * noise)
+    ratios = -2 * len(along) * np.log1p(held / total * (1 / rises - 1)) - sizes * np.log(rises)
+    return float(np.logaddexp.reduce(ratios.ravel())) - math.log(ratios.size)
 
 
 def _followed(samples: Array) -> Array:

@@ -17,8 +17,8 @@ from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, floor_of, innovation, match, power_of
-from .family import Assessment, Explanation, Family
-from .message import is_digital, without_noise
+from .family import TWIN_ODDS, Assessment, Explanation, Family
+from .message import is_digital, is_stepped, without_noise
 
 _ORDER = 12
 _STEADY = 6.0  # `Steadiness.score`
@@ -33,6 +33,7 @@ _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half 
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
 _WEAK_SHARE = 0.6  # of a constellation's score; its own shaped symbols give 0.25 to 0.35
+_BESIDE = np.array([-3, -2, -1, 1, 2, 3])  # bins that show the noise under a line
 _IMITATORS = set(GROUPS["all"]) - {"FM"}
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
@@ -58,18 +59,15 @@ class Fm(Family):
         center = float(np.angle(steps.sum()))
         turns = np.angle(steps * np.exp(-1j * center))
         center, turns = center + float(turns.mean()), turns - turns.mean()
-        is_sweep = _swing(turns) < _LEAST_SWING
-        if (
-            is_sweep
-            and math.sqrt(12) * np.std(moving_mean(turns, len(turns) // 8 | 1)) * rate / math.tau
-            < _LEAST_SWEEP
-        ):
+        is_straight = _swing(turns) < _LEAST_SWING
+        drift = math.sqrt(12) * np.std(moving_mean(turns, len(turns) // 8 | 1)) * rate / math.tau
+        coherent = _coherent_tone(signal)
+        if is_straight and drift < _LEAST_SWEEP and not coherent:
             return None
         # The density of a sample is that of its size and phase, over its size.
         ripple = innovation(size - size.mean(), floor / 2, _ORDER)
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
-        coherent = None if is_sweep else _coherent_tone(signal)
         if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD and not coherent:
             if steadiness.half_width < signal.sps / 3:  # noise fills the band, even if resampled
                 return None
@@ -84,22 +82,22 @@ class Fm(Family):
         message = without_noise(_without_clicks(turns), len(turns) * noise * tilt) * rate / math.tau
         times = (np.arange(signal.num_symbols) - signal.start) * rate - 2.5
         objection = _RIPPLE if _ripples(signal, 2 * noise * power / rate, power) else None
-        is_tone = (
-            cycles * len(turns) > 2
-            and power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
-        )
-        if is_sweep or (not is_tone and is_digital(message)):
+        is_tone = power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
+        is_sweep = is_tone and (cycles * len(turns) < 2 or _is_triangle(turns, cycles))
+        is_sweep |= is_straight and drift >= _LEAST_SWEEP
+        if is_sweep or not is_tone and (is_digital(message) or is_stepped(turns, noise)):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
-        if coherent:
+        if coherent and not is_sweep:
             evidence, is_tone, objection = max(evidence, coherent.evidence), True, None
             cycles, places = coherent.frequency / rate, np.arange(len(message)) + 2.5
             message = (coherent.amplitude * rotation(cycles * places)).real
         # Symbols can trace a tone, but send one only at half their rate, as a preamble.
         is_preamble = abs(cycles * rate - 0.5) < 0.02
-        replaces = dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0)
-        if objection == _WEAK:
+        is_traced = is_sweep or (is_tone and not is_preamble)
+        replaces = dict.fromkeys(_IMITATORS if is_traced else (), 0.0)
+        if objection == _WEAK and not is_sweep:
             replaces = dict.fromkeys(DEFAULT_CANDIDATES, _WEAK_SHARE)
         return Explanation(
             scores={"FM": evidence},
@@ -107,7 +105,7 @@ class Fm(Family):
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
-            is_nameless=objection == _WEAK,
+            is_nameless=is_sweep or objection == _WEAK,
             replaces=replaces,
             cfo=center * rate / math.tau,
         )
@@ -123,6 +121,19 @@ def _strongest_tone(turns: Array) -> tuple[float, Array]:
     # Tapered, as the noise of the turns cancels in a sum but for its ends.
     taper = np.hanning(len(turns))
     return cycles, 2 * (np.vdot(wave, turns * taper) / taper.sum() * wave).real
+
+
+def _is_triangle(turns: Array, cycles: float) -> bool:
+    """Whether a sweep up and down, whose third harmonic is a ninth, is likelier than a tone."""
+    times, fits = np.arange(len(turns)) - len(turns) / 2, []
+    for error in np.linspace(-0.2, 0.2, 5) / len(turns):
+        waves = rotation(np.outer((cycles + error) * times, [0, 1, -1, 3, -3])).astype(complex)
+        weights = np.linalg.lstsq(waves.conj().T @ waves, turns @ waves.conj(), rcond=None)[0]
+        fits.append((turns - (waves @ weights).real, weights))
+    rest, (_, first, _, third, _) = min(fits, key=lambda fit: power_of(np.cumsum(fit[0])))
+    beside = rotation(-np.outer(3 * cycles + _BESIDE / len(turns), times)) @ rest / len(turns)
+    expected = first**3 / (9 * abs(first) ** 2 + 1e-30)
+    return bool(abs(third) ** 2 - abs(third - expected) ** 2 > TWIN_ODDS * power_of(beside))
 
 
 class _Tone(NamedTuple):

@@ -17,6 +17,8 @@ _STEPPED = 3.0  # times that, for the slope of a message that moves in steps
 _PURE = 0.9  # of the power in one tone; a square wave has 0.81, and a sawtooth 0.61
 _LEAST_CYCLES = 2.0  # of a tone; fewer could be a sweep
 _TONAL = 0.3  # of the power in lines, which beat into lines of their own when squared
+_LEAST_STEPS = 8
+_CROOKED = 2.5  # times the noise, or the variance within symbols
 _NEIGHBOURS = 41  # bins
 _CLOCK = 14.0  # nats beyond the search; the margin covers the error of the background
 
@@ -67,3 +69,33 @@ def is_digital(message: Array) -> bool:
     lines = np.abs(fft.rfft(squares)[1:]) ** 2
     level = local_mean(lines, _NEIGHBOURS) + 1e-3 * lines.mean() + 1e-30
     return bool((lines / level)[count // 40 :].max() > math.log(count) + _CLOCK)
+
+
+def is_stepped(turns: Array, noise: float) -> bool:
+    """Whether the phase is straight within the symbols of some slow clock, to within its `noise`.
+
+    It bends as much within any symbols of a Gaussian message as across their ends.
+    """
+    phase, reach = np.cumsum(turns), 2
+    while _LEAST_STEPS * 2 * reach <= len(phase):
+        smooth = moving_mean(phase, reach // 2 * 2 - 1)
+        bends = (smooth[2 * reach :] - 2 * smooth[reach:-reach] + smooth[: -2 * reach]) ** 2
+        lines = fft.rfft(bends - bends.mean(), size := fft.next_fast_len(8 * len(bends)))
+        first = max(size // (6 * reach), size * _LEAST_STEPS // len(phase))
+        peak = first + int(np.abs(lines[first : size // (2 * reach) + 1]).argmax())
+        clock = peak / size * (np.arange(len(phase)) - reach) + np.angle(lines[peak]) / math.tau
+        within, across = (_crookedness(phase, clock + shift) for shift in (1.0, 1.5))
+        least = max(_CROOKED, math.exp(_CLOCK * size / peak / len(phase)))
+        if within < _CROOKED * noise and across > least * within:
+            return True
+        reach *= 2
+    return False
+
+
+def _crookedness(phase: Array, clock: Array) -> float:
+    """The median over the symbols of the `phase`'s variance about a straight line."""
+    symbol = (clock - math.floor(clock[0])).astype(int)
+    counts = np.bincount(symbol)
+    t, y = (v - (np.bincount(symbol, v) / counts)[symbol] for v in (clock, phase))
+    tt, ty, yy = (np.bincount(symbol, v)[1:-1] for v in (t * t, t * y, y * y))
+    return float(np.median((yy - ty**2 / (tt + 1e-30)) / np.maximum(counts[1:-1] - 2, 1)))

@@ -16,6 +16,7 @@ from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .baseband import FusedSignal
 from .family import Assessment, Explanation, Family
+from .spread import is_spread
 
 _LEAST_CARRIERS = 10
 _PREFIXES = (1 / 40, 0.4)  # of the FFT length; standards have 1/32 to 1/4
@@ -80,7 +81,10 @@ def find_prefix(samples: Array) -> Prefix | None:
     # What repeats again after as long is a pattern in the data.
     lags = [lag for lag in lags if _echo(values, 2 * lag) < 0.7 * _echo(values, lag)]
     found = [prefix for lag in lags if (prefix := _fold(values, power, lag, share))]
-    return max(found, key=lambda prefix: prefix.evidence, default=None)
+    # A spreading code is like itself at many lags, once in each period.
+    if not found or is_spread(values, round(1 / share)):
+        return None
+    return max(found, key=lambda prefix: prefix.evidence)
 
 
 def _echo(values: Array, lag: float) -> float:

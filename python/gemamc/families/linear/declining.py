@@ -16,7 +16,7 @@ from scipy.special import i0e
 from ...kernels.measure import decode, envelope
 from ..evidence import innovation, power_of
 from ..observation import Observation
-from ..spread import SPREAD, find_code
+from ..spread import is_spread
 from .model import Fit, Model
 from .overlap import overlap_evidence
 from .plan import KNOWN_NOISE, MOST_IMITATED
@@ -213,7 +213,7 @@ def _overlapping(symptoms: Symptoms) -> bool:
 
 
 def _spread(symptoms: Symptoms) -> bool:
-    return symptoms.alphabet.size <= 4 and find_code(symptoms.symbols) is not None
+    return symptoms.alphabet.size <= 4 and is_spread(symptoms.symbols)
 
 
 def _interrupted(symptoms: Symptoms) -> bool:
@@ -239,7 +239,7 @@ _ALWAYS: dict[_Test, str] = {
     _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
     _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
     _ring: "one amplitude, but no clear phases: FM or FSK, or PSK with a noisy carrier",
-    _spread: SPREAD,
+    _spread: "the symbols are the chips of a code that repeats: spread spectrum",
 }
 _WHEN_IN_DOUBT: dict[_Test, str] = {
     _gaussian: "no constellation shows: check the symbol rate and centre; else OFDM, or too weak",
