@@ -87,7 +87,7 @@ def clear(name, snr_db, **more):
 
 
 def cut_short(x):
-    return np.concatenate([x[:650], noise_like(x[650:])])
+    return np.concatenate([x[:750], noise_like(x[750:])])
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def cut_short(x):
         (declining._idle_points, 4, clear("8QAM-star", 25)),
         (declining._alternating, 1, clear("pi/4-DQPSK", 20, sps=1)),
         (declining._excess_scatter, 4, clear("256QAM", 28)),
-        (declining._interrupted, 4, cut_short(clear("QPSK", 10))),
+        (declining._interrupted, 4, cut_short(clear("QPSK", 12))),
     ],
     ids=["idle points", "alternation", "scatter", "interruption"],
 )

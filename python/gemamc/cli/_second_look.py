@@ -6,6 +6,7 @@ import itertools
 import math
 
 from ..decision import NONE, UNKNOWN
+from ..families.linear.overlap import LEAST_POINTS, OVERLAP
 from ..report.summary import Summary
 from ..stream.verdict import Verdict
 from ._playback import Playback
@@ -20,11 +21,15 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
     """The verdict, from long windows if the usual ones leave it close between constellations.
 
     Each window fits its own gain, noise and carrier, which hides the little that tells 64QAM
-    from 256QAM. Long windows count only if they lose no SNR to drift or fading.
+    from 256QAM, or either from two signals. Long windows count only if they lose no SNR to drift
+    or fading.
     """
     first = summary.evidence.verdict()
     span, signal, options = playback.span, playback.signal, playback.options
-    if first.modulation in (NONE, UNKNOWN) or first.probability > _SETTLED:
+    if first.modulation in (NONE, UNKNOWN):
+        return first
+    is_dense = len(options.classifier.settings.candidates[first.modulation]) >= LEAST_POINTS
+    if first.probability > _SETTLED and not (is_dense and summary.counts[UNKNOWN]):
         return first
     if not (signal and span.stop and span.recording.seekable) or signal.modulation:
         return first
@@ -37,7 +42,9 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
     for result in itertools.islice(playback.again(longer), _MOST_LONG_WINDOWS):
         second.add(result.message)
     verdict = second.evidence.verdict()
-    if first.probabilities.get(verdict.modulation, 0) < _RULED_OUT or len(verdict.parts) > 1:
+    is_ruled_out = first.probabilities.get(verdict.modulation, 0) < _RULED_OUT
+    was_doubted = verdict.modulation == UNKNOWN and summary.counts[UNKNOWN] > summary.windows / 4
+    if (is_ruled_out and not was_doubted and verdict.reason != OVERLAP) or len(verdict.parts) > 1:
         return first
     loss = (summary.snr_db(first.modulation) or 0) - (second.snr_db(verdict.modulation) or 0)
     return first if loss > _MOST_LOSS_DB else verdict

@@ -31,8 +31,9 @@ _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
 _MOST_REVERSED = 0.004  # of the samples
 _LEAST_SKEWNESS = -1.0  # BPSK has less once three symbols in four are the same
 _MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
+_PHASE_TOO = 1.1  # sidebands in the phase alone count as a third as deep: they may be its noise
 _PREAMBLES = ("MSK", "GMSK", "2FSK", "OQPSK", "pi/2-BPSK")
-_SIDEBANDS = "a carrier with sidebands that are not AM: another signal, or one beside a DC spike"
+_SIDEBANDS = "a carrier with odd sidebands: AM through echoes, narrow FM, or a signal by a DC spike"
 _WEAK = "a carrier whose amplitude varies, too weak to tell AM from OOK: add sensors"
 _KEYED = "the amplitude is keyed between levels: ASK, or OOK at another symbol rate"
 
@@ -99,6 +100,8 @@ class Am(Family):
                 cfo=cfo,
             )
         sidebands = power_of(rest) - power_of(fading) - noise
+        is_flanked = sidebands > _MOST_SIDEBANDS * level**2
+        is_flanked |= _mirrored_depth(rest / level, count) > _DEPTHS[0]
         evidence = max(bare, split)
         if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
             # In a short window a predictor follows a tone nearly as well, but the line is plain.
@@ -107,7 +110,7 @@ class Am(Family):
             scores={"CW": evidence, "AM": evidence + min(max(faint, -SIGNIFICANT), -0.1)},
             snr=level**2 * width / noise,
             combined=turned.reshape(count, width).mean(axis=1) / (level + 1e-30),
-            objection=_SIDEBANDS if sidebands > _MOST_SIDEBANDS * level**2 else None,
+            objection=_SIDEBANDS if is_flanked else None,
             cfo=cfo,
         )
 
@@ -127,6 +130,15 @@ def _faint_message(rest: Array, carrier: float, floor: float, count: int) -> flo
     rises = 1 + _DEPTHS[:, None] ** 2 * carrier / (4 * sizes * noise)
     ratios = -2 * len(along) * np.log1p(held / total * (1 / rises - 1)) - sizes * np.log(rises)
     return float(np.logaddexp.reduce(ratios.ravel())) - math.log(ratios.size)
+
+
+def _mirrored_depth(rest: Array, count: int) -> float:
+    """The depth of AM whose sidebands echoes have turned, so that Q holds as much as I; or 0."""
+    lines, bins = fft.fft(rest, norm="forward"), np.arange(_PHASE_PARTS, count // 2)
+    sums = np.cumsum(lines[bins] * lines[-bins])
+    noise = np.median(np.abs(lines[np.append(bins, -bins)]) ** 2) / math.log(2)
+    sure = sums[np.abs(sums) ** 2 > SIGNIFICANT * bins * noise**2]
+    return math.sqrt(4 * np.max(_PHASE_TOO * np.abs(sure) + sure.real, initial=0.0))
 
 
 def _followed(samples: Array) -> Array:

@@ -68,9 +68,9 @@ class Fm(Family):
         ripple = innovation(size - size.mean(), floor / 2, _ORDER)
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
-        if jitter > _MOST_JITTER and steadiness.snr > _THRESHOLD and not coherent:
-            if steadiness.half_width < signal.sps / 3:  # noise fills the band, even if resampled
-                return None
+        is_erratic = jitter > _MOST_JITTER and not coherent
+        # Noise fills the band, even if resampled.
+        if is_erratic and steadiness.snr > _THRESHOLD and steadiness.half_width >= signal.sps / 3:
             limited = {"FM": _LIMITED * signal.num_symbols}
             return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
@@ -87,7 +87,7 @@ class Fm(Family):
         is_sweep |= is_straight and drift >= _LEAST_SWEEP
         if is_sweep or not is_tone and (is_digital(message) or is_stepped(turns, noise)):
             objection = objection or _KEYED
-        if steadiness.snr < _THRESHOLD:
+        if steadiness.snr < _THRESHOLD or is_erratic:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
         if coherent and not is_sweep:
             evidence, is_tone, objection = max(evidence, coherent.evidence), True, None

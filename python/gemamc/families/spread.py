@@ -13,7 +13,7 @@ from .evidence import SIGNIFICANT
 _LEAST_CHIPS = 7  # fewer are a line code or a pulse
 _LEAST_PERIODS = 2.5
 _LEAST_LIKENESS = 0.1  # chips at 0 dB have 0.25
-_KEYED = 0.7  # of the steps' likeness, that the chips themselves may have
+_KEYED = 0.85  # of the steps' likeness, that the chips themselves may have
 
 
 def is_spread(chips: Array, chip: int = 1) -> bool:

@@ -18,7 +18,7 @@ from ..evidence import innovation, power_of
 from ..observation import Observation
 from ..spread import is_spread
 from .model import Fit, Model
-from .overlap import overlap_evidence
+from .overlap import LEAST_POINTS, OVERLAP, overlap_evidence
 from .plan import KNOWN_NOISE, MOST_IMITATED
 
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
@@ -110,7 +110,7 @@ def misfit(symptoms: Symptoms) -> str | None:
     for test, reason in tests.items():
         if test(symptoms):
             return reason
-    return _OVERLAP if _overlapping(symptoms) else None
+    return OVERLAP if _overlapping(symptoms) else None
 
 
 def _idle_points(symptoms: Symptoms) -> bool:
@@ -139,9 +139,12 @@ def _between_points(symptoms: Symptoms) -> bool:
 
 def _periodic(symptoms: Symptoms) -> bool:
     """Symbols that carry nothing: a few tones, a sweep, or no more than a preamble."""
+    values = symptoms.combined
     if symptoms.texture.memory < _MOST_MEMORY:
-        return False
-    changes = symptoms.combined - symptoms.combined.mean()  # unscrambled data favours one point
+        if not symptoms.is_steady:
+            return False
+        values = values[1:] * values[:-1].conj()  # a sweep's steps are a tone
+    changes = values - values.mean()  # unscrambled data favours one point
     return innovation(changes, 0.0, _MEMORY_LAGS) < _LEAST_NEWS * power_of(changes)
 
 
@@ -172,10 +175,12 @@ def _gaussian(symptoms: Symptoms) -> bool:
 
 
 def _gaussian_on_a_line(symptoms: Symptoms) -> bool:
-    """Real-valued noise or AM: far likelier as Gaussian symbols along one axis than as BPSK."""
+    """Far likelier as Gaussian symbols along one axis, with memory: DSB, PAM, or slower BPSK."""
     if symptoms.resolved:  # BPSK recorded as real numbers lies on a line too
         return False
-    ratio = -symptoms.count / 2 * math.log(max(1 - symptoms.texture.impropriety, 1e-6))
+    memory, impropriety, _ = symptoms.texture
+    left = (1 - impropriety) * (1 if symptoms.is_convincing() else max(1 - memory, _LEAST_NEWS))
+    ratio = -symptoms.count / 2 * math.log(max(left, 1e-6))
     # The line needs the same carrier as the points do, so neither is charged for it.
     points = symptoms.fit.structure + symptoms.fit.search_cost
     return points < ratio - _CLEAR_STRUCTURE
@@ -205,7 +210,7 @@ def _ring(symptoms: Symptoms) -> bool:
 def _overlapping(symptoms: Symptoms) -> bool:
     """Likelier as the sum of two simple signals than as one constellation with several rings."""
     fit = symptoms.fit
-    if symptoms.alphabet.size < 8 or fit.structure > MOST_IMITATED * symptoms.count:
+    if symptoms.alphabet.size < LEAST_POINTS or fit.structure > MOST_IMITATED * symptoms.count:
         return False
     ratio = fit.edge_noise / fit.noise
     rival = overlap_evidence(symptoms.combined, ratio, symptoms.settings.rolloff)
@@ -213,7 +218,9 @@ def _overlapping(symptoms: Symptoms) -> bool:
 
 
 def _spread(symptoms: Symptoms) -> bool:
-    return symptoms.alphabet.size <= 4 and is_spread(symptoms.symbols)
+    """Chips are BPSK or QPSK, but an equaliser makes any points out of a slice of them."""
+    may_be_chips = symptoms.alphabet.size <= 4 or symptoms.fit.parameters.get("delay_spread")
+    return bool(may_be_chips) and is_spread(symptoms.symbols)
 
 
 def _interrupted(symptoms: Symptoms) -> bool:
@@ -230,14 +237,13 @@ def _excess_scatter(symptoms: Symptoms) -> bool:
     return symptoms.blur > allowance * noise + _DISTORTION_ALLOWANCE
 
 
-_OVERLAP = "two signals seem to overlap: add sensors, or tune to one of them"
 _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
     _periodic: "the symbols follow a fixed pattern: tones, a sweep or an idle transmitter",
     _alternating: "even and odd symbols use different points: add pi/4-DQPSK, pi/2-BPSK and MSK",
     _idle_points: "half of the points are unused: an idle pattern, or add smaller constellations",
     _between_points: "a few symbols lie midway between the points: unscrambled data, or a preamble",
-    _gaussian_on_a_line: "the samples lie on a line with no clear points: AM, or real-valued noise",
+    _gaussian_on_a_line: "a line with no clear points: DSB, real noise, or too high a symbol rate",
     _ring: "one amplitude, but no clear phases: FM or FSK, or PSK with a noisy carrier",
     _spread: "the symbols are the chips of a code that repeats: spread spectrum",
 }

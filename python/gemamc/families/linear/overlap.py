@@ -19,6 +19,9 @@ from ...kernels.jit import Array
 from ..evidence import PARAMETER_COST, power_of
 from .harmonics import OUTLIER_RATE
 
+OVERLAP = "two signals seem to overlap: check the symbol rate, or add sensors"
+LEAST_POINTS = 8  # in a constellation that a sum can imitate
+
 _NOISES = np.geomspace(0.02, 0.6, 14)  # of the power
 _SHARES = (0.35, 0.5, 0.65, 0.8, 0.9)  # of the rest, in the first signal
 _RING = 12  # points that stand for a first signal of any phase
