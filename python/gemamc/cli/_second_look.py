@@ -6,7 +6,7 @@ import itertools
 import math
 
 from ..decision import NONE, UNKNOWN
-from ..families.linear.overlap import LEAST_POINTS, OVERLAP
+from ..families.linear.overlap import LEAST_POINTS
 from ..report.summary import Summary
 from ..stream.verdict import Verdict
 from ._playback import Playback
@@ -15,6 +15,7 @@ _SETTLED, _RULED_OUT = 0.995, 1e-4  # probabilities
 _LONG_WINDOW, _MOST_LONG_WINDOWS = 16_384, 4  # symbols; and how many are read
 _LONG_INPUT = 1 << 22  # samples in one, all sensors together
 _MOST_LOSS_DB = 1.5
+_DECLINED, _BLURRED_DB = 0.2, 12.0  # of the windows, at an Es/N0 where two signals can pass for one
 
 
 def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
@@ -28,8 +29,11 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
     span, signal, options = playback.span, playback.signal, playback.options
     if first.modulation in (NONE, UNKNOWN):
         return first
+    snr_db = summary.snr_db(first.modulation) or 0.0
     is_dense = len(options.classifier.settings.candidates[first.modulation]) >= LEAST_POINTS
-    if first.probability > _SETTLED and not (is_dense and summary.counts[UNKNOWN]):
+    is_often_declined = summary.counts[UNKNOWN] > _DECLINED * summary.windows
+    is_doubted = is_dense and is_often_declined and snr_db < _BLURRED_DB
+    if first.probability > _SETTLED and not is_doubted:
         return first
     if not (signal and span.stop and span.recording.seekable) or signal.modulation:
         return first
@@ -42,9 +46,9 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
     for result in itertools.islice(playback.again(longer), _MOST_LONG_WINDOWS):
         second.add(result.message)
     verdict = second.evidence.verdict()
-    is_ruled_out = first.probabilities.get(verdict.modulation, 0) < _RULED_OUT
-    was_doubted = verdict.modulation == UNKNOWN and summary.counts[UNKNOWN] > summary.windows / 4
-    if (is_ruled_out and not was_doubted and verdict.reason != OVERLAP) or len(verdict.parts) > 1:
+    if is_doubted and verdict.modulation == UNKNOWN:
+        return verdict
+    if first.probabilities.get(verdict.modulation, 0) < _RULED_OUT or len(verdict.parts) > 1:
         return first
-    loss = (summary.snr_db(first.modulation) or 0) - (second.snr_db(verdict.modulation) or 0)
+    loss = snr_db - (second.snr_db(verdict.modulation) or 0)
     return first if loss > _MOST_LOSS_DB else verdict

@@ -18,7 +18,7 @@ from ..evidence import innovation, power_of
 from ..observation import Observation
 from ..spread import is_spread
 from .model import Fit, Model
-from .overlap import LEAST_POINTS, OVERLAP, overlap_evidence
+from .overlap import LEAST_POINTS, overlap_evidence
 from .plan import KNOWN_NOISE, MOST_IMITATED
 
 _FLOOR_ERRORS = 8.0  # of `noise_doubt`, that a rise in power must exceed to prove a signal
@@ -110,7 +110,7 @@ def misfit(symptoms: Symptoms) -> str | None:
     for test, reason in tests.items():
         if test(symptoms):
             return reason
-    return OVERLAP if _overlapping(symptoms) else None
+    return _OVERLAP if _overlapping(symptoms) else None
 
 
 def _idle_points(symptoms: Symptoms) -> bool:
@@ -237,6 +237,7 @@ def _excess_scatter(symptoms: Symptoms) -> bool:
     return symptoms.blur > allowance * noise + _DISTORTION_ALLOWANCE
 
 
+_OVERLAP = "two signals seem to overlap: check the symbol rate, or add sensors"
 _Test = Callable[[Symptoms], bool]
 _ALWAYS: dict[_Test, str] = {
     _periodic: "the symbols follow a fixed pattern: tones, a sweep or an idle transmitter",

@@ -19,7 +19,6 @@ from ...kernels.jit import Array
 from ..evidence import PARAMETER_COST, power_of
 from .harmonics import OUTLIER_RATE
 
-OVERLAP = "two signals seem to overlap: check the symbol rate, or add sensors"
 LEAST_POINTS = 8  # in a constellation that a sum can imitate
 
 _NOISES = np.geomspace(0.02, 0.6, 14)  # of the power
