@@ -239,6 +239,12 @@ def test_a_burst_of_40_symbols():
     assert [decision.modulation for decision in decisions if decision.is_named] == ["QPSK"]
 
 
+def test_a_window_of_40_symbols_is_equalised():
+    made = {"num_sensors": 3, "num_symbols": 40, "delay_spread": 1, **STEADY}
+    said = [Classifier().classify(simulate("QPSK", seed=k, **made).samples) for k in range(20)]
+    assert sum(each.modulation == "QPSK" and each.snr_db > 14 for each in said) >= 15
+
+
 def test_a_long_window_with_a_wide_roll_off():
     made = {"sps": 4.34, "rolloff": 0.9}
     for seed in range(12, 24):

@@ -25,7 +25,7 @@ from .race import Raced, race
 from .scoring import describe, prior_of, scores_of
 from .spectrum import NoiseFloors, View
 
-LEAST_SYMBOLS = 64  # for an equaliser
+LEAST_SYMBOLS = 24  # for an equaliser
 WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
 ECHO_EVIDENCE = 48.0  # nats from 8 lags, each counted twice; chance passes it once in 10,000
 _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
