@@ -29,6 +29,7 @@ from .trial import (
     Location,
     Trials,
 )
+from .twins import QUATERNARY, by_pulse
 
 __all__ = ["DEFAULT_ROLLOFF", "UNCLOCKED", "Location", "locate"]
 
@@ -43,10 +44,6 @@ _AS_GOOD = 0.6  # of the evidence; keying also fits at twice its rate
 _SLICE = 0.2  # of the evidence for a whole signal; a name with less fits only a slice of it
 _SHARPENED = 0.3  # of the evidence; with less, the clock is that of pairs of pulses
 _IDLE_SLICE = 0.7  # the same for symbols that carry little
-# The share of its evidence by which GMSK may lead on OQPSK from a saturated amplifier; and the
-# same for each nat per bit, as noise hides the difference. True GMSK leads by more.
-_TWIN_LEAD, _TWIN_LEAD_PER_NAT = 0.075, 0.045
-_SHARP_BT = 0.43  # the widest OQPSK pulse passes for GMSK with a BT of 0.35
 
 
 def locate(
@@ -61,6 +58,12 @@ def locate(
         EstimationError: Nothing stands out of the noise.
     """
     search = _Search(samples, rate, center, rolloff)
+    found = _likeliest(search)
+    return by_pulse(search, found, search.burst(found.extent))
+
+
+def _likeliest(search: _Search) -> Location:
+    rate, center, rolloff = search.rate, search.center, search.rolloff
     linear, failure = None, EstimationError("no signal stands out of the noise")
     try:
         found = estimate_linear(search.rows, rate, center, rolloff)
@@ -132,10 +135,6 @@ class _Search(Trials):
         """A nameless reading, of which `found` explains only a slice or traces only the outline."""
         whole = max(filter(found.overlaps, self.nameless), key=_evidence, default=None)
         share = _IDLE_SLICE if found.is_idle and not found.has_slopes else _SLICE
-        if found.modulation == "OQPSK":  # as in `_offset_or_keyed`
-            share = 1 - 2 * _TWIN_LEAD
-        if found.echoes_db > -math.inf:  # an equaliser makes it out of its twins too
-            share = 1 / _AS_GOOD
         return whole if whole and 0 < found.evidence < share * whole.evidence else None
 
     def without_edges(self) -> Location | None:
@@ -148,9 +147,9 @@ class _Search(Trials):
             return None
         rate = self.rate or rate
         # What is left of the band places the carrier too roughly to tell QPSK from its twin.
-        if self.center is not None and abs(self.center - center) < rate / 8:
-            center = self.center
-        guess = Location(center, rate, rate, True, rolloff, has_slopes=True)
+        is_told = self.center is not None and abs(self.center - center) < rate / 8
+        guess = Location(center, rate, rate, True, rolloff, has_slopes=True, twins=QUATERNARY)
+        guess = guess._replace(center=self.center or 0.0, twins=()) if is_told else guess
         named = self.tried(guess, self.burst(guess.extent))
         if named is None or named.is_beyond_linear or named.is_idle:
             return None
@@ -269,24 +268,15 @@ def _choice(found: list[Location]) -> Location:
     found = [one for one in found if one.overlaps(top) and one.evidence > _AS_GOOD * top.evidence]
     offset = [one for one in found if one.modulation == "OQPSK"]
     keyed = [one for one in found if one.modulation in _MSK_LIKE]
-    if offset and keyed and top in offset + keyed:
-        twins = [one for one in keyed if abs(one.rate / _clearest(offset).rate - 2) < 0.1]
-        top = _offset_or_keyed(_clearest(offset), _clearest(twins or keyed))
+    if offset and keyed and top in offset + keyed:  # `by_pulse` decides, if it can
+        names = (one.modulation or "" for one in map(_clearest, (offset, keyed)))
+        found = [one._replace(twins=twins) for twins in [tuple(names)] for one in found]
     same = [one for one in found if _kind(one) == _kind(top)] or [top]
     if top.modulation == "OFDM":  # any slice of it is OFDM too
         measured = [one for one in same if one.bandwidth not in (0.5, 1.0)]
         return max(measured or same, key=lambda one: (one.bandwidth, one.evidence))
     slowest = min((one.rate for one in same if one.has_clock), default=0.0)
     return _clearest([one for one in same if one.has_clock and one.rate < 1.1 * slowest] or [top])
-
-
-def _offset_or_keyed(offset: Location, keyed: Location) -> Location:
-    """OQPSK with a wide roll-off fits as GMSK at twice the rate, and a filter turns it round."""
-    if offset.echoes_db != keyed.echoes_db:  # an equaliser makes either out of the other
-        return min(offset, keyed, key=lambda one: one.echoes_db)
-    is_sharp = keyed.modulation != "pi/2-BPSK" and keyed.bt > _SHARP_BT
-    lead = min(_TWIN_LEAD, _TWIN_LEAD_PER_NAT * keyed.evidence / keyed.rate)
-    return offset if offset.evidence > (1 - lead) * keyed.evidence and not is_sharp else keyed
 
 
 def _clearest(found: list[Location]) -> Location:

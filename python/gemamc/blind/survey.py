@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.special import softmax
 
+from ..decision import UNKNOWN, Decision
 from ..dsp.dc import without_mean
 from .baseband import is_at_baseband
 from .estimate import rough_offset
 from .locate import DEFAULT_ROLLOFF, locate
 from .spectrum import EstimationError, Floats, Samples, wrapped
+from .twins import QUATERNARY
 
 __all__ = ["DEFAULT_ROLLOFF", "Signal", "Survey"]
 
@@ -27,6 +31,8 @@ _TOO_ROUGH = 0.12  # symbol rates; a bump's middle is not known better
 _SAME_RATE = 0.003  # the classifier follows a clock error of 0.005
 _KEYED_GAP = 32  # symbols; random bits are off for as long once in 4 billion
 _UNNAMED = "a signal shows, but neither its symbol clock nor its family"
+_TIE = 0.05  # nats; more windows settle nothing, and a verdict may count this ten times
+_TWINS = "{} or {}: echoes or noise hide the pulse that tells them apart; give the symbol rate"
 _SAME_PLACE = 0.3  # symbol rates
 
 
@@ -47,6 +53,8 @@ class Signal(NamedTuple):
     """That a window needs."""
     modulation: str | None = None
     """What the survey took it for, where that is not PSK or QAM."""
+    twins: tuple[str, ...] = ()
+    """Names between which it could not decide. A window, at one rate and centre, cannot either."""
 
     @property
     def width(self) -> float:
@@ -61,6 +69,20 @@ class Signal(NamedTuple):
     def symbol_rates_to(self, frequency: float) -> float:
         """From the centre to `frequency`, which is in cycles per sample."""
         return wrapped(frequency - self.center) * self.sps
+
+    def hedged(self, decision: Decision) -> Decision:
+        """`decision`, unless only the choice between the `twins` has made it sure."""
+        name, scores = decision.modulation, decision.log_likelihoods
+        if not (self.twins and decision.is_named):
+            return decision
+        if self.twins != QUATERNARY:  # not even the symbol rate is known
+            return replace(decision, modulation=UNKNOWN, reason=_TWINS.format(*self.twins))
+        if name not in self.twins:
+            return decision
+        scores = scores | {twin: scores[name] - _TIE for twin in scores.keys() & {*self.twins} - {name}}
+        shares = softmax(list(scores.values())).tolist()
+        probabilities = dict(zip(scores, shares, strict=True))
+        return replace(decision, log_likelihoods=scores, probabilities=probabilities)
 
     def is_same(self, other: Signal) -> bool:
         tolerance = _SAME_RATE if self.has_clock or other.has_clock else 0.5
@@ -159,12 +181,12 @@ class Survey:
         near = abs(center) if is_real and center else center
         found = locate(samples, 1 / sps if sps else None, near, self._rolloff)
         place = float(abs(found.center) if is_real else found.center)
-        signal = Signal(sps or 1 / found.rate, place, float(found.rolloff))
+        signal = Signal(sps or 1 / found.rate, place, float(found.rolloff), twins=found.twins)
         if found.has_slopes and not found.is_beyond_linear:
             return signal
         if found.modulation:
             more = found.bandwidth, found.has_clock, found.least_symbols, found.modulation
-            return Signal(*signal[:4], *more)
+            return Signal(*signal[:4], *more, found.twins)
         if sps:
             raise EstimationError("no signal with the given symbol rate stands out of the noise")
         return signal._replace(doubt=_UNNAMED, bandwidth=found.bandwidth, has_clock=False)

@@ -57,10 +57,9 @@ class Location(NamedTuple):
     """Nats per sample."""
     has_slopes: bool = False
     """Whether its spectrum's slopes showed the clock of PSK or QAM."""
-    bt: float = math.inf
-    """Of FSK's Gaussian filter."""
-    echoes_db: float = -math.inf
-    """What a flat channel leaves of offset PSK or MSK that needed an equaliser."""
+    is_equalised: bool = False
+    twins: tuple[str, ...] = ()
+    """Names between which the samples cannot decide."""
     is_idle: bool = False
     """Whether its symbols carry so little that they may only be tracing another waveform."""
 
@@ -163,6 +162,7 @@ class Trials:
         is_idle = len(decision.symbols) > 0 and _is_idle(decision.symbols)
         found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
+            found = found._replace(is_equalised="delay_spread" in decision.parameters)
             is_offset = name.startswith("pi/") and found.is_convincing
             is_offset &= evidence > self.sloped / 2  # or it is a sidelobe, or badly tuned
             if is_idle and name.startswith("pi/"):
@@ -207,11 +207,7 @@ class Trials:
         if name == "OFDM":
             shortfall = max(1, _PREFIX_PER_WINDOW / decision.log_likelihoods[name])
             found = found._replace(least_symbols=math.ceil(len(decision.combined) * shortfall))
-        found = found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock)
-        shape = decision.parameters
-        return found._replace(
-            bt=shape.get("bt", math.inf), echoes_db=shape.get("echoes_db", -math.inf)
-        )
+        return found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock)
 
 
 def _off_beat(rate: float) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ..decision import SensorEstimate, decibels
 from ..settings import Settings
 from .am import Am
 from .baseband import FusedSignal, Timing
+from .binary import Binary
 from .evidence import SIGNIFICANT, innovation, match, power_of
 from .family import NOT_A_CANDIDATE, TWIN_SHARE, Assessment, Explanation, Family
 from .fm import Fm
@@ -29,7 +30,7 @@ from .stagger import shaped
 from .streak import Streak
 from .turned import TurnedTwin
 
-FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm()]
+FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm(), Binary()]
 
 _NO_STREAK = Streak()
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
@@ -132,11 +133,13 @@ class Contest:
     ) -> Assessment:
         fusion = fuse(window.as_complex(), window.noise, self._settings)
         signal = FusedSignal(fusion.samples, self._settings)
-        found = list(_explanations(rivals, signal, linear))
+        found = _explanations(rivals, signal, linear)
         if all(one.evidence < SIGNIFICANT for one in found):
             return linear._replace(scores=self._of_candidates(linear.scores))
         own = linear.scores[linear.best]
         evidence = self._linear_evidence(window, linear, fusion, signal)
+        if linear.objection and any(one.best == linear.best and not one.objection for one in found):
+            evidence = 0.0  # a rival has read the same name, and had no such doubt
         scores = _rivals_scores(found, {linear.best: evidence})
         # The constellations rise and fall together with the best of them.
         for name, score in linear.scores.items():
@@ -208,14 +211,21 @@ class Contest:
 
 def _explanations(
     rivals: Sequence[Family], signal: FusedSignal, linear: Assessment
-) -> Iterator[Explanation]:
+) -> list[Explanation]:
+    found: list[Explanation] = []
     for family in rivals:
-        one = family.explain(_for(family, signal))
-        if one and family.has_carrier:
+        if family.is_last_resort and any(one.is_exact for one in found):
+            continue
+        if not (one := family.explain(_for(family, signal))):
+            continue
+        if family.is_last_resort:  # it has weighed what made the others hesitate
+            found = [other for other in found if not (other.objection and other.best in one.scores)]
+        elif family.has_carrier:
             # A constellation that ignores a carrier is only a way to describe OOK or AM.
             one.replaces[linear.best] = TWIN_SHARE
-        if one and (family.has_carrier or not _is_imitation(one, linear)):
-            yield one
+        if family.has_carrier or not _is_imitation(one, linear):
+            found.append(one)
+    return found
 
 
 def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[str, float]:
@@ -226,9 +236,10 @@ def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[s
     for one in found[::-1]:
         if one.is_in_doubt or one.evidence < SIGNIFICANT or one.best in replaced:
             continue
+        behind = one.evidence - _OUT_OF_THE_RACE
         for name in scores.keys() & one.replaces.keys():
             if one.evidence > one.replaces[name] * scores[name]:
-                scores[name] = min(scores[name], one.evidence - _OUT_OF_THE_RACE)
+                scores[name] = min(scores[name], one.scores.get(name, behind))
                 replaced.add(name)
     return scores
 

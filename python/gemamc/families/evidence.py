@@ -72,11 +72,6 @@ class Match(NamedTuple):
     def misfits(self) -> bool:
         return self.unexplained > _MOST_UNEXPLAINED or self.snr < _LEAST_SNR
 
-    def through_echoes(self, snr: float) -> tuple[Match, dict[str, float]]:
-        """Where an equaliser has read the symbols at this `snr`; with a parameter to say so."""
-        echoes = {"echoes_db": 10 * math.log10(min(max(self.unexplained, 1e-3), 1e3))}
-        return self._replace(unexplained=0.0, snr=max(snr, self.snr)), echoes
-
     def evidence(self, cost: float, soft_cost: float = math.inf) -> float:
         """Less the `cost` of the symbols, in nats.
 

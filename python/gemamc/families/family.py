@@ -10,9 +10,11 @@ import numpy as np
 from ..decision import SensorEstimate
 from ..kernels.jit import Array
 from .baseband import FusedSignal
+from .evidence import SIGNIFICANT
 
 TWIN_SHARE = 0.4  # for `Explanation.replaces`, where the fit itself shows which is meant
 TWIN_ODDS = 3.0  # nats, 20 to 1, that one of two nearly equal waveforms needs to be named
+_EXACT = 0.01  # of the signal, left unexplained
 NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
 MISFIT = "{} fits best, but poorly: another signal or strong echoes may lie on top of it"
 
@@ -35,6 +37,8 @@ class Explanation:
     """Why the signal is not what it scores as, in words that a user can act on."""
     is_nameless: bool = False
     """Whether the model holds, and the objection is only that no name covers it."""
+    unexplained: float = 1.0
+    """As in `Match`."""
     cfo: float = 0.0
     delay: float = 0.0
     also: tuple[str, ...] = ()
@@ -46,6 +50,10 @@ class Explanation:
     @property
     def is_in_doubt(self) -> bool:
         return bool(self.objection) and not self.is_nameless
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.objection and self.unexplained < _EXACT and self.evidence > SIGNIFICANT
 
     @property
     def best(self) -> str:
@@ -67,6 +75,8 @@ class Family:
     """Two-point constellations that fit its signals perfectly, so that it must always be asked."""
     passes_for_qam = False
     """Whether noisy QAM fits it with no sign of a misfit. It is then asked even as no candidate."""
+    is_last_resort = False
+    """Whether it is asked only where no other family explains the window down to the noise."""
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         """A quick look at a signal that `linear` has already named: might it be this family?"""

@@ -73,6 +73,7 @@ class Ook(Family):
             parameters={"duty_cycle": duty},
             objection=_FADED if is_fsk else MISFIT.format("OOK") if found.misfits else None,
             is_nameless=is_fsk,
+            unexplained=found.unexplained,
             cfo=cfo,
             delay=timing.delay,
             replaces=dict.fromkeys(("AM", "CW"), TWIN_SHARE),

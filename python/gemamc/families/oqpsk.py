@@ -11,12 +11,11 @@ from ..kernels.jit import Array
 from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, Assessment, Explanation, Family
-from .stagger import OPEN_EYE, equalised, eye, find_stagger, shaped
+from .stagger import eye, find_stagger, level_and_noise, shaped
 
 _WIDTH = 4  # samples per symbol
 _ROLLOFFS = (0.35, 0.6, 1.0)  # OQPSK is often sent with a wide one
 _PHASE_LENGTHS = (129, 65, 33, 33)  # symbols over which each EM step averages the phase
-_RIPPLING = 1.1  # kurtosis; echoes that close the eye leave no steadier envelope
 _IDLE = "I or Q repeats itself: an idle pattern, or 2FSK whose tones lie one symbol rate apart"
 
 
@@ -47,20 +46,15 @@ class Oqpsk(Family):
         turn = _follow_phase(readings[0.6], samples, axes)
         flat = {rolloff: (values * turn.conj()).real for rolloff, values in readings.items()}
         rolloff = max(flat, key=lambda rolloff: eye(flat[rolloff]))
-        soft, has_echoes = flat[rolloff], False
-        if eye(soft) < 2 * OPEN_EYE and signal.steadiness.kurtosis > _RIPPLING:
-            mended = equalised(signal.matched(1.0, cfo), times, cfo)
-            if has_echoes := eye(mended) > max(OPEN_EYE, 2 * eye(soft)):
-                soft = mended * np.resize([1, 1, -1, -1], 2 * count)
-        level, noise = _level_and_noise(soft)
+        soft = flat[rolloff]
+        level, noise = level_and_noise(soft)
         bits = np.where(soft < 0, -1.0, 1.0)
-        pulses = (rolloff, None) if rolloff > 0.5 or has_echoes else (rolloff,)
+        pulses = (rolloff, None) if rolloff > 0.5 else (rolloff,)
         fits = (match(samples, shaped(bits * axes, _WIDTH // 2, _WIDTH, p)) for p in pulses)
-        found = max(fits, key=lambda fit: fit.filtered if has_echoes else fit.flat)
+        found = max(fits, key=lambda fit: fit.flat)
         # The other sequences of bits add their likelihood to that of the best one.
         cost = 2 * count * math.log(2) + 3 * PARAMETER_COST
         others = _others(soft, level, noise)
-        found, echoes = found.through_echoes(level**2 / noise) if has_echoes else (found, {})
         objection = MISFIT.format("OQPSK") if found.misfits or level**2 < noise else None
         if min(bits_length((bits[rail::2] > 0).astype(int)) for rail in (0, 1)) < cost / 4:
             objection = _IDLE
@@ -69,19 +63,11 @@ class Oqpsk(Family):
             snr=level**2 / noise,
             combined=(soft * axes).reshape(-1, 2).sum(axis=1) / (level * math.sqrt(2)),
             symbols=(bits * axes).reshape(-1, 2).sum(axis=1) / math.sqrt(2),
-            parameters=echoes,
+            unexplained=found.unexplained,
             objection=objection,
             cfo=cfo,
             delay=timing.delay,
         )
-
-
-def _level_and_noise(values: Array) -> tuple[float, float]:
-    """EM for real `values` that are plus or minus a level, in Gaussian noise of some variance."""
-    power, level = power_of(values) + 1e-30, float(np.abs(values).mean())
-    for _ in range(4):
-        level = float(np.mean(values * np.tanh(level * values / (1.0001 * power - level**2))))
-    return level + 1e-20, 1.0001 * power - level**2
 
 
 def _others(values: Array, level: float, noise: float) -> float:
@@ -97,7 +83,7 @@ def _follow_phase(readings: Array, samples: Array, axes: Array) -> Array:
     turn = np.exp(0.5j * np.unwrap(np.angle(squares)))
     for length in _PHASE_LENGTHS:
         values = (readings * turn.conj()).real
-        level, noise = _level_and_noise(values)
+        level, noise = level_and_noise(values)
         expected = shaped(np.tanh(level * values / noise) * axes, _WIDTH // 2, _WIDTH, 0.6)
         sums = moving_mean((samples * expected.conj()).sum(axis=1), length)
         turn = np.repeat(np.exp(1j * np.angle(sums)), 2)

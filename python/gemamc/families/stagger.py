@@ -12,20 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..dsp.lines import PADDING, LineSpectrum, moving_mean, rotation
+from ..dsp.lines import PADDING, LineSpectrum, rotation
 from ..dsp.peaks import vertex
 from ..dsp.pulse import rrc
 from ..kernels.jit import Array
-from .baseband import Band, FusedSignal, Timing
+from .baseband import FusedSignal, Timing
+from .evidence import power_of
 
 CLOCK_TOLERANCE = 0.006
-OPEN_EYE = 8.0  # of `eye`; one bit in 400 is then wrong
 _LEAST_HEIGHT = 4.0  # of each line
 _MARGIN = 7.0  # nats beyond the search, of both together; chance passes it in one window in 100
 _CARRIER_SLACK = 0.03  # cycles per symbol beyond `max_cfo`
 _PULSE_SPAN = 6  # symbols to each side
-_REACH, _BITS_PER_REACH = 6, 50  # bits to each side that the equaliser takes, and what each needs
-_PHASE_BITS = 257  # over which its carrier is averaged
 
 
 class Stagger(NamedTuple):
@@ -81,31 +79,18 @@ def _levelled(heights: Array) -> Array:
     return np.asarray(heights * np.exp(-trend - max(logs.mean() + np.euler_gamma, 0)))
 
 
-def equalised(band: Band, times: Array, cfo: float) -> Array:
-    """The soft bits at `times`, of unit power, through a widely linear filter that undoes echoes.
-
-    It starts from no filter and seeks the output of least kurtosis, by FastICA's fixed point.
-    Bit n lies on the axis j^n.
-    """
-    count, reach = len(times), max(1, min(_REACH, len(times) // _BITS_PER_REACH))
-    halves = np.arange(-2 * reach, 2 * (count + reach) - 1) * (times[1] - times[0]) / 2
-    taps = sliding_window_view(band.at(times[0] + halves, cfo), 4 * reach + 1)[::2]
-    taps = taps * rotation(-np.arange(count) / 4)[:, None]
-    squares = moving_mean(taps[:, 2 * reach] ** 2, _PHASE_BITS)
-    rows = (taps * np.exp(-0.5j * np.unwrap(np.angle(squares)))[:, None]).view(np.float64)
-    gram = rows.T @ rows
-    inverse = np.linalg.inv(gram + (1e-3 * gram[0, 0] + 1e-30) * np.eye(len(gram)))
-    soft = rows[:, 4 * reach]
-    for step in range(8):
-        soft = soft / (soft.std() + 1e-30)
-        soft = rows @ (inverse @ ((soft * (3 - soft * soft) if step < 6 else np.sign(soft)) @ rows))
-    return np.asarray(soft / (soft.std() + 1e-30))
-
-
 def eye(soft: Array) -> float:
     """The squared level of real `soft` bits over their scatter: 1.75 for Gaussian noise."""
     sizes = np.abs(soft)
     return float(sizes.mean() ** 2 / (sizes.var() + 1e-30))
+
+
+def level_and_noise(values: Array) -> tuple[float, float]:
+    """EM for real `values` that are plus or minus a level, in Gaussian noise of some variance."""
+    power, level = power_of(values) + 1e-30, float(np.abs(values).mean())
+    for _ in range(4):
+        level = float(np.mean(values * np.tanh(level * values / (1.0001 * power - level**2))))
+    return level + 1e-20, 1.0001 * power - level**2
 
 
 def shaped(values: Array, spacing: int, width: int, rolloff: float | None) -> Array:

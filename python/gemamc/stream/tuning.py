@@ -130,6 +130,7 @@ class Tuning:
     def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
         extend = partial(self._extended, baseband)
         decision, memory = baseband.classifier._classify_next(baseband.samples, memory, extend)
+        decision = self.signal.hedged(decision)
         if not self.signal.has_clock and _is_chance(decision, self.signal):
             decision = dataclasses.replace(decision, modulation=UNKNOWN, reason=_NO_CLOCK)
         if shift := self.signal.symbol_rates_to(baseband.center):

@@ -11,7 +11,7 @@ from ...kernels.jit import Array
 from ..baseband import FusedSignal, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
-from ..stagger import OPEN_EYE, Stagger, equalised, eye, find_stagger
+from ..stagger import find_stagger
 from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
 from .twin import TWIN, tell_from_twin
@@ -62,9 +62,6 @@ class Fsk(Family):
             for keying, numbers in guesses
         ]
         found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
-        flat = max((one.snr for one, _ in found if not one.is_in_doubt), default=0.0)
-        if stagger and flat < OPEN_EYE:
-            found += _through_echoes(signal, stagger, width, flat)
         if not found:
             return None
         # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
@@ -80,22 +77,6 @@ class Fsk(Family):
         rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
         best.scores = rest | best.scores
         return best
-
-
-def _through_echoes(
-    signal: FusedSignal, stagger: Stagger, width: int, flat_snr: float
-) -> list[tuple[Explanation, KeyingFit]]:
-    """MSK, read by an equaliser as the pi/2-BPSK that it nearly is, if that gains 3 dB."""
-    timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
-    places = np.arange(signal.num_symbols + 3)
-    edges = timing.delay + (places - 1.5) * (1 + timing.clock)
-    soft = equalised(signal.band(0.8), edges, stagger.cfo)
-    if eye(soft) < max(OPEN_EYE, 4 * flat_snr):
-        return []
-    numbers = (soft[1:] * soft[:-1] > 0).astype(int)
-    keyings = (Keying(2, 0.5, stagger.cfo, timing, blur, is_locked=True) for blur in (0.0, 0.4))
-    fits = [KeyingFit(keying, numbers, 0.0, is_sliced=True) for keying in keyings]
-    return [(_explained(signal, one, width, eye(soft) / 2), one) for one in fits]
 
 
 def _is_keyed(fitted: KeyingFit) -> bool:
@@ -117,7 +98,7 @@ def _is_msk(keying: Keying) -> bool:
     return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
 
 
-def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 0.0) -> Explanation:
+def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanation:
     keying, count = fitted.keying, signal.num_symbols
     samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
     model = waveform(keying, fitted.numbers, width)
@@ -125,7 +106,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
     cost = count * math.log(keying.tones)
     soft_cost = cost - fitted.others
     cost = bits_length(numbers) if keying.tones == 2 else cost
-    found, parameters = found.through_echoes(snr) if snr else (found, {})
+    unexplained = found.unexplained
     if fitted.is_sliced and _is_msk(keying):
         found = found._replace(unexplained=0.0)  # its linear twin is told by the pulse instead
     evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
@@ -140,7 +121,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
     objection = MISFIT.format("FSK") if found.misfits and not is_plain else None
 
     scale = math.sqrt((keying.tones**2 - 1) / 3)
-    parameters |= {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
+    parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
     if keying.ringing < 0.5 and keying.bt < _MOST_BT:
         parameters["bt"] = keying.bt
     if abs(keying.timing.clock) * count > _NOTABLE_SLIP:
@@ -153,6 +134,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int, snr: float = 
         symbols=levels / scale,
         parameters=parameters,
         objection=objection if uses_all(Start(keying, numbers)) else _IDLE,
+        unexplained=unexplained,
         cfo=keying.cfo,
         delay=keying.timing.delay,
         also=names[1:],

@@ -1,0 +1,98 @@
+"""Settles between readings whose symbols are the same, and whose pulses alone differ.
+
+OQPSK is also pi/2-BPSK or MSK at twice its rate, and each of those is BPSK a quarter of the bit
+rate off. pi/4-DQPSK is QPSK an eighth of its rate off. A trial sees one rate and one centre, so
+all of them are compared here.
+"""
+
+from __future__ import annotations
+
+from ..classifier import Classifier
+from ..families.baseband import FusedSignal, Timing
+from ..families.binary.bits import WIDTH, read_bits
+from ..families.binary.pulses import CUT, lead, likely_pulses, middle, pulse_odds
+from ..families.binary.response import REACH, measure_response
+from ..families.family import TWIN_ODDS
+from ..families.fusion import fuse
+from .spectrum import Samples, wrapped
+from .trial import Location, Trials
+
+QUATERNARY = ("QPSK", "pi/4-DQPSK")
+_BINARY = ("BPSK", "pi/2-BPSK", "MSK", "GMSK", "OQPSK")
+_SYMBOLS = 2048  # that are read
+_SAME_PLACE = 0.1  # bit rates
+_ON_TUNE = 0.025  # symbol rates from 0 Hz, within which the user has tuned to the carrier
+_CLEAR_DB = 10.0  # from which no other constellation passes for QPSK
+_COMMONER = 0.025  # symbol rates by which QPSK's carrier may lie further from a cut band's middle
+
+
+def by_pulse(trials: Trials, found: Location, burst: slice) -> Location:
+    """`found` with the name, rate and centre of its likeliest pulse, if it has twins."""
+    # A trial may be too short for the equaliser that a cut band needs.
+    is_quaternary = found.modulation in QUATERNARY and found.is_equalised
+    is_quaternary |= found.has_slopes and not found.modulation
+    if not (found.has_clock and (is_quaternary or found.modulation in _BINARY)):
+        return found
+    rate = found.rate * (1 + (found.modulation == "OQPSK"))
+    spare = max(0, round((burst.stop - burst.start - _SYMBOLS / rate) / 2))
+    part = slice(burst.start + spare, burst.stop - spare)
+    rows, center, sampled = trials.cut(part, found.center, WIDTH * rate)
+    if sampled < 2 * rate or rows.shape[1] * rate / sampled < 10 * REACH:
+        return found
+    classifier = Classifier(sampled / rate, QUATERNARY, found.rolloff, 8)
+    settle = _quaternary if is_quaternary else _binary
+    return settle(trials, found._replace(center=center, rate=rate), rows, classifier) or found
+
+
+def _binary(
+    trials: Trials, found: Location, rows: Samples, classifier: Classifier
+) -> Location | None:
+    """`found` has the bit rate."""
+    settings, name = classifier.settings, found.modulation or ""
+    bits = read_bits(FusedSignal(fuse(rows, None, settings).samples, settings), 1)
+    names = [one for one in _BINARY if not trials.rate or (one == "OQPSK") == (name == "OQPSK")]
+    if not (bits and (pulses := likely_pulses(bits, dict.fromkeys(names, 0.0)))):
+        return None
+    best, (rival, odds) = pulses[0], lead(pulses)
+    rate, center = found.rate / (1 + (best.name == "OQPSK")), found.center
+    twins = (best.name, rival) * (odds < TWIN_ODDS and "OQPSK" in (best.name, rival))
+    if best.name.lstrip("G") != name.lstrip("G") or abs(best.centre) > _SAME_PLACE:
+        center = wrapped(center + best.centre * found.rate)
+        found = found._replace(bandwidth=1.5 * rate, modulation=best.name, has_slopes=False)
+    return found._replace(center=center, rate=rate, twins=twins)
+
+
+def _quaternary(
+    trials: Trials, found: Location, rows: Samples, classifier: Classifier
+) -> Location | None:
+    """A band whose edge a filter has cut shows no centre, and only the user can tell it."""
+    decision = classifier.classify(rows)
+    if not decision.is_named or not (found.modulation or decision.snr_db > _CLEAR_DB):
+        return None
+    row, sensor = max(enumerate(decision.sensors), key=lambda entry: entry[1].snr_db)
+    carrier = sensor.cfo + classifier.settings.turns.get(decision.modulation, 0.0)
+    timing = Timing(sensor.delay, decision.parameters.get("clock_error", 0.0))
+    band = FusedSignal(rows[row], classifier.settings).band(WIDTH / 2)
+    samples = band.at(timing.grid(len(decision.symbols), WIDTH), carrier)
+    response = measure_response(samples, decision.symbols, [])
+    near = middle(response)
+    eighths = range(round(8 * near) - 1, round(8 * near) + 2)
+    odds = {k: pulse_odds(response, "QPSK", k / 8)[0] for k in eighths}
+    best = max(odds, key=odds.__getitem__)
+    # A filter may also have made this band out of a wider one about the twin's carrier.
+    rival = max(max(odds[k], pulse_odds(response, CUT, k / 8)[0]) for k in odds if (k - best) % 2)
+    is_open = odds[best] < max(rival, 0.0) + TWIN_ODDS
+    if is_open:
+        expected = wrapped((trials.center or 0.0) - found.center) / found.rate - carrier
+        is_told = abs(expected - near) < 0.25 and trials.center is not None
+        is_told |= any(abs(expected - k / 8) < _ON_TUNE for k in eighths)
+        aim, bias = (expected, 0.0) if is_told else (near, _COMMONER)
+        best = min(range(-8, 9), key=lambda k: abs(k / 8 - aim) + bias * (k % 2))
+        is_open = not is_told
+    center = wrapped(found.center + (carrier + best / 8) * found.rate)
+    if abs(wrapped(center - (trials.center or 0.0))) < _ON_TUNE * found.rate:
+        center = trials.center or 0.0
+    # Slopes that lie elsewhere must not lead the receiver back.
+    has_slopes = abs(wrapped(center - found.center)) < _ON_TUNE * found.rate and not is_open
+    found = found._replace(center=center, modulation=QUATERNARY[best % 2], has_slopes=has_slopes)
+    return found._replace(twins=QUATERNARY * is_open)

@@ -1,0 +1,98 @@
+"""The score of two-level symbols through echoes, under the name of their likeliest pulse."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ...constellations import GROUPS
+from ...dsp.lines import rotation
+from ...kernels.jit import Array
+from ..baseband import FusedSignal
+from ..evidence import PARAMETER_COST, bits_length, match
+from ..family import TWIN_ODDS, TWIN_SHARE, Assessment, Explanation, Family
+from .bits import WIDTH, Bits, read_bits
+from .pulses import Pulse, lead, likely_pulses
+from .response import delayed
+
+_NAMES = {1: ("BPSK", "pi/2-BPSK", "MSK", "GMSK"), 2: ("OQPSK",)}  # by bits per symbol
+_KEYED = ("MSK", "GMSK", "2FSK")
+_IMITATORS = {*GROUPS["linear"], "pi/4-DQPSK", *_NAMES[1], *_NAMES[2]}
+_CLEAR_TAP = 5.0  # times its variance
+_MOST_TONE = 0.02  # of the power
+_NOTABLE_SLIP = 0.1  # symbols over the window
+_NO_CANDIDATE = 2 * TWIN_ODDS  # nats against a name that the user does not expect
+_HIDDEN = "{} or {}: echoes or noise hide the pulse's shape, which alone tells them apart"
+
+
+class Binary(Family):
+    has_carrier = True
+    twins = ("BPSK", "pi/2-BPSK")
+    passes_for_qam = True
+    is_last_resort = True
+
+    def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
+        return linear.best == "pi/2-BPSK" or "delay_spread" in linear.parameters
+
+    def explain(self, signal: FusedSignal) -> Explanation | None:
+        readings = filter(None, (read_bits(signal, per_symbol) for per_symbol in _NAMES))
+        return next(filter(None, (_explained(signal, bits) for bits in readings)), None)
+
+
+def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
+    candidates = signal.settings.candidates
+    expected = {*candidates, *(_KEYED if candidates.keys() & _KEYED else ())}
+    priors = {name: -_NO_CANDIDATE * (name not in expected) for name in _NAMES[bits.per_symbol]}
+    if not (pulses := likely_pulses(bits, priors, signal.settings.max_cfo)):
+        return None
+    response = bits.response
+    taps = response.taps * (np.abs(response.taps) ** 2 > _CLEAR_TAP * response.doubt)
+    model = delayed(np.sign(bits.soft)) @ taps + response.tones
+    # 2FSK of a whole index is linear too, but has two tones.
+    stray = np.abs(fft.fft((response.samples - model).ravel(), norm="forward")).max() ** 2
+    if stray + response.tones.var() * (pulses[0].name != "OOK") / 8 > _MOST_TONE * model.var():
+        return None
+    found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
+    evidence = found.flat - bits_length((bits.soft > 0) * 1) - PARAMETER_COST * (np.count_nonzero(taps) + 3)
+    best, (rival, odds) = pulses[0], lead(pulses)
+    profile = (np.abs(taps) ** 2).ravel() + 1e-30
+    delay = float(profile @ response.times / profile.sum()) / bits.per_symbol
+    is_keyed = best.name in _KEYED
+    return Explanation(
+        scores={one.name: evidence + one.odds - best.odds for one in pulses[::-1]},
+        snr=found.snr,
+        combined=_symbols(bits.soft, best),
+        symbols=(symbols := _symbols(np.sign(bits.soft), best)),
+        parameters=_parameters(bits, best, symbols),
+        objection=_HIDDEN.format(best.name, rival) if odds < TWIN_ODDS else None,
+        is_nameless=True,
+        cfo=best.centre * bits.per_symbol,
+        delay=delay + is_keyed / 2,
+        also=_KEYED if is_keyed else (),
+        # An equaliser can make any of these from it.
+        replaces=dict.fromkeys(_IMITATORS - {best.name, *(_KEYED * is_keyed)}, TWIN_SHARE),
+    )
+
+
+def _symbols(bits: Array, pulse: Pulse) -> Array:
+    """As the family of the pulse's name gives them."""
+    turns = np.arange(len(bits)) / 4
+    points = bits * pulse.sign * rotation(-pulse.quarters * turns).round()
+    if pulse.name == "OQPSK":
+        return np.asarray(points.reshape(-1, 2).sum(axis=1) / math.sqrt(2))
+    if pulse.name in _KEYED:
+        return np.asarray((np.roll(points, -1) * points.conj()).imag)
+    if pulse.name == "OOK":
+        return np.asarray((points.real + 1) / math.sqrt(2))
+    return np.asarray((points * rotation(-turns * (pulse.name != "BPSK")).round()).real)
+
+
+def _parameters(bits: Bits, pulse: Pulse, symbols: Array) -> dict[str, float]:
+    parameters = {"echoes_db": 10 * math.log10(max(pulse.echoes, 1e-3))}
+    if abs(bits.timing.clock) * len(symbols) > _NOTABLE_SLIP:
+        parameters["clock_error"] = bits.timing.clock
+    if pulse.name == "OOK":
+        return parameters | {"duty_cycle": float(np.mean(symbols > 0))}
+    return parameters | ({"index": 0.5, "deviation": 0.25} if pulse.name in _KEYED else {})
