@@ -7,7 +7,6 @@ cycles per sample.
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -17,7 +16,7 @@ from scipy import fft
 
 from .estimate import estimate_linear, estimate_without_edges
 from .extent import Occupancy, Region, loudest_burst
-from .rates import folded_clock, keying_rates, square_pair
+from .rates import folded_clock, keying_rates, narrow_fsk_rate, square_pair
 from .spectrum import EstimationError, wrapped
 from .trial import (
     CARRIER,
@@ -250,6 +249,10 @@ class _Search(Trials):
             values, _, scale = self.cut(burst, center, 2 * kept * width, kept * width)
             rates = [rate * scale for rate in keying_rates(values[0], width / scale)]
             yield from (Location(*extent, rate, True) for rate in rates if rate > slowest)
+        if not self.rate and width < 0.25:
+            values, _, scale = self.cut(burst, center, 4 * width, 2 * width)
+            if rate := narrow_fsk_rate(values[0]):
+                yield Location(*extent, rate * scale, True)
 
 
 def _choice(found: list[Location]) -> Location:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..dsp.lines import Line, LineSpectrum, local_mean, moving_mean
+from ..dsp.lines import Line, LineSpectrum, local_mean, moving_mean, rotation
 from ..dsp.peaks import vertex
 from .clock import find_clock
 from .spectrum import Floats, Samples, SpectralBump, wrapped
@@ -22,6 +22,8 @@ _MARGIN = 5.0  # nats beyond the search; a false line costs only a trial
 _LEAST_SYMBOLS = 30
 _MOST_RATES = 4
 _MOST_HARMONIC = 8
+_INDICES = np.geomspace(0.22, 0.45, 90)  # so close that the phase holds over 1,000 symbols
+_LONGEST_PHASE = 2048  # samples
 _SAME = 0.01
 
 
@@ -52,6 +54,30 @@ def keying_rates(values: Samples, width: float) -> list[float]:
         if all(abs(line.frequency / rate - 1) > _SAME for rate in rates):
             rates.append(line.frequency)
     return rates[:_MOST_RATES]
+
+
+def narrow_fsk_rate(values: Samples) -> float | None:
+    """Of close, blurred tones, whose clock is lost in noise.
+
+    The phase of FSK over its index is that of an index of 1, with lines half the rate to each side.
+    """
+    steps = values[1:_LONGEST_PHASE] * values[: min(len(values), _LONGEST_PHASE) - 1].conj()
+    turns = np.angle(steps * np.exp(-1j * np.angle(steps.sum())))
+    cycles, size = np.cumsum(turns - turns.mean()) / math.tau, fft.next_fast_len(2 * len(turns))
+    power = np.abs(fft.fft(rotation(cycles / _INDICES[:, None]), size)) ** 2
+    heights = power / (ndimage.uniform_filter1d(power, max(41, size // 30), mode="wrap") + 1e-30)
+    # The lines lie alike about the mean frequency, but for the excess of one symbol.
+    slack, first = 6 * math.ceil(math.sqrt(size)) + 1, size // 10
+    mirrored = ndimage.maximum_filter1d(heights[:, ::-1], slack)
+    pairs = np.minimum(heights, mirrored)[:, first : size // 2 - slack]
+    if not pairs.size or pairs.max() < math.log(pairs.size * slack) / 2 + _MARGIN / 2:
+        return None
+    row, upper = divmod(int(pairs.argmax()), pairs.shape[1])
+    sizes, places = np.sqrt(heights[row]), []
+    for near in (first + upper, size - 1 - first - upper):
+        peak = near - slack // 2 + int(sizes[near - slack // 2 :][:slack].argmax())
+        places.append(peak + vertex(sizes, peak))
+    return (places[0] + size - places[1]) / size
 
 
 def folded_clock(values: Samples) -> float | None:

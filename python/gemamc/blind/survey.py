@@ -79,7 +79,7 @@ class Signal(NamedTuple):
             return replace(decision, modulation=UNKNOWN, reason=_TWINS.format(*self.twins))
         if name not in self.twins:
             return decision
-        scores = scores | {twin: scores[name] - _TIE for twin in scores.keys() & {*self.twins} - {name}}
+        scores = scores | dict.fromkeys(scores.keys() & {*self.twins} - {name}, scores[name] - _TIE)
         shares = softmax(list(scores.values())).tolist()
         probabilities = dict(zip(scores, shares, strict=True))
         return replace(decision, log_likelihoods=scores, probabilities=probabilities)

@@ -32,6 +32,8 @@ _CARRIERS = ("CW", "AM", "OOK")
 _UNSLOPED = ("QPSK", *FAMILY_POINTS)
 _CLOSE_ENOUGH = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 _SURE_PREFIX, _PREFIX_PER_WINDOW = 25.0, 120.0  # nats
+# In less, weak FSK cannot find its index and timing, and passes for FM.
+_NATS_PER_WINDOW = {"OFDM": _PREFIX_PER_WINDOW, "2FSK": 250.0, "4FSK": 250.0, "8FSK": 250.0}
 _LONGEST_PREFIX_SEARCH = 1 << 16
 _LONGEST_PATTERN = 33  # symbols
 _SLOW, _SAME = 0.4, 0.85  # correlations: with the next symbol, and with one a period later
@@ -204,9 +206,12 @@ class Trials:
             width = min(width, measured.width)
         if name in ("AM", "FM") and not has_clock:
             rate = _off_beat(rate)
-        if name == "OFDM":
-            shortfall = max(1, _PREFIX_PER_WINDOW / decision.log_likelihoods[name])
-            found = found._replace(least_symbols=math.ceil(len(decision.combined) * shortfall))
+        if needed := _NATS_PER_WINDOW.get(name or "", 0.0):
+            share = needed / max(decision.log_likelihoods[decision.modulation], 1.0)
+            share = (
+                max(1.0, share) if name == "OFDM" else min(1.0, share) * (not found.is_convincing)
+            )
+            found = found._replace(least_symbols=math.ceil(len(decision.combined) * share))
         return found._replace(center=center, bandwidth=width, rate=rate, has_clock=has_clock)
 
 

@@ -103,7 +103,9 @@ def _square_lines(band: Band, count: int, per_symbol: int) -> tuple[float, Timin
     def tallest(place: int, reach: int) -> tuple[float, float]:
         near = heights.take(place + np.arange(-reach, reach + 1), mode="wrap")
         peak = int(near.argmax())
-        return float(near[peak]), (place - reach + peak + vertex(np.sqrt(near), peak) - middle) * step
+        return float(near[peak]), (
+            place - reach + peak + vertex(np.sqrt(near), peak) - middle
+        ) * step
 
     height, line = tallest(middle, apart)
     if height < _LINE:

@@ -55,7 +55,11 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     if stray + response.tones.var() * (pulses[0].name != "OOK") / 8 > _MOST_TONE * model.var():
         return None
     found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
-    evidence = found.flat - bits_length((bits.soft > 0) * 1) - PARAMETER_COST * (np.count_nonzero(taps) + 3)
+    evidence = (
+        found.flat
+        - bits_length((bits.soft > 0) * 1)
+        - PARAMETER_COST * (np.count_nonzero(taps) + 3)
+    )
     best, (rival, odds) = pulses[0], lead(pulses)
     profile = (np.abs(taps) ** 2).ravel() + 1e-30
     delay = float(profile @ response.times / profile.sum()) / bits.per_symbol

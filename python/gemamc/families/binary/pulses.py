@@ -97,7 +97,7 @@ def _covariances(name: str) -> tuple[Array, Array]:
 
 
 def pulse_odds(response: Response, name: str, centre: float) -> tuple[float, float]:
-    """The nats for the pulses of `name` at `centre` over any response at all; and `Pulse.echoes`."""
+    """Nats for the pulses of `name` at `centre` over any response at all; and `Pulse.echoes`."""
     spectrum, (values, vectors) = response.spectrum(_FREQUENCIES + centre), _covariances(name)
     energy = float(np.vdot(spectrum, spectrum).real) + 1e-30
     noise = response.doubt * response.taps.size / energy + _FLOOR / (2 * REACH)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from ...dsp.lines import moving_mean, rotation
 from ...kernels.jit import Array
@@ -14,6 +15,7 @@ from ..evidence import power_of
 
 REACH = 12  # symbols to each side
 _PHASE_SYMBOLS = 65  # over which the carrier is averaged
+_NEIGHBOUR = 4.0  # times the noise
 _BIAS = 0.03  # of the response, towards the filter that read the symbols, if all were in doubt
 
 
@@ -49,7 +51,14 @@ def measure_response(samples: Array, expected: Array, tones: list[float]) -> Res
     samples = samples * np.exp(-1j * np.angle(moving_mean(along, _PHASE_SYMBOLS)))[:, None]
     fit = inverse @ samples[inner]
     taps, sizes = np.split(fit, [2 * REACH])
-    doubt = power_of((samples - terms @ fit)[inner]) / (len(samples) - 4 * REACH)
+    rest = (samples - terms @ fit)[inner].ravel()
+    pieces = rest[: len(rest) // taps.size * taps.size].reshape(-1, taps.size)
+    errors = np.mean(np.abs(fft.fft(pieces)) ** 2, axis=0) / (len(samples) - 4 * REACH)
+    # Under a neighbour there is only the error of the fit.
+    lines = fft.fft(taps.ravel())
+    lines[(errors > _NEIGHBOUR * np.median(errors)) & (np.abs(lines) ** 2 < 8 * errors)] = 0
+    taps, power = fft.ifft(lines).reshape(taps.shape), np.abs(lines) ** 2 + 1e-30
+    doubt = float(power @ errors / power.sum()) / taps.size
     doubt += _BIAS * max(0.0, 1 - power_of(expected)) * power_of(taps)
     return Response(samples, taps, doubt, terms[:, 2 * REACH :] @ sizes)
 

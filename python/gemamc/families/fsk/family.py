@@ -12,7 +12,7 @@ from ..baseband import FusedSignal, Timing
 from ..evidence import PARAMETER_COST, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import find_stagger
-from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, waveform
+from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, timed, waveform
 from .start import LEAST_SPACING, Start, starts, uses_all
 from .twin import TWIN, tell_from_twin
 
@@ -29,6 +29,7 @@ _NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
 _WIDE = 0.75
 _WORTH_A_PULSE = 0.01  # of the signal, left unexplained
 _BLURRED_SHARE = 0.8  # of FM's score, where the tones do not stand clear
+_UNCLOCKED = "FSK or FM: noise hides the tones; use longer windows, or add sensors"
 _IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
 
 
@@ -55,12 +56,13 @@ class Fsk(Family):
             guesses.append(Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True)))
         noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if is_steady else 0.5
         band = signal.band(min(1.4 * half_width, width / 2))
-        fits = [
-            fit(band, keying, signal.num_symbols, width, noise)
-            if numbers is None
-            else fit_to(band, keying, numbers, width)
-            for keying, numbers in guesses
-        ]
+        fits, count = [], signal.num_symbols
+        for keying, numbers, is_timed in guesses:
+            if numbers is not None:
+                fits.append(fit_to(band, keying, numbers, width))
+                continue
+            start = keying if is_timed else timed(band, keying, count, width, noise)
+            fits.append(fit(band, start, count, width, noise))
         found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
         if not found:
             return None
@@ -70,9 +72,9 @@ class Fsk(Family):
             # Blurred symbols can trace the message of FM, but then they can at any rate.
             delay, clock = fitted.keying.timing
             decoy = fitted.keying._replace(timing=Timing(delay, clock - _DECOY_ERROR))
-            traced = _explained(signal, fit(band, decoy, signal.num_symbols, width, noise), width)
-            if best.evidence - traced.evidence < _CLOCKED * signal.num_symbols:
-                return None
+            traced = _explained(signal, fit(band, decoy, count, width, noise), width)
+            if best.evidence - traced.evidence < _CLOCKED * count:
+                best.objection, best.is_nameless = best.objection or _UNCLOCKED, not best.objection
         top = best.evidence - _SURE
         rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
         best.scores = rest | best.scores

@@ -25,6 +25,7 @@ _MOST_BLUR = 0.7
 _NYQUIST_ROLLOFF = 0.2  # of DMR's, NXDN's and P25's filters
 PULSE_TAPS = 12
 _SETTLED = 0.005  # of the symbols, changed by a pass
+_DELAYS = 3  # in a symbol; the fit pulls in a sixth
 _NUDGE = 0.01
 _MOST_STEPS = np.array([0.1, 0.15, 0.15, 0.03, 0.6])  # index, delay, stretch, blur^2, ringing
 
@@ -170,6 +171,23 @@ def fit(band: Band, keying: Keying, count: int, width: int, noise: float) -> Key
         if len(before) and np.mean(before != numbers) < _SETTLED:
             break
     return KeyingFit(keying, numbers, others)
+
+
+def timed(band: Band, keying: Keying, count: int, width: int, noise: float) -> Keying:
+    """With the timing at which the symbols fit best: its own, or any at the nominal rate.
+
+    Close, blurred tones leave no clock line in noise, but their levels still show.
+    """
+
+    def likelihood(tried: Keying) -> float:
+        samples = band.at(tried.timing.grid(count, width), tried.cfo)
+        numbers, others = decide(tried, samples, noise, 0.7)
+        sums = moving_mean((samples * waveform(tried, numbers, width).conj()).mean(axis=1), 7)
+        scale = 2 / noise * math.sqrt((1 + noise) / (power_of(samples) + 1e-30))
+        return scale * float(np.abs(sums).sum()) + others
+
+    timings = (keying.timing, *(Timing(delay / _DELAYS) for delay in range(_DELAYS)))
+    return max((keying._replace(timing=timing) for timing in timings), key=likelihood)
 
 
 def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> KeyingFit:

@@ -16,6 +16,7 @@ from .model import Keying
 
 TONES = (2, 4, 8)
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003  # cheap transmitters are a few per cent off
+_SURE_CLOCK = 9.0  # times the background
 _BLURS = (0.0, 0.15, 0.26, 0.33, 0.39, 0.44, 0.5)  # from no filter to a BT of 0.26
 _SPACINGS = np.exp(np.arange(-0.3, 0.55, 0.01))  # times that which equally likely tones would have
 _CELLS = 256
@@ -37,26 +38,28 @@ def mean_frequency(values: Array, width: int) -> Array:
     return np.asarray(phase[width - 1 :] - np.concatenate([[0], phase[:-width]])) / math.tau
 
 
-def find_timing(signal: FusedSignal, band: Band, width: int) -> Timing:
-    """The frequency changes most between symbols."""
+def find_timing(signal: FusedSignal, band: Band, width: int) -> tuple[Timing, bool]:
+    """The frequency changes most between symbols. With whether that line is more than chance."""
     times = Timing().grid(signal.num_symbols, width).ravel()
     frequency = mean_frequency(band.at(times), width)
     change = np.abs(frequency[width:] - frequency[:-width]) ** 2
     change = np.minimum(change, 6 * change.mean())
     change -= change.mean()
-    rate = LineSpectrum(change, width).tallest(1.0, _CLOCK_REACH, _CLOCK_DOUBT).frequency
-    return Timing.of_line(rate, -complex(change @ rotation(-rate * times[width:-width])))
+    rate, height = LineSpectrum(change, width).tallest(1.0, _CLOCK_REACH, _CLOCK_DOUBT)
+    line = -complex(change @ rotation(-rate * times[width:-width]))
+    return Timing.of_line(rate, line), height > _SURE_CLOCK
 
 
 class Start(NamedTuple):
     keying: Keying
     numbers: Array | None = None
     """Of the N + 2 symbols, where the tones stand so clear that no trellis is needed."""
+    is_timed: bool = True
 
 
 def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
     """The numbers of tones that are worth fitting, with their likeliest spacing."""
-    timing, count = find_timing(signal, band, width), signal.num_symbols + 2
+    (timing, is_timed), count = find_timing(signal, band, width), signal.num_symbols + 2
     edges = timing.delay + (np.arange(count * width + 1) / width - 1.5) * (1 + timing.clock)
     frequencies = mean_frequency(band.at(edges), width)[::width]
     combs = _combs(frequencies, timing)
@@ -67,14 +70,18 @@ def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
     swings = frequencies - frequencies.mean()
     variance = sum(swings[lag:] @ swings[: count - lag] for lag in (0, 1, 1, 2, 2)) / count
     found = []
-    for height, (keying, _) in combs:
+    for height, (keying, *_) in combs:
         spacing = math.sqrt(12 * max(variance, 1e-9) / (keying.tones**2 - 1))
         agrees = abs(math.log(keying.spacing / spacing)) < _SPACING_ERROR
         if height > _SIGNIFICANT * math.sqrt(count):
             found.append(keying)
         if not (agrees and keying in found) and spacing < _OPEN_SPACING:
             found.append(Keying(keying.tones, spacing, float(frequencies.mean()), timing, 0.38))
-    return [Start(keying) for keying in found if keying.spacing > LEAST_SPACING]
+    return [
+        Start(keying, None, is_timed or keying.spacing > _OPEN_SPACING)
+        for keying in found
+        if keying.spacing > LEAST_SPACING
+    ]
 
 
 def uses_all(start: Start) -> bool:
