@@ -59,7 +59,6 @@ class Location(NamedTuple):
     """Nats per sample."""
     has_slopes: bool = False
     """Whether its spectrum's slopes showed the clock of PSK or QAM."""
-    is_equalised: bool = False
     twins: tuple[str, ...] = ()
     """Names between which the samples cannot decide."""
     is_idle: bool = False
@@ -164,7 +163,6 @@ class Trials:
         is_idle = len(decision.symbols) > 0 and _is_idle(decision.symbols)
         found = guess._replace(rolloff=rolloff, modulation=name, evidence=evidence, is_idle=is_idle)
         if name in CONSTELLATIONS:
-            found = found._replace(is_equalised="delay_spread" in decision.parameters)
             is_offset = name.startswith("pi/") and found.is_convincing
             is_offset &= evidence > self.sloped / 2  # or it is a sidelobe, or badly tuned
             if is_idle and name.startswith("pi/"):

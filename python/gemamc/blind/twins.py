@@ -23,14 +23,14 @@ _SYMBOLS = 2048  # that are read
 _SAME_PLACE = 0.1  # bit rates
 _ON_TUNE = 0.025  # symbol rates from 0 Hz, within which the user has tuned to the carrier
 _CLEAR_DB = 10.0  # from which no other constellation passes for QPSK
-_COMMONER = 0.025  # symbol rates by which QPSK's carrier may lie further from a cut band's middle
+_FLAT = 0.02  # of `Pulse.echoes`; below it the slopes have shown the centre
+_CUT_ODDS = TWIN_ODDS + 2  # nats; real filters lie between those that are tried
 
 
 def by_pulse(trials: Trials, found: Location, burst: slice) -> Location:
     """`found` with the name, rate and centre of its likeliest pulse, if it has twins."""
     # A trial may be too short for the equaliser that a cut band needs.
-    is_quaternary = found.modulation in QUATERNARY and found.is_equalised
-    is_quaternary |= found.has_slopes and not found.modulation
+    is_quaternary = found.modulation in QUATERNARY or (found.has_slopes and not found.modulation)
     if not (found.has_clock and (is_quaternary or found.modulation in _BINARY)):
         return found
     rate = found.rate * (1 + (found.modulation == "OQPSK"))
@@ -77,18 +77,19 @@ def _quaternary(
     response = measure_response(samples, decision.symbols, [])
     near = middle(response)
     eighths = range(round(8 * near) - 1, round(8 * near) + 2)
-    odds = {k: pulse_odds(response, "QPSK", k / 8)[0] for k in eighths}
-    best = max(odds, key=odds.__getitem__)
-    # A filter may also have made this band out of a wider one about the twin's carrier.
-    rival = max(max(odds[k], pulse_odds(response, CUT, k / 8)[0]) for k in odds if (k - best) % 2)
-    is_open = odds[best] < max(rival, 0.0) + TWIN_ODDS
-    if is_open:
-        expected = wrapped((trials.center or 0.0) - found.center) / found.rate - carrier
-        is_told = abs(expected - near) < 0.25 and trials.center is not None
-        is_told |= any(abs(expected - k / 8) < _ON_TUNE for k in eighths)
-        aim, bias = (expected, 0.0) if is_told else (near, _COMMONER)
-        best = min(range(-8, 9), key=lambda k: abs(k / 8 - aim) + bias * (k % 2))
-        is_open = not is_told
+    fits = {k: pulse_odds(response, "QPSK", k / 8) for k in eighths}
+    if max(fits.values())[1] < _FLAT and not found.twins:
+        return None
+    whole = {k: odds for k, (odds, _) in fits.items()}
+    cut = {k: pulse_odds(response, CUT, k / 8)[0] for k in eighths}
+    best = max(eighths, key=lambda k: max(whole[k], cut[k] - TWIN_ODDS))
+    # A filter may have made this band out of a wider one about the twin's carrier.
+    rival = max(0.0, *(max(whole[k], cut[k]) for k in eighths if (k - best) % 2))
+    is_open = whole[best] < max(rival + _CUT_ODDS, cut[best] - TWIN_ODDS)
+    told = 8 * (wrapped((trials.center or 0.0) - found.center) / found.rate - carrier)
+    is_on_tune = trials.center is not None or abs(told - round(told)) < 8 * _ON_TUNE
+    if is_open and is_on_tune and abs(told - best) < 1.5:
+        best, is_open = round(told), False
     center = wrapped(found.center + (carrier + best / 8) * found.rate)
     if abs(wrapped(center - (trials.center or 0.0))) < _ON_TUNE * found.rate:
         center = trials.center or 0.0

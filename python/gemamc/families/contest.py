@@ -110,7 +110,7 @@ class Contest:
             family
             for family in self._families
             if is_equalised
-            or (is_binary and linear.best in family.twins)
+            or (linear.best in family.twins and (is_binary or self._others))
             or (may_be_offset and family.passes_for_qam)
             or (
                 lead < (_CONVINCING if family.has_carrier else _FAINT)

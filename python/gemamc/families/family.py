@@ -72,7 +72,7 @@ class Family:
     has_carrier = False
     """Whether its carrier is a spectral line. At 0 Hz the others take one for a DC offset."""
     twins: tuple[str, ...] = ()
-    """Two-point constellations that fit its signals perfectly, so that it must always be asked."""
+    """Constellations that can fit its signals perfectly, so that it must always be asked."""
     passes_for_qam = False
     """Whether noisy QAM fits it with no sign of a misfit. It is then asked even as no candidate."""
     is_last_resort = False

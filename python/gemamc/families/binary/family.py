@@ -21,6 +21,7 @@ _NAMES = {1: ("BPSK", "pi/2-BPSK", "MSK", "GMSK"), 2: ("OQPSK",)}  # by bits per
 _KEYED = ("MSK", "GMSK", "2FSK")
 _IMITATORS = {*GROUPS["linear"], "pi/4-DQPSK", *_NAMES[1], *_NAMES[2]}
 _CLEAR_TAP = 5.0  # times its variance
+_MIXED = 0.2  # correlation; an equal echo gives 0.5
 _MOST_TONE = 0.02  # of the power
 _NOTABLE_SLIP = 0.1  # symbols over the window
 _NO_CANDIDATE = 2 * TWIN_ODDS  # nats against a name that the user does not expect
@@ -29,12 +30,20 @@ _HIDDEN = "{} or {}: echoes or noise hide the pulse's shape, which alone tells t
 
 class Binary(Family):
     has_carrier = True
-    twins = ("BPSK", "pi/2-BPSK")
-    passes_for_qam = True
+    twins = (*GROUPS["linear"], "pi/2-BPSK", "pi/4-DQPSK")
     is_last_resort = True
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        return linear.best == "pi/2-BPSK" or "delay_spread" in linear.parameters
+        is_equalised = (
+            linear.parameters.get("delay_spread") or "interference_db" in linear.parameters
+        )
+        if is_equalised or linear.best == "pi/2-BPSK":
+            return True
+        # A bit and its echo make a larger constellation, in which each symbol recalls the last.
+        now, last = linear.combined[1:], linear.combined[:-1]
+        pairs = now * last
+        recall = max(abs(np.vdot(last, now)), abs(pairs[::2].sum()) + abs(pairs[1::2].sum()))
+        return bool(recall > _MIXED * np.vdot(now, now).real)
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         readings = filter(None, (read_bits(signal, per_symbol) for per_symbol in _NAMES))

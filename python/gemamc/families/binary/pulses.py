@@ -32,8 +32,8 @@ _ARRIVALS = np.arange(-32, 9) / 8  # of the direct path, from the response's mid
 _GAINS = np.array([0.5, 1.0, 2.5])
 CUT = "cut"
 """Stands for any root-raised cosine of which a filter has taken an edge, or both."""
-_CUTS = (0.3, 0.36, 0.42, 0.48, 0.54, 1.0)  # from the centre
-_CUT_SLOPE = 0.08
+_CUTS = (0.35, 0.4, 0.45, 0.5, 0.55, 1.0)  # from the centre
+_CUT_SLOPE = 0.05
 _MISTUNED = 3.0  # nats against a centre beyond the expected offsets
 _CLEAR_LINE = 12.0  # times its variance
 _STRAY = 0.4  # of the keyed level; a weaker carrier is a modulator's leak, a stronger one ASK's
@@ -77,7 +77,7 @@ def _spectra(name: str) -> list[Array]:
     if name == CUT:
         edges = [np.clip((cut - _FREQUENCIES) / _CUT_SLOPE + 0.5, 0, 1) for cut in _CUTS]
         bands = [np.roll(low[::-1], 1) * high for low in edges for high in edges][:-1]
-        return [band * _raised(1, rolloff) for band in bands for rolloff in (0.25, 0.6)]
+        return [band * _raised(1, rolloff) for band in bands for rolloff in (0.2, 0.45, 0.8)]
     width = 2 if name == "OQPSK" else 1
     rectangle = np.sinc(_FREQUENCIES * width)
     rounded = rectangle * np.exp(-((_FREQUENCIES * width) ** 2) * 0.7)
@@ -106,8 +106,9 @@ def pulse_odds(response: Response, name: str, centre: float) -> tuple[float, flo
     ratios = np.maximum(values, 0)[:, None] * _GAINS[:, None] / noise
     logs = (ratios / (1 + ratios)) @ parts / noise - np.log1p(ratios).sum(axis=2)[..., None]
     anything = 1 / noise - len(spectrum) * (1 + math.log1p(1 / noise / len(spectrum)))
-    flat = float(parts[:: len(_CHANNELS), -1].max())
-    return float(logsumexp(logs)) - math.log(logs.size) - anything, 1 / (flat + 1e-9) - 1
+    flat = float(parts[:: len(_CHANNELS), -1].max()) + 1e-9
+    echoes = max(0.0, 1 - flat - noise * len(spectrum)) / flat
+    return float(logsumexp(logs)) - math.log(logs.size) - anything, echoes
 
 
 def middle(response: Response) -> float:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...decision import decibels
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
 from ..baseband import FusedSignal, Timing
@@ -28,7 +29,7 @@ _CLOCKED = 0.15  # nats per symbol, that the true rate must gain over a wrong on
 _NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
 _WIDE = 0.75
 _WORTH_A_PULSE = 0.01  # of the signal, left unexplained
-_BLURRED_SHARE = 0.8  # of FM's score, where the tones do not stand clear
+_BLURRED_SHARE = 0.8  # of FM's score, where many blurred tones can trace a message
 _UNCLOCKED = "FSK or FM: noise hides the tones; use longer windows, or add sensors"
 _IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
 
@@ -37,7 +38,10 @@ class Fsk(Family):
     names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        if signal.steadiness.exceeds(linear.scores[linear.best]):
+        # FSK's envelope ripples only with the noise, which no constellation can understate.
+        steadiness, is_flat = signal.steadiness, not linear.parameters.get("delay_spread")
+        ripples = is_flat and decibels(4 * steadiness.half_width * steadiness.snr) < linear.snr_db
+        if steadiness.exceeds(linear.scores[linear.best]) and not ripples:
             return True
         stagger = find_stagger(signal, 1)
         return stagger is not None and stagger.height > _SURE_LINE
@@ -140,7 +144,7 @@ def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanatio
         cfo=keying.cfo,
         delay=keying.timing.delay,
         also=names[1:],
-        replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.is_locked else _BLURRED_SHARE},
+        replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.tones == 2 else _BLURRED_SHARE},
     )
     if _is_msk(keying):
         tell_from_twin(explanation, fitted, samples, signal.settings.max_cfo)
