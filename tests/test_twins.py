@@ -76,6 +76,19 @@ def test_the_rate_is_found_through_echoes(name, echoes):
     assert abs(found.center) * SPS < 0.05
 
 
+@pytest.mark.parametrize(("index", "echoes"), [(0.3, "a tilted band"), (0.7, "a tilted band")])
+def test_fsk_is_named_through_echoes(index, echoes):
+    x = fsk(np.random.default_rng(0).choice([-3, -1, 1, 3], 500), index, 0.5)
+    assert ALL.classify(heard(x, 25, ECHOES[echoes])).modulation == "4FSK"
+
+
+@pytest.mark.parametrize("index", [1, 2])
+def test_fsk_of_a_whole_index_is_not_bpsk_or_ook(index):
+    x = fsk(np.random.default_rng(0).choice([-1, 1], 400), index, 0.4)
+    said = {ALL.classify(heard(x, 25, echoes)).modulation for echoes in ECHOES.values()}
+    assert said - {"unknown"} == {"2FSK"}
+
+
 def test_weak_gmsk_is_not_oqpsk_at_half_its_rate():
     found = [find_signal(heard(sent("GMSK", 1500, seed), 5, seed=seed)) for seed in range(3)]
     assert {(one.modulation.lstrip("G"), round(1 / one.symbol_rate)) for one in found} == {
@@ -106,4 +119,4 @@ def test_a_band_that_has_lost_one_edge_leaves_qpsk_and_its_twin_open(capsys, tmp
     x = heard(x, 25) * np.exp(2j * np.pi * 0.2 * np.arange(len(x) - 16 * SPS))
     blind, told = (verdict(capsys, tmp_path, x, *flags) for flags in ([], ["--center=0.2"]))
     assert blind["modulation"] in ("QPSK", "pi/4-DQPSK") and blind["probability"] < 0.7
-    assert told["modulation"] == "QPSK" and told["probability"] > 0.95
+    assert told["modulation"] == "QPSK" and told["probability"] > 0.9

@@ -52,7 +52,7 @@ class Signal(NamedTuple):
     least_symbols: int = 0
     """That a window needs."""
     modulation: str | None = None
-    """What the survey took it for, where that is not PSK or QAM."""
+    """What the survey took it for, where that is not PSK or QAM placed by its slopes."""
     twins: tuple[str, ...] = ()
     """Names between which it could not decide. A window, at one rate and centre, cannot either."""
 
@@ -73,13 +73,14 @@ class Signal(NamedTuple):
     def hedged(self, decision: Decision) -> Decision:
         """`decision`, unless only the choice between the `twins` has made it sure."""
         name, scores = decision.modulation, decision.log_likelihoods
-        if not (self.twins and decision.is_named):
-            return decision
-        if self.twins != QUATERNARY:  # not even the symbol rate is known
+        if self.twins not in ((), QUATERNARY) and decision.is_named:  # even the rate is open
             return replace(decision, modulation=UNKNOWN, reason=_TWINS.format(*self.twins))
-        if name not in self.twins:
+        # A window takes its carrier from the slopes, which a cut band has moved.
+        is_open = self.twins or (self.modulation in QUATERNARY and self.modulation != name)
+        if not (is_open and name in QUATERNARY):
             return decision
-        scores = scores | dict.fromkeys(scores.keys() & {*self.twins} - {name}, scores[name] - _TIE)
+        twins = scores.keys() & {*QUATERNARY} - {name}
+        scores = scores | dict.fromkeys(twins, scores[name] - _TIE)
         shares = softmax(list(scores.values())).tolist()
         probabilities = dict(zip(scores, shares, strict=True))
         return replace(decision, log_likelihoods=scores, probabilities=probabilities)

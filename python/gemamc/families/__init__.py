@@ -5,6 +5,7 @@ linear/                             PSK and QAM, by GEM over all sensors
 fusion, baseband                    the sensors as one waveform, for the other families
 family, evidence                    their interface, and the scale on which all are scored
 oqpsk, fsk/, ook, am, fm, ofdm      one family each
+binary/, steadied                   the same through echoes
 contest                             which are asked, and which wins
 """
 

@@ -27,10 +27,11 @@ from .ofdm import Ofdm
 from .ook import Ook
 from .oqpsk import Oqpsk
 from .stagger import shaped
+from .steadied import Steadied
 from .streak import Streak
 from .turned import TurnedTwin
 
-FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm(), Binary()]
+FAMILIES: list[Family] = [Oqpsk(), Fsk(), Ook(), Am(), Fm(), Ofdm(), Binary(), Steadied()]
 
 _NO_STREAK = Streak()
 _OUT_OF_THE_RACE = 20.0  # nats behind the winner, for a name whose family was not fitted
@@ -218,9 +219,9 @@ def _explanations(
             continue
         if not (one := family.explain(_for(family, signal))):
             continue
-        if family.is_last_resort:  # it has weighed what made the others hesitate
+        if family.is_last_resort and one.is_exact:  # it has weighed what made the others hesitate
             found = [other for other in found if not (other.objection and other.best in one.scores)]
-        elif family.has_carrier:
+        elif family.has_carrier and not family.is_last_resort:
             # A constellation that ignores a carrier is only a way to describe OOK or AM.
             one.replaces[linear.best] = TWIN_SHARE
         if family.has_carrier or not _is_imitation(one, linear):

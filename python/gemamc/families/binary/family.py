@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft
 
 from ...constellations import GROUPS
 from ...dsp.lines import rotation
 from ...kernels.jit import Array
-from ..baseband import FusedSignal
-from ..evidence import PARAMETER_COST, bits_length, match
+from ..baseband import FusedSignal, Timing
+from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match
 from ..family import TWIN_ODDS, TWIN_SHARE, Assessment, Explanation, Family
+from ..stagger import eye
 from .bits import WIDTH, Bits, read_bits
 from .pulses import Pulse, lead, likely_pulses
 from .response import delayed
@@ -22,9 +22,10 @@ _KEYED = ("MSK", "GMSK", "2FSK")
 _IMITATORS = {*GROUPS["linear"], "pi/4-DQPSK", *_NAMES[1], *_NAMES[2]}
 _CLEAR_TAP = 5.0  # times its variance
 _MIXED = 0.2  # correlation; an equal echo gives 0.5
-_MOST_TONE = 0.02  # of the power
+_LEAST_TONE = 0.02  # of the power
 _NOTABLE_SLIP = 0.1  # symbols over the window
 _NO_CANDIDATE = 2 * TWIN_ODDS  # nats against a name that the user does not expect
+_TONES = "bits between steady tones: 2FSK of a whole index through echoes, or OOK in short pulses"
 _HIDDEN = "{} or {}: echoes or noise hide the pulse's shape, which alone tells them apart"
 
 
@@ -51,6 +52,13 @@ class Binary(Family):
 
 
 def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
+    if _has_two_tones(bits):
+        # It only rules out the constellations. A family that can name it should.
+        unread, imitators = np.zeros(signal.num_symbols), dict.fromkeys(_IMITATORS, 0.0)
+        return Explanation(
+            {"2FSK": SIGNIFICANT}, eye(bits.soft) / 2, unread, objection=_TONES, is_nameless=True,
+            replaces=imitators,
+        )  # fmt: skip
     candidates = signal.settings.candidates
     expected = {*candidates, *(_KEYED if candidates.keys() & _KEYED else ())}
     priors = {name: -_NO_CANDIDATE * (name not in expected) for name in _NAMES[bits.per_symbol]}
@@ -59,10 +67,6 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     response = bits.response
     taps = response.taps * (np.abs(response.taps) ** 2 > _CLEAR_TAP * response.doubt)
     model = delayed(np.sign(bits.soft)) @ taps + response.tones
-    # 2FSK of a whole index is linear too, but has two tones.
-    stray = np.abs(fft.fft((response.samples - model).ravel(), norm="forward")).max() ** 2
-    if stray + response.tones.var() * (pulses[0].name != "OOK") / 8 > _MOST_TONE * model.var():
-        return None
     found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
     evidence = (
         found.flat
@@ -81,12 +85,22 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
         parameters=_parameters(bits, best, symbols),
         objection=_HIDDEN.format(best.name, rival) if odds < TWIN_ODDS else None,
         is_nameless=True,
+        unexplained=0.0,
         cfo=best.centre * bits.per_symbol,
         delay=delay + is_keyed / 2,
         also=_KEYED if is_keyed else (),
         # An equaliser can make any of these from it.
         replaces=dict.fromkeys(_IMITATORS - {best.name, *(_KEYED * is_keyed)}, TWIN_SHARE),
     )
+
+
+def _has_two_tones(bits: Bits) -> bool:
+    """2FSK of a whole index is linear too, but has tones that keep step with its bits."""
+    keyed = bits.waveform
+    rest = (bits.response.samples - keyed).ravel()
+    waves = rotation(np.outer(np.arange(-4, 4) / 2, Timing().grid(*keyed.shape)))
+    lines = np.abs(waves @ rest / len(rest)) ** 2 - _CLEAR_TAP * rest.var() / len(rest)
+    return bits.per_symbol == 1 and np.count_nonzero(lines > _LEAST_TONE * keyed.var()) > 1
 
 
 def _symbols(bits: Array, pulse: Pulse) -> Array:
