@@ -21,7 +21,7 @@ QUATERNARY = ("QPSK", "pi/4-DQPSK")
 _BINARY = ("BPSK", "pi/2-BPSK", "MSK", "GMSK", "OQPSK")
 _SYMBOLS = 2048  # that are read
 _SAME_PLACE = 0.1  # bit rates
-_ON_TUNE = 0.025  # symbol rates from 0 Hz, within which the user has tuned to the carrier
+_ON_TUNE = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 _CLEAR_DB = 10.0  # from which no other constellation passes for QPSK
 _FLAT = 0.02  # of `Pulse.echoes`; below it the slopes have shown the centre
 _CUT_ODDS = TWIN_ODDS + 2  # nats; real filters lie between those that are tried
@@ -41,7 +41,11 @@ def by_pulse(trials: Trials, found: Location, burst: slice) -> Location:
         return found
     classifier = Classifier(sampled / rate, QUATERNARY, found.rolloff, 8)
     settle = _quaternary if is_quaternary else _binary
-    return settle(trials, found._replace(center=center, rate=rate), rows, classifier) or found
+    settled = settle(trials, found._replace(center=center, rate=rate), rows, classifier) or found
+    for kept in (trials.center or 0.0, found.center) * (settled is not found):
+        if abs(wrapped(settled.center - kept)) < _ON_TUNE * found.rate:
+            return settled._replace(center=kept)
+    return settled
 
 
 def _binary(
@@ -76,24 +80,26 @@ def _quaternary(
     samples = band.at(timing.grid(len(decision.symbols), WIDTH), carrier)
     response = measure_response(samples, decision.symbols, [])
     near = middle(response)
-    eighths = range(round(8 * near) - 1, round(8 * near) + 2)
+    eighths = range(round(8 * near) - 2, round(8 * near) + 3)
     fits = {k: pulse_odds(response, "QPSK", k / 8) for k in eighths}
     if max(fits.values())[1] < _FLAT and not found.twins:
         return None
     whole = {k: odds for k, (odds, _) in fits.items()}
     cut = {k: pulse_odds(response, CUT, k / 8)[0] for k in eighths}
     best = max(eighths, key=lambda k: max(whole[k], cut[k] - TWIN_ODDS))
+    if max(whole[best], cut[best]) < 0:
+        return None
     # A filter may have made this band out of a wider one about the twin's carrier.
-    rival = max(0.0, *(max(whole[k], cut[k]) for k in eighths if (k - best) % 2))
+    rival = max(max(whole[k], cut[k]) for k in eighths if (k - best) % 2)
     is_open = whole[best] < max(rival + _CUT_ODDS, cut[best] - TWIN_ODDS)
     told = 8 * (wrapped((trials.center or 0.0) - found.center) / found.rate - carrier)
     is_on_tune = trials.center is not None or abs(told - round(told)) < 8 * _ON_TUNE
     if is_open and is_on_tune and abs(told - best) < 1.5:
         best, is_open = round(told), False
-    center = wrapped(found.center + (carrier + best / 8) * found.rate)
-    if abs(wrapped(center - (trials.center or 0.0))) < _ON_TUNE * found.rate:
-        center = trials.center or 0.0
+    offsets = [one.cfo - sensor.cfo for one in decision.sensors if one.used]
+    shift = carrier + best / 8 + (min(offsets) + max(offsets)) / 2
+    center = wrapped(found.center + shift * found.rate)
     # Slopes that lie elsewhere must not lead the receiver back.
-    has_slopes = abs(wrapped(center - found.center)) < _ON_TUNE * found.rate and not is_open
+    has_slopes = abs(shift) < _ON_TUNE and not is_open
     found = found._replace(center=center, modulation=QUATERNARY[best % 2], has_slopes=has_slopes)
     return found._replace(twins=QUATERNARY * is_open)

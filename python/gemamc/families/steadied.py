@@ -1,4 +1,4 @@
-"""FSK and FM through echoes, which make their envelope ripple.
+"""FSK through echoes, which make its envelope ripple.
 
 The constant-modulus algorithm undoes the echoes. A filter changes a model's likelihood and that
 of Gaussian noise alike, so the evidence stays on the common scale.
@@ -15,7 +15,7 @@ from scipy import fft
 from ..dsp.lines import rotation
 from ..kernels.jit import Array
 from .baseband import FusedSignal
-from .evidence import PARAMETER_COST
+from .evidence import PARAMETER_COST, SIGNIFICANT, power_of
 from .family import Assessment, Explanation, Family
 from .fm import Fm
 from .fsk import Fsk
@@ -28,6 +28,7 @@ _STEPS = 30
 _MOST_RIPPLE = 0.3  # kurtosis above 1; noise leaves as much at 7 dB within the band
 _ONE_TONE = 0.15  # of the symbols' power in one line
 _MOST_UNEXPLAINED = 0.05  # of the signal
+_ECHOES = "a steady envelope through echoes: FM, a sweep, or FSK at another symbol rate"
 _LEAST_GAIN = 0.7  # of the ripple before
 
 
@@ -42,14 +43,17 @@ class Steadied(Family):
         if signal.sps < 2 or not (filtered := _steadied(signal)):
             return None
         steady, taps = filtered
-        keyed = Fsk().explain(steady)
-        if keyed and (keyed.best not in _NAMES or _is_forced(keyed)):
-            keyed = None
-        found = [one for one in (keyed, Fm().explain(steady)) if one]
-        if (best := max(found, key=lambda one: one.evidence, default=None)) is None:
+        keyed, cost = Fsk().explain(steady), PARAMETER_COST * taps
+        if keyed and keyed.best in _NAMES and not (keyed.objection or _is_forced(keyed)):
+            keyed.scores = {name: score - cost for name, score in keyed.scores.items()}
+            return keyed
+        # The filter can carve FM out of a crowded band too, so that only rules out the rings.
+        other = Fm().explain(steady)
+        if other is None or other.evidence < cost + SIGNIFICANT:
             return None
-        best.scores = {name: score - PARAMETER_COST * taps for name, score in best.scores.items()}
-        return best
+        other.replaces = dict.fromkeys(_RINGS, SIGNIFICANT / (other.evidence - cost))
+        other.scores, other.objection, other.is_nameless = {"FM": SIGNIFICANT}, _ECHOES, True
+        return other
 
 
 def _is_forced(keyed: Explanation) -> bool:
@@ -68,7 +72,9 @@ def _steadied(signal: FusedSignal) -> tuple[FusedSignal, int] | None:
     reach = min(_REACH, len(values) // _SAMPLES_PER_REACH)
     if reach < 2:
         return None
-    rows = np.array(sliding_window_view(values / (values.std() + 1e-30), 2 * reach + 1))
+    rows = np.array(
+        sliding_window_view(values / (math.sqrt(power_of(values)) + 1e-12), 2 * reach + 1)
+    )
     adjoint = rows.conj().T
     solver = np.linalg.solve(adjoint @ rows + 1e-3 * len(rows) * np.eye(len(adjoint)), adjoint)
     outputs, solver = rows[:, reach - 2 : reach + 3 : 2], solver.astype(np.complex64)

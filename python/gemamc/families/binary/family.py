@@ -15,7 +15,6 @@ from ..family import TWIN_ODDS, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import eye
 from .bits import WIDTH, Bits, read_bits
 from .pulses import Pulse, lead, likely_pulses
-from .response import delayed
 
 _NAMES = {1: ("BPSK", "pi/2-BPSK", "MSK", "GMSK"), 2: ("OQPSK",)}  # by bits per symbol
 _KEYED = ("MSK", "GMSK", "2FSK")
@@ -35,10 +34,8 @@ class Binary(Family):
     is_last_resort = True
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        is_equalised = (
-            linear.parameters.get("delay_spread") or "interference_db" in linear.parameters
-        )
-        if is_equalised or linear.best == "pi/2-BPSK":
+        channel = linear.parameters
+        if channel.get("delay_spread") or "interference_db" in channel or "pi/2" in linear.best:
             return True
         # A bit and its echo make a larger constellation, in which each symbol recalls the last.
         now, last = linear.combined[1:], linear.combined[:-1]
@@ -65,16 +62,14 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     if not (pulses := likely_pulses(bits, priors, signal.settings.max_cfo)):
         return None
     response = bits.response
-    taps = response.taps * (np.abs(response.taps) ** 2 > _CLEAR_TAP * response.doubt)
-    model = delayed(np.sign(bits.soft)) @ taps + response.tones
+    model = bits.waveform + response.tones
     found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
-    evidence = (
-        found.flat
-        - bits_length((bits.soft > 0) * 1)
-        - PARAMETER_COST * (np.count_nonzero(taps) + 3)
-    )
-    best, (rival, odds) = pulses[0], lead(pulses)
-    profile = (np.abs(taps) ** 2).ravel() + 1e-30
+    profile = np.abs(response.taps.ravel()) ** 2
+    is_clear = profile > _CLEAR_TAP * response.doubt
+    # Each tap gains a nat by chance, and those that stand clear are unknowns.
+    cost = len(profile) + PARAMETER_COST * np.count_nonzero(is_clear)
+    evidence = found.flat - bits_length((bits.soft > 0) * 1) - cost
+    best, (rival, odds), profile = pulses[0], lead(pulses), profile * is_clear + 1e-30
     delay = float(profile @ response.times / profile.sum()) / bits.per_symbol
     is_keyed = best.name in _KEYED
     return Explanation(
