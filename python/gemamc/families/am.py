@@ -17,6 +17,7 @@ from .baseband import FusedSignal, Timing
 from .carrier import find_carrier, line_share
 from .evidence import PARAMETER_COST, SIGNIFICANT, floor_of, innovation, power_of
 from .family import Assessment, Explanation, Family
+from .fm import Fm
 from .message import is_digital, is_tone, without_noise
 
 _ORDER = 8
@@ -31,7 +32,6 @@ _MOST_DEPTH = 1.3  # more is a weak carrier beside something else
 _MOST_REVERSED = 0.004  # of the samples
 _LEAST_SKEWNESS = -1.0  # BPSK has less once three symbols in four are the same
 _MOST_SIDEBANDS = 0.15  # of a bare carrier's power; half a radian of phase noise would add 0.25
-_PHASE_TOO = 1.1  # sidebands in the phase alone count as a third as deep: they may be its noise
 _PREAMBLES = ("MSK", "GMSK", "2FSK", "OQPSK", "pi/2-BPSK")
 _SIDEBANDS = "a carrier with odd sidebands: AM through echoes, narrow FM, or a signal by a DC spike"
 _WEAK = "a carrier whose amplitude varies, too weak to tell AM from OOK: add sensors"
@@ -102,6 +102,10 @@ class Am(Family):
         sidebands = power_of(rest) - power_of(fading) - noise
         is_flanked = sidebands > _MOST_SIDEBANDS * level**2
         is_flanked |= _mirrored_depth(rest / level, count) > _DEPTHS[0]
+        # Narrow FM keeps its carrier, and nothing else about it would have had FM asked.
+        if sidebands > _DEPTHS[0] ** 2 * level**2 and (narrow := Fm().explain(signal)):
+            if not narrow.objection:
+                return narrow
         evidence = max(bare, split)
         if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
             # In a short window a predictor follows a tone nearly as well, but the line is plain.
@@ -138,7 +142,7 @@ def _mirrored_depth(rest: Array, count: int) -> float:
     sums = np.cumsum(lines[bins] * lines[-bins])
     noise = np.median(np.abs(lines[np.append(bins, -bins)]) ** 2) / math.log(2)
     sure = sums[np.abs(sums) ** 2 > SIGNIFICANT * bins * noise**2]
-    return math.sqrt(4 * np.max(_PHASE_TOO * np.abs(sure) + sure.real, initial=0.0))
+    return math.sqrt(4 * np.max(np.abs(sure) + sure.real, initial=0.0))
 
 
 def _followed(samples: Array) -> Array:

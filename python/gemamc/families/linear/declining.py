@@ -26,6 +26,7 @@ _CLEAR_STRUCTURE = 6.0  # nats over Gaussian symbols
 _FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
 _RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
 _STRONG = 0.3  # nats per symbol over Gaussian symbols
+_UNMISTAKABLE = 0.7  # the same for four points, whatever blurs them; OQPSK lends them 0.45
 _NOISE_ALLOWANCE = 1.15
 _DISTORTION_ALLOWANCE = 0.008  # of the signal's power
 _SHAPING_GAP = 0.013  # nats per symbol and decibel by which even dense QAM beats a Gaussian,
@@ -78,7 +79,8 @@ class Symptoms:
         """Points that stand well apart, or a strong pattern that only the measured noise blurs."""
         fit = self.fit
         explained = fit.noise_doubt < KNOWN_NOISE and self.blur < _NOISE_ALLOWANCE * fit.most_noise
-        strong = explained and fit.structure > _STRONG * self.count
+        least = _STRONG if explained else _UNMISTAKABLE if self.alphabet.size == 4 else math.inf
+        strong = fit.structure > least * self.count
         return self.resolved or (strong and self.texture.memory < _PREAMBLE_MEMORY)
 
     def _is_steady(self) -> bool:
