@@ -106,6 +106,14 @@ def test_a_code_without_data_is_a_test_pattern():
     assert names(lambda rng: chips([1], rng), 12, 3) == {"BPSK": 3}
 
 
+def test_unscrambled_text_with_differential_coding_is_not_spread():
+    def made(rng):
+        bits = np.unpackbits(rng.choice(np.frombuffer(b"0000123", np.uint8), 34))
+        return shaped(np.cumprod(1.0 - 2 * bits), LENGTH, rng)
+
+    assert not any("spread" in (one.reason or "") for one in decisions(made, 15))
+
+
 def test_fast_chips_are_not_ofdm():
     assert "OFDM" not in names(lambda rng: chips([1, -1], rng, 3.3), 12)
 
@@ -136,6 +144,14 @@ def test_narrow_fm_by_a_tone_is_not_a_bare_carrier():
 def test_shallow_am_is_not_surely_a_bare_carrier():
     said = decisions(lambda rng: 1 + 0.25 / np.sqrt(2) * message(LENGTH, rng), 8)
     assert np.mean([decision.probabilities["CW"] for decision in said]) < 0.6
+
+
+def test_qpsk_beside_a_filters_stopband_is_named():
+    def made(rng):
+        x = heard(keyed(QPSK, LENGTH, rng), 10, rng)
+        return np.fft.ifft(np.fft.fft(x) * (np.abs(np.fft.fftfreq(LENGTH)) < 0.7 / SPS))
+
+    assert names(made, 20, 3) == {"QPSK": 3}
 
 
 def test_am_whose_sidebands_an_echo_has_turned_is_not_a_bare_carrier():

@@ -103,9 +103,9 @@ class Am(Family):
         is_flanked = sidebands > _MOST_SIDEBANDS * level**2
         is_flanked |= _mirrored_depth(rest / level, count) > _DEPTHS[0]
         # Narrow FM keeps its carrier, and nothing else about it would have had FM asked.
-        if sidebands > _DEPTHS[0] ** 2 * level**2 and (narrow := Fm().explain(signal)):
-            if not narrow.objection:
-                return narrow
+        narrow = Fm().explain(signal) if sidebands > (_DEPTHS[0] * level) ** 2 else None
+        if narrow and not narrow.objection:
+            return narrow
         evidence = max(bare, split)
         if level**2 > noise and sidebands < _MOST_SIDEBANDS * level**2:
             # In a short window a predictor follows a tone nearly as well, but the line is plain.

@@ -29,6 +29,7 @@ _WHOLE = 1.6  # times the steadiest band, which in noise leaves out a tone's out
 _TONE_ALONE = 0.05  # of the signal, left unexplained by it
 _ROOM = 1.2  # times the steadiest band, so that the outermost frequencies do not fold over
 _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limiter or one-bit ADC
+_UNPREDICTED = 0.85  # of the turns; symbols and messages last for several samples
 _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
@@ -69,8 +70,9 @@ class Fm(Family):
         cycles, tone = _strongest_tone(turns)
         jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
         is_erratic = jitter > _MOST_JITTER and not coherent
-        # Noise fills the band, even if resampled.
-        if is_erratic and steadiness.snr > _THRESHOLD and steadiness.half_width >= signal.sps / 3:
+        is_empty = jitter > _UNPREDICTED * power_of(turns) and steadiness.snr > _THRESHOLD / 2
+        fills_band = steadiness.half_width >= signal.sps / 3  # noise does, even if resampled
+        if is_erratic and fills_band and (is_empty or steadiness.snr > _THRESHOLD):
             limited = {"FM": _LIMITED * signal.num_symbols}
             return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
@@ -85,7 +87,7 @@ class Fm(Family):
         is_tone = power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
         is_sweep = is_tone and (cycles * len(turns) < 2 or _is_triangle(turns, cycles))
         is_sweep |= is_straight and drift >= _LEAST_SWEEP
-        if is_sweep or not is_tone and (is_digital(message) or is_stepped(turns, noise)):
+        if is_sweep or (not is_tone and (is_digital(message) or is_stepped(turns, noise))):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD or is_erratic:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
@@ -95,9 +97,8 @@ class Fm(Family):
             message = (coherent.amplitude * rotation(cycles * places)).real
         # Symbols can trace a tone, but send one only at half their rate, as a preamble.
         is_preamble = abs(cycles * rate - 0.5) < 0.02
-        is_traced = is_sweep or (is_tone and not is_preamble)
-        replaces = dict.fromkeys(_IMITATORS if is_traced else (), 0.0)
-        if objection == _WEAK and not is_sweep:
+        replaces = dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0)
+        if objection == _WEAK:
             replaces = dict.fromkeys(DEFAULT_CANDIDATES, _WEAK_SHARE)
         return Explanation(
             scores={"FM": evidence},
@@ -105,7 +106,7 @@ class Fm(Family):
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
-            is_nameless=is_sweep or objection == _WEAK,
+            is_nameless=objection == _WEAK,
             replaces=replaces,
             cfo=center * rate / math.tau,
         )

@@ -27,6 +27,7 @@ _LEAST_KURTOSIS = 1.5  # clipped OFDM has 1.7, and PSK that repeats itself at mo
 _LEVEL_SAMPLES = 48  # independent ones, over which the power of a burst is steady
 _MOST_REPEATED = 0.45  # correlation at any lag; a prefix gives at most 0.3, and a vowel far more
 _MOST_LINE = 0.1  # of the power, in one tone
+_CODE_LIKENESS = 0.1  # chips at 0 dB have 0.25
 _SMOOTHING = 48  # parts of the band
 
 
@@ -82,7 +83,7 @@ def find_prefix(samples: Array) -> Prefix | None:
     lags = [lag for lag in lags if _echo(values, 2 * lag) < 0.7 * _echo(values, lag)]
     found = [prefix for lag in lags if (prefix := _fold(values, power, lag, share))]
     # A spreading code is like itself at many lags, once in each period.
-    if not found or is_spread(values, round(1 / share)):
+    if not found or is_spread(values, _CODE_LIKENESS, round(1 / share)):
         return None
     return max(found, key=lambda prefix: prefix.evidence)
 

@@ -8,5 +8,5 @@ combining                          flat channels: their sum, and each sensor's M
 scoring, carrier, race, climbing   the candidates, on that one stream
 echoes, equaliser, responses       channels that are not flat
 memory, history, resuming          what a stream's earlier windows add
-declining                          whether to name it
+declining, overlap                 whether to name it
 """

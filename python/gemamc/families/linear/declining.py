@@ -1,7 +1,7 @@
 """When the best constellation is not the answer: no signal, or one that it does not describe.
 
-It must beat three models that have no points: Gaussian symbols, the same on a line, and a ring.
-Other families are its rivals in `contest`.
+It must beat five models that have no name: Gaussian symbols, the same on a line, a ring, two
+signals, and a spreading code. Other families are its rivals in `contest`.
 """
 
 from __future__ import annotations
@@ -37,6 +37,7 @@ _ENVELOPE_VARIANCE = 0.13  # of RRC-shaped PSK, at the roll-off that makes it le
 _STEADY_ERRORS = 6.0  # over the root of the samples: three deviations of the variance of noise
 _RING_ALLOWANCE = 0.05  # nats per symbol, that phase noise may cost true points
 _OVERLAP_ODDS = 4.0  # nats; a true candidate trails by as much once in 300 weak windows
+_CODE_LIKENESS = 0.8  # without errors; data change one step in each period of the code
 _MEMORY_LAGS = 3
 _MOST_MEMORY = 0.3
 _LEAST_NEWS = 0.3  # of the power; a preamble in half of the window leaves 0.6
@@ -222,7 +223,8 @@ def _overlapping(symptoms: Symptoms) -> bool:
 def _spread(symptoms: Symptoms) -> bool:
     """Chips are BPSK or QPSK, but an equaliser makes any points out of a slice of them."""
     may_be_chips = symptoms.alphabet.size <= 4 or symptoms.fit.parameters.get("delay_spread")
-    return bool(may_be_chips) and is_spread(symptoms.symbols)
+    least = _CODE_LIKENESS * (1 if symptoms.resolved else (1 + symptoms.fit.noise) ** -3)
+    return bool(may_be_chips) and is_spread(symptoms.symbols, least)
 
 
 def _interrupted(symptoms: Symptoms) -> bool:
