@@ -31,6 +31,7 @@ _ROOM = 1.2  # times the steadiest band, so that the outermost frequencies do no
 _MOST_JITTER = 0.7  # radians squared per sample; more is noise through a limiter or one-bit ADC
 _UNPREDICTED = 0.85  # of the turns; symbols and messages last for several samples
 _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half of this
+_MAYBE_CHIPS = 0.1  # Es/N0; fast chips look the same, so it is heard, but counts for little
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
 _WEAK_SHARE = 0.6  # of a constellation's score; its own shaped symbols give 0.25 to 0.35
@@ -38,7 +39,7 @@ _BESIDE = np.array([-3, -2, -1, 1, 2, 3])  # bins that show the noise under a li
 _IMITATORS = set(GROUPS["all"]) - {"FM"}
 _KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
 _WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
-_NOISE = "noise through a limiter, or within the ADC's last bit: raise the gain"
+_NOISE = "noise through a limiter or in the ADC's last bit, or a signal far wider than its rate"
 _RIPPLE = "the envelope ripples more than the noise explains: check the symbol rate"
 
 
@@ -74,7 +75,8 @@ class Fm(Family):
         fills_band = steadiness.half_width >= signal.sps / 3  # noise does, even if resampled
         if is_erratic and fills_band and (is_empty or steadiness.snr > _THRESHOLD):
             limited = {"FM": _LIMITED * signal.num_symbols}
-            return Explanation(limited, 0.0, np.zeros(signal.num_symbols), objection=_NOISE)
+            snr = 0.0 if steadiness.snr > _THRESHOLD else _MAYBE_CHIPS
+            return Explanation(limited, snr, np.zeros(signal.num_symbols), objection=_NOISE)
         evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
         evidence = len(turns) * (evidence - float(np.log(size).mean())) - 7 * PARAMETER_COST
 
