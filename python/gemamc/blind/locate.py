@@ -84,14 +84,13 @@ def _likeliest(search: _Search) -> Location:
         if named and named.is_convincing:
             return named
     best = search.best(named)
-    is_bare = best and best.modulation == "CW"
-    if (
-        best
-        and linear
-        and is_bare
-        and not (best.overlaps(linear) and best.evidence > search.sloped)
-    ):
-        return linear  # a bare carrier beside a signal, or on a clearer one, is a spur
+    if best and linear:
+        # A bare carrier beside a signal, or on a clearer one, is a spur. Any other reading that
+        # explains far less than the slopes' own, even if that was declined, fits only a slice.
+        is_bare, is_on_it = best.modulation == "CW", best.overlaps(linear)
+        least = search.sloped * (1.0 if is_bare else _AS_GOOD)
+        if (best.evidence <= least) if is_on_it else is_bare:
+            return linear
     if best and (whole := search.far_better_than(best)):
         return whole
     if result := best or linear or search.unnamed():
