@@ -40,6 +40,7 @@ _MSK_LIKE = ("GMSK", "MSK", "pi/2-BPSK")
 _MISTAKABLE = (*_MSK_LIKE, "OOK")  # OQPSK at half the rate; pulses at twice the rate
 _NEARLY_ALL = 0.85  # of the power above the noise
 _AS_GOOD = 0.6  # of the evidence; keying also fits at twice its rate
+_TWIN = 0.92  # of the evidence; OQPSK and MSK at twice its rate each reach it on the other
 _SLICE = 0.2  # of the evidence for a whole signal; a name with less fits only a slice of it
 _SHARPENED = 0.3  # of the evidence; with less, the clock is that of pairs of pulses
 _IDLE_SLICE = 0.7  # the same for symbols that carry little
@@ -268,11 +269,11 @@ def _choice(found: list[Location]) -> Location:
     ):
         top = _clearest(found := on_clock)
     found = [one for one in found if one.overlaps(top) and one.evidence > _AS_GOOD * top.evidence]
-    offset = [one for one in found if one.modulation == "OQPSK"]
-    keyed = [one for one in found if one.modulation in _MSK_LIKE]
-    if offset and keyed and top in offset + keyed:  # `by_pulse` decides, if it can
-        names = (one.modulation or "" for one in map(_clearest, (offset, keyed)))
-        found = [one._replace(twins=twins) for twins in [tuple(names)] for one in found]
+    close = {one.modulation for one in found if one.evidence > _TWIN * top.evidence}
+    keyed = next((name for name in _MSK_LIKE if name in close), None)
+    if keyed and "OQPSK" in close and top.modulation in (*_MSK_LIKE, "OQPSK"):
+        top = top._replace(twins=("OQPSK", keyed))  # `by_pulse` decides, if it can
+        found = [one._replace(twins=top.twins) for one in found]
     same = [one for one in found if _kind(one) == _kind(top)] or [top]
     if top.modulation == "OFDM":  # any slice of it is OFDM too
         measured = [one for one in same if one.bandwidth not in (0.5, 1.0)]

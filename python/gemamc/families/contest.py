@@ -235,6 +235,8 @@ def _rivals_scores(found: list[Explanation], scores: dict[str, float]) -> dict[s
         scores = scores | {name: max(s, scores.get(name, s)) for name, s in one.scores.items()}
     replaced: set[str] = set()
     for one in found[::-1]:
+        if one.best in replaced:  # its less specific names fall with it
+            scores |= {n: min(scores[n], scores[one.best]) for n in scores.keys() & one.also}
         if one.is_in_doubt or one.evidence < SIGNIFICANT or one.best in replaced:
             continue
         behind = one.evidence - _OUT_OF_THE_RACE

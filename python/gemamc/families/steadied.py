@@ -21,7 +21,7 @@ from .fm import Fm
 from .fsk import Fsk
 
 _RINGS = ("BPSK", "8PSK", "16PSK", "16APSK")  # that an equaliser makes of a steady envelope
-_NAMES = ("2FSK", "4FSK", "8FSK")  # MSK is told from its twins by `binary`
+_NEAR_MSK = 0.1  # of the index
 _HELD = 0.97  # of the power above the noise, within the band that is equalised
 _REACH, _SAMPLES_PER_REACH = 14, 60  # samples to each side, and what each needs
 _STEPS = 30
@@ -44,7 +44,7 @@ class Steadied(Family):
             return None
         steady, taps = filtered
         keyed, cost = Fsk().explain(steady), PARAMETER_COST * taps
-        if keyed and keyed.best in _NAMES and not (keyed.objection or _is_forced(keyed)):
+        if keyed and not (keyed.objection or _is_forced(keyed)):
             keyed.scores = {name: score - cost for name, score in keyed.scores.items()}
             return keyed
         # The filter can carve FM out of a crowded band too, so that only rules out the rings.
@@ -57,7 +57,12 @@ class Steadied(Family):
 
 
 def _is_forced(keyed: Explanation) -> bool:
-    """A filter can square a tone's modulation, and weaken the second of two signals."""
+    """A filter can make MSK of its twins, square a tone, and weaken the second of two signals."""
+    if (
+        keyed.best not in ("4FSK", "8FSK")
+        and abs(keyed.parameters.get("index", 0.5) - 0.5) < _NEAR_MSK
+    ):
+        return True
     lines = np.abs(fft.fft(keyed.symbols, 4 * len(keyed.symbols))) ** 2
     return bool(4 * lines.max() > _ONE_TONE * lines.sum()) or keyed.unexplained > _MOST_UNEXPLAINED
 

@@ -26,6 +26,7 @@ _FREQUENCIES = np.arange(-2 * REACH, 2 * REACH) / (2 * REACH)
 _ROLLOFFS = (0.12, 0.22, 0.35, 0.5, 0.7, 1.0)
 # The echoes' share of the power, and their mean delay. The first channel is all but flat.
 _CHANNELS = ((0.0, 1.0), (0.15, 1.0), (0.8, 0.6), (0.9, 1.8))
+_CHANNEL_ODDS = np.log([0.6, 0.2, 0.1, 0.1]) + math.log(4)
 _FILTERS, _FILTER_SPREAD = 0.004, 0.6  # the same for a radio's filters, to either side
 _FLOOR = 1e-3  # of the response's level; below it lie distortion, and pulses between the listed
 _ARRIVALS = np.arange(-32, 9) / 8  # of the direct path, from the response's middle
@@ -34,7 +35,7 @@ CUT = "cut"
 """Stands for any root-raised cosine of which a filter has taken an edge, or both."""
 _CUTS = (0.35, 0.4, 0.45, 0.5, 0.55, 1.0)  # from the centre
 _CUT_SLOPE = 0.05
-_MISTUNED = 3.0  # nats against a centre beyond the expected offsets
+_MISTUNED = 2.0  # nats against a centre beyond the expected offsets
 _CLEAR_LINE = 12.0  # times its variance
 _STRAY = 0.4  # of the keyed level; a weaker carrier is a modulator's leak, a stronger one ASK's
 _KEYED_LEVEL, _LEVEL_ERROR = 1.2, 0.6  # 1 for OOK that goes quite dark, and 1.8 if 10 dB down
@@ -105,6 +106,7 @@ def pulse_odds(response: Response, name: str, centre: float) -> tuple[float, flo
     parts = np.abs(vectors @ moved.astype(np.complex64)) ** 2
     ratios = np.maximum(values, 0)[:, None] * _GAINS[:, None] / noise
     logs = (ratios / (1 + ratios)) @ parts / noise - np.log1p(ratios).sum(axis=2)[..., None]
+    logs += np.resize(_CHANNEL_ODDS, len(logs))[:, None, None]
     anything = 1 / noise - len(spectrum) * (1 + math.log1p(1 / noise / len(spectrum)))
     flat = float(parts[:: len(_CHANNELS), -1].max()) + 1e-9
     echoes = max(0.0, 1 - flat - noise * len(spectrum)) / flat
