@@ -10,7 +10,7 @@ from __future__ import annotations
 from ..classifier import Classifier
 from ..families.baseband import FusedSignal, Timing
 from ..families.binary.bits import WIDTH, read_bits
-from ..families.binary.pulses import CUT, lead, likely_pulses, middle, pulse_odds
+from ..families.binary.pulses import CUT, FLAT, lead, likely_pulses, middle, pulse_odds
 from ..families.binary.response import REACH, measure_response
 from ..families.family import TWIN_ODDS
 from ..families.fusion import fuse
@@ -23,7 +23,6 @@ _SYMBOLS = 2048  # that are read
 _SAME_PLACE = 0.1  # bit rates
 _ON_TUNE = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 _CLEAR_DB = 10.0  # from which no other constellation passes for QPSK
-_FLAT = 0.02  # of `Pulse.echoes`; below it the slopes have shown the centre
 _CUT_ODDS = TWIN_ODDS + 2  # nats; real filters lie between those that are tried
 
 
@@ -82,7 +81,7 @@ def _quaternary(
     near = middle(response)
     eighths = range(round(8 * near) - 2, round(8 * near) + 3)
     fits = {k: pulse_odds(response, "QPSK", k / 8) for k in eighths}
-    if max(fits.values())[1] < _FLAT and not found.twins:
+    if max(fits.values())[1] < FLAT and not found.twins:  # the slopes have shown the centre
         return None
     whole = {k: odds for k, (odds, _) in fits.items()}
     cut = {k: pulse_odds(response, CUT, k / 8)[0] for k in eighths}

@@ -14,7 +14,7 @@ from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match
 from ..family import TWIN_ODDS, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import eye
 from .bits import WIDTH, Bits, read_bits
-from .pulses import Pulse, lead, likely_pulses
+from .pulses import FLAT, Pulse, lead, likely_pulses
 
 _NAMES = {1: ("BPSK", "pi/2-BPSK", "MSK", "GMSK"), 2: ("OQPSK",)}  # by bits per symbol
 _KEYED = ("MSK", "GMSK", "2FSK")
@@ -61,7 +61,9 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     priors = {name: -_NO_CANDIDATE * (name not in expected) for name in _NAMES[bits.per_symbol]}
     if not (pulses := likely_pulses(bits, priors, signal.settings.max_cfo)):
         return None
-    response = bits.response
+    best, (rival, odds), response = pulses[0], lead(pulses), bits.response
+    if best.name == "BPSK" and best.echoes < FLAT and abs(best.centre) < signal.settings.max_cfo:
+        return None  # that is the linear family's own model, and its doubts stand
     model = bits.waveform + response.tones
     found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
     profile = np.abs(response.taps.ravel()) ** 2
@@ -69,7 +71,7 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     # Each tap gains a nat by chance, and those that stand clear are unknowns.
     cost = len(profile) + PARAMETER_COST * np.count_nonzero(is_clear)
     evidence = found.flat - bits_length((bits.soft > 0) * 1) - cost
-    best, (rival, odds), profile = pulses[0], lead(pulses), profile * is_clear + 1e-30
+    profile = profile * is_clear + 1e-30
     delay = float(profile @ response.times / profile.sum()) / bits.per_symbol
     is_keyed = best.name in _KEYED
     return Explanation(

@@ -31,6 +31,7 @@ _FILTERS, _FILTER_SPREAD = 0.004, 0.6  # the same for a radio's filters, to eith
 _FLOOR = 1e-3  # of the response's level; below it lie distortion, and pulses between the listed
 _ARRIVALS = np.arange(-32, 9) / 8  # of the direct path, from the response's middle
 _GAINS = np.array([0.5, 1.0, 2.5])
+FLAT = 0.02  # of `Pulse.echoes`, which the grid of pulses and delays leaves
 CUT = "cut"
 """Stands for any root-raised cosine of which a filter has taken an edge, or both."""
 _CUTS = (0.35, 0.4, 0.45, 0.5, 0.55, 1.0)  # from the centre

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...dsp.lines import moving_mean, rotation
 from ...kernels.jit import Array
@@ -55,7 +55,7 @@ def measure_response(samples: Array, expected: Array, tones: list[float]) -> Res
     pieces = rest[: len(rest) // taps.size * taps.size].reshape(-1, taps.size)
     errors = np.mean(np.abs(fft.fft(pieces)) ** 2, axis=0) / (len(samples) - 4 * REACH)
     # Under a neighbour there is only the error of the fit.
-    lines = fft.fft(taps.ravel())
+    errors, lines = ndimage.median_filter(errors, 3, mode="wrap"), fft.fft(taps.ravel())
     lines[(errors > _NEIGHBOUR * np.median(errors)) & (np.abs(lines) ** 2 < 8 * errors)] = 0
     taps, power = fft.ifft(lines).reshape(taps.shape), np.abs(lines) ** 2 + 1e-30
     doubt = float(power @ errors / power.sum()) / taps.size
