@@ -27,6 +27,7 @@ _FITTED_SENSOR = 5.0  # nats that one more sensor of noise can add to that
 _RESOLVED = 3.2  # standard deviations from a point to the boundary with its neighbour
 _STRONG = 0.3  # nats per symbol over Gaussian symbols
 _UNMISTAKABLE = 0.7  # the same for four points, whatever blurs them; OQPSK lends them 0.45
+_ROUND = 1.5  # times the fitted noise; more blur is other points, taken for outliers
 _NOISE_ALLOWANCE = 1.15
 _DISTORTION_ALLOWANCE = 0.008  # of the signal's power
 _SHAPING_GAP = 0.013  # nats per symbol and decibel by which even dense QAM beats a Gaussian,
@@ -80,7 +81,8 @@ class Symptoms:
         """Points that stand well apart, or a strong pattern that only the measured noise blurs."""
         fit = self.fit
         explained = fit.noise_doubt < KNOWN_NOISE and self.blur < _NOISE_ALLOWANCE * fit.most_noise
-        least = _STRONG if explained else _UNMISTAKABLE if self.alphabet.size == 4 else math.inf
+        is_plain_qpsk = self.alphabet.size == 4 and self.blur < _ROUND * fit.noise
+        least = _STRONG if explained else _UNMISTAKABLE if is_plain_qpsk else math.inf
         strong = fit.structure > least * self.count
         return self.resolved or (strong and self.texture.memory < _PREAMBLE_MEMORY)
 
@@ -236,7 +238,8 @@ def _excess_scatter(symptoms: Symptoms) -> bool:
     """More blur than the noise explains: the points are elsewhere."""
     fit, allowance = symptoms.fit, _NOISE_ALLOWANCE + 4 / math.sqrt(symptoms.count)
     noise = fit.most_noise
-    if symptoms.alphabet.size == 2:  # across their axis lies the noise within the band itself
+    # Across two points' axis lies the noise within the band itself, which has no memory.
+    if symptoms.alphabet.size == 2 and symptoms.texture.memory < _MOST_MEMORY:
         noise = max(noise, (1 + fit.noise) * (1 - math.sqrt(symptoms.texture.impropriety)))
     return symptoms.blur > allowance * noise + _DISTORTION_ALLOWANCE
 

@@ -25,6 +25,7 @@ _NOISES = np.geomspace(0.02, 0.6, 14)  # of the power
 _SHARES = (0.35, 0.5, 0.65, 0.8, 0.9)  # of the rest, in the first signal
 _RING = 12  # points that stand for a first signal of any phase
 _RADII, _PER_UNIT, _ANGLES = 96, 36, 8  # cells; the angles run from a point to midway
+_MOST_FROM_EDGES = 0.08  # nats per symbol; a neighbour or a very long pulse shows there too
 _SUSPICIOUS = 2.0  # nats in the edges, from which the first signal's carrier is sought
 
 
@@ -43,7 +44,7 @@ def overlap_evidence(symbols: Array, edge_ratio: float, rolloff: float) -> float
         angles = (np.abs(turns - np.rint(turns)) * (2 * _ANGLES - 1e-3)).astype(int)
         search = math.log(len(turns)) + PARAMETER_COST
         evidence = max(evidence, _averaged(order, radii * _ANGLES + angles) - search)
-    return evidence + edges
+    return evidence + min(edges, _MOST_FROM_EDGES * len(symbols))
 
 
 def _averaged(order: int, cells: Array) -> float:
