@@ -38,6 +38,7 @@ _ENVELOPE_VARIANCE = 0.13  # of RRC-shaped PSK, at the roll-off that makes it le
 _STEADY_ERRORS = 6.0  # over the root of the samples: three deviations of the variance of noise
 _RING_ALLOWANCE = 0.05  # nats per symbol, that phase noise may cost true points
 _OVERLAP_ODDS = 4.0  # nats; a true candidate trails by as much once in 300 weak windows
+_LONG_TAILS = 0.04  # what a tiny roll-off leaves in the edges; under it, the scatter tells instead
 _CODE_LIKENESS = 0.8  # without errors; data change one step in each period of the code
 _MEMORY_LAGS = 3
 _MOST_MEMORY = 0.3
@@ -217,7 +218,7 @@ def _overlapping(symptoms: Symptoms) -> bool:
     fit = symptoms.fit
     if symptoms.alphabet.size < LEAST_POINTS or fit.structure > MOST_IMITATED * symptoms.count:
         return False
-    ratio = fit.edge_noise / fit.noise
+    ratio = fit.edge_noise / fit.noise * (fit.most_noise > _LONG_TAILS)
     rival = overlap_evidence(symptoms.combined, ratio, symptoms.settings.rolloff)
     return rival > fit.structure + _OVERLAP_ODDS
 
