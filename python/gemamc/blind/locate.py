@@ -73,6 +73,8 @@ def _likeliest(search: _Search) -> Location:
     except EstimationError as error:
         failure = error if rate else failure
     named = search.tried(linear, search.burst(linear.extent)) if linear else None
+    if named and named.modulation == "pi/2-BPSK" and search.has_carrier(named):
+        linear = named = None  # one sideband of a keyed carrier has slopes and a clock too
     if (
         named
         and named.modulation in CONSTELLATIONS
@@ -118,12 +120,12 @@ class _Search(Trials):
 
     def is_whole(self, found: Location) -> bool:
         """Whether a constellation is all of its signal. OOK and one FSK tone have clocks too."""
-        if self._has_carrier(found) or found.evidence < _FAINT * found.rate:
+        if self.has_carrier(found) or found.evidence < _FAINT * found.rate:
             return False
         own, power = found.extent, self.occupancy.power
         return all(power(bump) < 1.5 * power(own) for bump in self._bumps if bump.holds(own.center))
 
-    def _has_carrier(self, found: Location) -> bool:
+    def has_carrier(self, found: Location) -> bool:
         burst = self.burst(found.extent)
         stop = min(burst.stop, burst.start + round(TRIAL_SYMBOLS[0] / found.rate))
         values = self.cut(slice(burst.start, stop), found.center, 2 * found.bandwidth)[0][0]
@@ -164,7 +166,7 @@ class _Search(Trials):
         burst = self.burst(Region(0.0, 1.0))
         found = (self.tried(guess._replace(rolloff=rolloff), burst) for rolloff in rolloffs)
         linear = [one for one in found if one and not one.is_beyond_linear]
-        return _clearest(linear) if linear and not self._has_carrier(guess) else None
+        return _clearest(linear) if linear and not self.has_carrier(guess) else None
 
     def best(self, first: Location | None) -> Location | None:
         """The best reading of the strongest signal that has one."""

@@ -22,6 +22,7 @@ _IMITATORS = {*GROUPS["linear"], "pi/4-DQPSK", *_NAMES[1], *_NAMES[2]}
 _CLEAR_TAP = 5.0  # times its variance
 _MIXED = 0.2  # correlation; an equal echo gives 0.5
 _LEAST_TONE = 0.02  # of the power
+_MOST_CARRIER = 0.15  # of the power
 _NOTABLE_SLIP = 0.1  # symbols over the window
 _NO_CANDIDATE = 2 * TWIN_ODDS  # nats against a name that the user does not expect
 _TONES = "bits between steady tones: 2FSK of a whole index through echoes, or OOK in short pulses"
@@ -64,6 +65,8 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     best, (rival, odds), response = pulses[0], lead(pulses), bits.response
     if best.name == "BPSK" and best.echoes < FLAT and abs(best.centre) < signal.settings.max_cfo:
         return None  # that is the linear family's own model, and its doubts stand
+    if best.name != "OOK" and response.tones.var() > _MOST_CARRIER * bits.waveform.var():
+        return None  # one sideband of a keyed carrier
     model = bits.waveform + response.tones
     found = match(response.samples.reshape(-1, WIDTH), model.reshape(-1, WIDTH))
     profile = np.abs(response.taps.ravel()) ** 2
