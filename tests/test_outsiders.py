@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from gemamc import Classifier, simulate
+from gemamc.families.ofdm import find_prefix
 from recording_files import classify
 
 SPS = 8
@@ -156,3 +157,8 @@ def test_qpsk_beside_a_filters_stopband_is_named():
 
 def test_am_whose_sidebands_an_echo_has_turned_is_not_a_bare_carrier():
     assert "CW" not in names(lambda rng: 1 + 0.25 * np.exp(0.9j) * message(LENGTH, rng), 15, 3)
+
+
+def test_a_cyclic_prefix_is_not_taken_for_a_spreading_code():
+    made = {"sps": 8, "num_symbols": 1024, "snr_db": 15, "fading": False, "cfo_spread": 0.05}
+    assert all(find_prefix(simulate("OFDM", seed=k, **made).samples[0]) for k in range(100))

@@ -1,10 +1,10 @@
-"""Modulations whose symbols an equaliser makes out of each other, from plain NumPy."""
+"""Modulations whose symbols an equaliser makes out of each other, mostly from plain NumPy."""
 
 import numpy as np
 import pytest
 from scipy import signal
 
-from gemamc import Classifier
+from gemamc import Classifier, simulate
 from gemamc.blind import find_signal
 from recording_files import classify
 
@@ -120,3 +120,10 @@ def test_a_band_that_has_lost_one_edge_leaves_qpsk_and_its_twin_open(capsys, tmp
     blind, told = (verdict(capsys, tmp_path, x, *flags) for flags in ([], ["--center=0.2"]))
     assert blind["modulation"] in ("QPSK", "pi/4-DQPSK") and blind["probability"] < 0.7
     assert told["modulation"] == "QPSK" and told["probability"] > 0.9
+
+
+def test_bpsk_with_another_pulse_is_not_oqpsk_through_echoes():
+    made = {"num_sensors": 4, "num_symbols": 256, "sps": 3.7, "snr_db": 15, "cfo_spread": 0.05}
+    made |= {"lag_spread": 3, "gain_spread_db": 20, "pulse": "raised_cosine"}
+    windows = (simulate("BPSK", seed=seed, **made) for seed in range(30))
+    assert {Classifier(3.7, "all").classify(w.samples).modulation for w in windows} == {"BPSK"}

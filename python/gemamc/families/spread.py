@@ -14,6 +14,7 @@ _LEAST_CHIPS = 7  # fewer are a line code or a pulse
 _LEAST_PERIODS = 2.5
 _WHITE = 0.3  # correlation of neighbours; a code has little, or it would not spread
 _KEYED = 0.85  # of the steps' likeness, that the chips themselves may have
+_CHANCE = 1.5  # standard errors of their difference; a cyclic prefix has both alike
 
 
 def is_spread(chips: Array, least: float, chip: int = 1) -> bool:
@@ -35,4 +36,4 @@ def is_spread(chips: Array, least: float, chip: int = 1) -> bool:
     if likeness < least or held / chip * likeness**2 / 2 < SIGNIFICANT + math.log(last):
         return False
     again = abs(np.vdot(chips[:-period], chips[period:]) / np.vdot(chips, chips)) * count / held
-    return bool(again < _KEYED * likeness)
+    return bool(again < _KEYED * likeness - _CHANCE * (1 - likeness) * math.sqrt(chip / held))

@@ -34,6 +34,7 @@ from .lanes import (
 
 Floats = tuple[float, ...]
 _MOST_BOOST = 4.0
+_MOST_STEP = 0.1  # symbols
 
 
 class State(NamedTuple):
@@ -184,6 +185,12 @@ def _newton_line(
     a, b, c = total(bend) + 1e-6, total(bend_t), total(bend_tt) * 1.001 + stiffness + 1e-6
     u, v = total(slope), total(slope_t) - stiffness * tilt
     return (u * c - v * b) / (a * c - b * b), (v * a - u * b) / (a * c - b * b)
+
+
+@inner
+def _within_step(symbols: float) -> float:
+    """Newton's step has no bound where the likelihood is flat or bends upwards."""
+    return min(_MOST_STEP, max(-_MOST_STEP, symbols))
 
 
 @inner
@@ -351,8 +358,9 @@ def gem(
             noise,
             state.phase + turn,
             state.cfo + prior.free_cfo * spin / (2 * math.pi),
-            state.delay + prior.free_delay * min(0.1, max(-0.1, shift)),
-            state.clock + (stretch if prior.clock_variance else 0.0),
+            state.delay + prior.free_delay * _within_step(shift),
+            state.clock
+            + (_within_step(stretch * middle) / middle if prior.clock_variance else 0.0),
         )
     if step_variance:  # Laplace's approximation to the average: log(sinh(x) / x) / 2
         x = math.sqrt(step_variance * kept_sums.information * count) + 1e-9

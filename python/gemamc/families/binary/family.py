@@ -46,7 +46,9 @@ class Binary(Family):
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         readings = filter(None, (read_bits(signal, per_symbol) for per_symbol in _NAMES))
-        return next(filter(None, (_explained(signal, bits) for bits in readings)), None)
+        # BPSK, read twice per symbol, can pass for OQPSK with strong echoes and a poor eye.
+        bits = max(readings, key=lambda bits: eye(bits.soft), default=None)
+        return _explained(signal, bits) if bits else None
 
 
 def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
