@@ -271,3 +271,13 @@ def test_classifying_leaks_nothing(classifier):
         assert bytes_held_after(100) - before < 30_000
     finally:
         tracemalloc.stop()
+
+
+def test_a_short_window_of_a_keyed_carrier_has_finite_scores():
+    """Its likelihood is flat in the clock, where an unbounded step runs away."""
+    rng, classifier = np.random.default_rng(29), Classifier()
+    times = np.arange(classifier.window_length(int(rng.integers(30, 60))))
+    carrier = np.exp(2j * np.pi * rng.uniform(-0.02, 0.02, (3, 1)) * times)
+    keyed = carrier * np.where(times > rng.integers(len(times)), 0.15, 1)
+    noise = 10 ** rng.uniform(-3, -1) * rng.standard_normal((3, 2 * len(times))).view(complex)
+    assert np.isfinite(list(classifier.classify(keyed + noise).probabilities.values())).all()
