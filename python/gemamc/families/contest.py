@@ -72,7 +72,7 @@ class Contest:
     def assess(self, window: Observation, memory: Streak | None) -> tuple[Assessment, Streak]:
         """The winner, with a score for every candidate; and the stream's next `memory`."""
         streak = memory or _NO_STREAK
-        linear = self._linear.assess(window, streak.linear)
+        linear = self._linear.assess(window, streak.linear, streak.proven)
         winner = self._winner(window, linear, streak.spares_rivals(linear))
         return winner, streak.after(linear, winner)
 

@@ -19,13 +19,18 @@ class Streak(NamedTuple):
     snr_db: float = 0.0
     wins: int = 0
 
+    @property
+    def proven(self) -> str:
+        """The name, unless it has won too seldom or is due to be checked."""
+        return self.name if self.wins >= _PROVEN and self.wins % _ASK_EVERY else ""
+
     def is_continued(self, linear: Assessment) -> bool:
         is_named = linear.heard and not (linear.objection or linear.is_steady)
         is_alike = linear.best == self.name and abs(linear.snr_db - self.snr_db) < _SAME_SNR_DB
         return is_named and is_alike
 
     def spares_rivals(self, linear: Assessment) -> bool:
-        return self.wins >= _PROVEN and self.wins % _ASK_EVERY > 0 and self.is_continued(linear)
+        return bool(self.proven) and self.is_continued(linear)
 
     def after(self, linear: Assessment, winner: Assessment) -> Streak:
         if winner.objection or winner.best != linear.best:

@@ -180,12 +180,12 @@ class Tuning:
 
     def _follow_drift(self, decision: Decision) -> None:
         """Recentre before the offsets leave the classifier's range, if two windows agree."""
-        if not (self._previous and _is_continued(self._previous, decision)):
-            return
         shift = self.signal.symbol_rates_to(self.center)
-        offsets = [sensor.cfo - shift for sensor in decision.sensors if sensor.used]
-        is_crowded = max(map(abs, offsets)) > _CROWDED * self.settings.max_cfo
-        if is_crowded and abs(error := _middle_offset(decision) - shift) > _TOLERATED:
+        offsets = [abs(sensor.cfo - shift) for sensor in decision.sensors if sensor.used]
+        is_crowded = max(offsets, default=0.0) > _CROWDED * self.settings.max_cfo
+        if not (is_crowded and self._previous and _is_continued(self._previous, decision)):
+            return
+        if abs(error := _middle_offset(decision) - shift) > _TOLERATED:
             self.center = wrapped(self.center + error / self.signal.sps)
 
 

@@ -64,7 +64,11 @@ class Texture(NamedTuple):
 class Symptoms:
     """The best candidate's fit to `window`, its MAP symbols, and measures of both."""
 
-    def __init__(self, model: Model, window: Observation, fit: Fit) -> None:
+    def __init__(
+        self, model: Model, window: Observation, fit: Fit, is_proven: bool = False
+    ) -> None:
+        self.is_proven = is_proven
+        """Whether the stream's windows before have shown that these symbols are no chips."""
         self.fit, self._window, self.settings = fit, window, model.settings
         self.count, self.alphabet = window.num_symbols, model.alphabets[fit.best]
         parts = max(1, min(_PARTS, self.count // _SHORTEST_PART))
@@ -225,6 +229,8 @@ def _overlapping(symptoms: Symptoms) -> bool:
 
 def _spread(symptoms: Symptoms) -> bool:
     """Chips are BPSK or QPSK, but an equaliser makes any points out of a slice of them."""
+    if symptoms.is_proven:
+        return False
     may_be_chips = symptoms.alphabet.size <= 4 or symptoms.fit.parameters.get("delay_spread")
     least = _CODE_LIKENESS * (1 if symptoms.resolved else (1 + symptoms.fit.noise) ** -3)
     return bool(may_be_chips) and is_spread(symptoms.symbols, least)

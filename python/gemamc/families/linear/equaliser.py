@@ -109,9 +109,10 @@ class Snapshots:
         """The share of the power from the source that the filter of these `weights` passes; and
         the directions of `white`, as rows, that it leaves to other sources."""
         source = np.pad(shares_of(self._outputs, weights).sum(axis=0), self.taps)
+        source /= np.abs(source).max() + np.float32(1e-30)  # outliers alone leave tiny weights
         delayed = sliding_window_view(source, 2 * len(self.valid))[:, ::2] * self.valid
         gram, shared = delayed @ delayed.conj().T, self.white @ delayed.conj().T
-        gram += _LEAST_EIGENVALUE * gram.diagonal().real.max() * np.eye(len(gram)) + 1e-20
+        gram += _LEAST_EIGENVALUE * (gram.diagonal().real.max() + 1e-6) * np.eye(len(gram))
         explained = shared @ np.linalg.solve(gram, shared.conj().T) / self.mass
         parts, directions = np.linalg.eigh(explained)
         share = explained.diagonal().real @ self._powers / self._powers.sum()

@@ -43,8 +43,9 @@ class LinearFamily:
         self._model = Model(settings)
         self._closer = CloserLook(self._model)
 
-    def assess(self, window: Observation, memory: _Recall | None) -> Assessment:
-        first = self._assess(window, memory)
+    def assess(self, window: Observation, memory: _Recall | None, proven: str = "") -> Assessment:
+        """`proven` is a name that has just won in several windows of the stream."""
+        first = self._assess(window, memory, proven)
         # A loud sensor that agrees with no other, and makes no sense, must not silence them.
         if first.heard and first.objection and len(first.sensors) == 1 < len(window.sensors):
             rest = [row for row, sensor in enumerate(window.sensors) if sensor not in first.sensors]
@@ -53,7 +54,7 @@ class LinearFamily:
                 return second
         return first
 
-    def _assess(self, window: Observation, memory: _Recall | None) -> Assessment:
+    def _assess(self, window: Observation, memory: _Recall | None, proven: str = "") -> Assessment:
         model, sensors = self._model, window.sensors.tolist()
         before = memory or _NO_RECALL
         known = before if before.sensors == sensors else _NO_RECALL
@@ -61,7 +62,7 @@ class LinearFamily:
         is_there, closer_patience, found = is_present(fit), before.closer_patience, None
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
-        symptoms = Symptoms(model, window, fit)
+        symptoms = Symptoms(model, window, fit, model.names[fit.best] == proven)
         objection = misfit(symptoms)
         if is_there and not objection and self._closer.is_worthwhile(fit):
             if not closer_patience.wait:
