@@ -162,3 +162,9 @@ def test_am_whose_sidebands_an_echo_has_turned_is_not_a_bare_carrier():
 def test_a_cyclic_prefix_is_not_taken_for_a_spreading_code():
     made = {"sps": 8, "num_symbols": 1024, "snr_db": 15, "fading": False, "cfo_spread": 0.05}
     assert all(find_prefix(simulate("OFDM", seed=k, **made).samples[0]) for k in range(100))
+
+
+def test_noise_that_blurred_tones_can_trace_is_no_signal():
+    size = 2 * ALL.window_length(512)
+    rows = (np.random.default_rng(k).standard_normal(size).view(complex) for k in range(80))
+    assert {ALL.classify(row).modulation for row in rows} == {"none"}

@@ -10,7 +10,7 @@ from ...decision import decibels
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
 from ..baseband import FusedSignal, Timing
-from ..evidence import PARAMETER_COST, bits_length, match, power_of
+from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match, power_of
 from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
 from ..stagger import find_stagger
 from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, timed, waveform
@@ -78,6 +78,8 @@ class Fsk(Family):
             decoy = fitted.keying._replace(timing=Timing(delay, clock - _DECOY_ERROR))
             traced = _explained(signal, fit(band, decoy, count, width, noise), width)
             if best.evidence - traced.evidence < _CLOCKED * count:
+                if steadiness.score < 2 * SIGNIFICANT:  # they can trace noise too
+                    return None
                 best.objection, best.is_nameless = best.objection or _UNCLOCKED, not best.objection
         top = best.evidence - _SURE
         rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
