@@ -21,6 +21,7 @@ from ..settings import Settings
 _PARTS = 64  # of the band, in which the spectrum is averaged
 _AGREEMENT = 6.0  # nats beyond the search: one stranger in 400 is let in, with a small weight
 _PHASE_SNR = 100.0  # of the average from which two radios' phases are followed
+_ABOVE_NOISE = 6.0  # three times that which noise gives the leading eigenvalue
 _FINE = 4  # lags per sample in the last search
 
 
@@ -69,12 +70,17 @@ def fuse(rows: Array, noise: Array | None, settings: Settings) -> Fusion:
             aligned[row] *= np.exp(-1j * np.angle(wander * wander.sum().conjugate()))
     scales = np.sqrt(floors[members])
     white = aligned / scales[:, None].astype(np.float32)
-    values, vectors = np.linalg.eigh(white @ white.conj().T / length)
+    covariance = white @ white.conj().T / length
+    values, vectors = np.linalg.eigh(covariance)
+    # Noise alone raises it by 2 sqrt(L / n). A carrier that faint still shows in its own band.
+    if values[-1] / values.mean() < 1 + _ABOVE_NOISE * math.sqrt(len(links) / length):
+        vectors = np.linalg.eigh(clean @ clean.conj().T)[1]
     weights = vectors[:, -1] * np.exp(-1j * np.angle(vectors[0, -1]))
+    size = math.sqrt(np.vdot(weights, covariance @ weights).real)
     return Fusion(
-        (weights.conj() @ white / math.sqrt(values[-1])).astype(np.complex64),
+        (weights.conj() @ white / size).astype(np.complex64),
         members,
-        weights * scales * math.sqrt(values[-1]),
+        weights * scales * size,
         np.abs(weights) ** 2,
         np.array([link.lag for link in links]) / settings.sps,
         np.array([link.offset for link in links]) * settings.sps,
