@@ -50,7 +50,8 @@ def overlap_evidence(symbols: Array, edge_ratio: float, rolloff: float) -> float
 def _averaged(order: int, cells: Array) -> float:
     """The log-likelihood ratio of symbols in these `cells`, averaged over noises and shares."""
     table = _ratios(order)
-    ratios = table @ np.bincount(cells, minlength=table.shape[1])
+    # A matrix product would wake BLAS's threads, which then spin.
+    ratios = np.einsum("rc,c->r", table, np.bincount(cells, minlength=table.shape[1]) * 1.0)
     return float(np.logaddexp.reduce(ratios)) - math.log(len(ratios))
 
 
