@@ -80,7 +80,7 @@ def _left(bits: Bits) -> float:
 
 
 def _whitened(signal: FusedSignal, per_symbol: int, tones: list[float]) -> Band:
-    """The band that holds the bits, less its `tones`, and level down to a tenth of its mean."""
+    """The band that holds the bits, less its `tones`, and level down to 0.3 of its mean."""
     times = signal.start + np.arange(len(signal.samples)) / signal.sps
     samples = signal.samples
     for wave in (rotation(cfo * times) for cfo in tones):
