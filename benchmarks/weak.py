@@ -6,7 +6,7 @@ import numpy as np
 from workloads import RADIOS
 
 from gemamc import Classifier
-from gemamc.families.linear.model import Model
+from gemamc.models.linear.model import Model
 from gemamc.paper import algorithms
 from gemamc.simulator import SimulatedWindow
 from gemamc.stream import Pipeline

@@ -72,7 +72,7 @@ def pytest_sessionstart(session):
         return
     try:
         from gemamc import Classifier
-        from gemamc.demodulation.warm_up import load_kernels
+        from gemamc.demod.warm_up import load_kernels
 
         Classifier().warm_up()
         load_kernels()

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from gemamc import constellation
 from gemamc.constellations import NAMES, canonical_name, resolve_candidates
 from gemamc.dsp.pulse import default_span, rrc
-from gemamc.families.linear.alphabet import Alphabet
+from gemamc.models.linear.alphabet import Alphabet
 
 
 @pytest.mark.parametrize(

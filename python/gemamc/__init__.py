@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .blind import EstimationError, SignalParameters, estimate_parameters
+    from .acquire import EstimationError, SignalParameters, estimate_parameters
     from .classifier import Classifier
     from .constellations import constellation
     from .decision import Decision, SensorEstimate
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from .simulator import simulate
 
 __version__ = "0.2.0"
+
+# The import paths of earlier releases lead into one folder of re-exports.
+__path__.append(os.path.join(os.path.dirname(__file__), "released"))
 __all__ = [
     "Classifier",
     "Decision",
@@ -36,13 +40,13 @@ __all__ = [
 _MODULES = {
     "Classifier": "classifier",
     "Decision": "decision",
-    "EstimationError": "blind",
+    "EstimationError": "acquire",
     "ScannedSignal": "scanner.found",
     "SensorEstimate": "decision",
-    "SignalParameters": "blind",
+    "SignalParameters": "acquire",
     "Tuner": "dsp.tuner",
     "constellation": "constellations",
-    "estimate_parameters": "blind",
+    "estimate_parameters": "acquire",
     "open_recording": "recordings",
     "scan": "scanner.scan",
     "simulate": "simulator",

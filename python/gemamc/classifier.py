@@ -16,10 +16,10 @@ from .constellations import Candidates, family_names
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
 from .dsp.dc import DcOffset
 from .dsp.tuner import tuned
-from .families.contest import Contest
-from .families.family import Assessment
-from .families.fsk.trellis import load_trellis
-from .families.observation import Extend, observe
+from .models.contest import Contest
+from .models.family import Assessment
+from .models.fsk.trellis import load_trellis
+from .models.observation import Extend, observe
 from .settings import Settings
 
 _NO_SIGNAL = "nothing rises above the noise: check the centre frequency, the gain and the antenna"

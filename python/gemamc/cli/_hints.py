@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..blind import EstimationError, estimate_parameters
-from ..blind.survey import Signal
+from ..acquire import EstimationError, estimate_parameters
+from ..acquire.survey import Signal
 from ..report.span import plural
 from ..scanner.stretch import signals_beside
 from ..units import format_quantity

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..blind.survey import Signal
+from ..acquire.survey import Signal
+from ..detect.spectrogram import Range
 from ..recordings.encoding import Samples
 from ..recordings.recording import Piece, blocks
 from ..report.console import Console
 from ..report.span import Span
-from ..scanner.spectrogram import Range
 from ..stream import Result
 from ..stream.options import Options
 from ..stream.playback import play

@@ -6,7 +6,7 @@ import argparse
 import math
 
 from .. import checks
-from ..blind.survey import DEFAULT_ROLLOFF
+from ..acquire.survey import DEFAULT_ROLLOFF
 from ..classifier import Classifier
 from ..dsp.tuner import MOST_SPS
 from ..recordings import Recording

@@ -6,7 +6,7 @@ import itertools
 import math
 
 from ..decision import NONE, UNKNOWN
-from ..families.linear.overlap import LEAST_POINTS
+from ..models.linear.overlap import LEAST_POINTS
 from ..report.summary import Summary
 from ..stream.verdict import Verdict
 from ._playback import Playback

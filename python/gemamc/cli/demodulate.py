@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..decision import NONE, UNKNOWN
-from ..demodulation import Demodulator, Mark, with_modulation
-from ..demodulation.demodulator import NO_SYMBOLS
+from ..demod import Demodulator, Mark, with_modulation
+from ..demod.demodulator import NO_SYMBOLS
 from ..recordings.recording import Piece, blocks
 from ..report.console import Console
 from ..report.span import Span, plural

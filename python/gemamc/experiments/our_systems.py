@@ -9,7 +9,7 @@ import numpy as np
 from ..classifier import Classifier
 from ..constellations import FAMILY_POINTS, constellation
 from ..decision import Decision
-from ..families.linear.alphabet import Alphabet
+from ..models.linear.alphabet import Alphabet
 from ..simulator.fading import wrapped
 from .trials import Cell, Outcome, Trial
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..classifier import Classifier
-from ..families.linear.alphabet import Alphabet
-from ..families.linear.model import Model
 from ..kernels.estep import expect
 from ..kernels.filtering import sample
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
+from ..models.linear.alphabet import Alphabet
+from ..models.linear.model import Model
 from ..paper import algorithms as paper
 from ..paper.algorithms import Problem
 from . import moments

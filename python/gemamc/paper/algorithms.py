@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..families.linear.alphabet import Alphabet
-from ..families.linear.channel import ChannelEstimate
-from ..families.linear.model import Fit, Model
-from ..families.observation import Observation
 from ..kernels.estep import expect
 from ..kernels.filtering import combine, coverage
 from ..kernels.jit import Array
 from ..kernels.lanes import padded
 from ..kernels.samples import derotate
+from ..models.linear.alphabet import Alphabet
+from ..models.linear.channel import ChannelEstimate
+from ..models.linear.model import Fit, Model
+from ..models.observation import Observation
 from .kernels import algorithm_1, algorithm_2
 
 SA_ITERATIONS = 200

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blind.spectrum import power_spectra
+from ..acquire.spectrum import power_spectra
 from ..constellations import family_names
 from ..decision import NONE, UNKNOWN
 from ..dsp.pulse import rrc

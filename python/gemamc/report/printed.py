@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from ..blind.survey import Signal
+from ..acquire.survey import Signal
 from ..decision import NONE
 from ..recordings.recording import sensors_of
 from ..stream import Result

@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from .. import __version__
 from ..atomic import replace_files
-from ..demodulation import Mark
-from ..demodulation.output import CHANGE, LOSS, SLIP, START
+from ..demod import Mark
+from ..demod.output import CHANGE, LOSS, SLIP, START
 from ..kernels.jit import Array
 from ..recordings import Recording
 from ..recordings.recording import sensors_of

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..decision import UNKNOWN
+from ..detect.spectrogram import Range
 from ..scanner.found import ScannedSignal, WaterfallRows
-from ..scanner.spectrogram import Range
 from ..units import format_quantity
 from .plot import literal, new_figure
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .spectrogram import Powers, Range
+from ..detect.spectrogram import Powers, Range
 
 START, CHANGE, END = "start", "change", "end"
 

@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..blind.locate import UNCLOCKED
-from ..blind.survey import Signal
-from ..blind.trial import CONVINCING
+from ..acquire.locate import UNCLOCKED
+from ..acquire.survey import Signal
+from ..acquire.trial import CONVINCING
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
-from ..families.ofdm import find_prefix
+from ..detect.box import Box
+from ..detect.channeliser import SignalChannel
+from ..detect.spectrogram import SIZES
+from ..models.ofdm import find_prefix
 from ..report.summary import Summary
 from ..stream import Result
 from ..stream.buffer import Samples
 from ..stream.options import Options
 from ..stream.receiver import Receiver
-from .box import Box
-from .channeliser import SignalChannel
-from .spectrogram import SIZES
 
 _SYMBOLS = 512  # per window
 _MOST_WINDOWS = 5

@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import blas
+from ..detect.channeliser import Channeliser
+from ..detect.spectrogram import Range
 from ..stream.buffer import Samples
 from ..stream.receiver import Report
 from ..stream.tags import Tag
 from ..stream.windower import Shape, Windower
-from .channeliser import Channeliser
 from .found import SignalEvent, WaterfallRows
 from .jobs import Helper, PureCall, outcome
 from .naming import Name
 from .options import ScanOptions
-from .spectrogram import Range
 from .stretch import Findings, cleaned, examine
 from .track import SignalTrack
 from .tracker import PART, Tracker

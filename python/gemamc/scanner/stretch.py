@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detect.box import Box
+from ..detect.detection import Detector
+from ..detect.spectrogram import LEAST_SAMPLES, SIZES, Powers, Range, Spectrogram
 from ..stream.buffer import Samples
-from .box import Box
-from .detection import Detector
 from .found import WaterfallRows
-from .spectrogram import LEAST_SAMPLES, SIZES, Powers, Range, Spectrogram
 
 _CLEAR = 4.0  # the SNR of a signal that is worth a mention
 _LARGEST = 1e15  # no radio's sample is larger, and the square of its transform would overflow

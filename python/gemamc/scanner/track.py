@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from ..detect.box import Box
+from ..detect.bursts import LONGEST_GAP
+from ..detect.channeliser import Channeliser, SignalChannel
+from ..detect.spectrogram import Range
 from ..stream.buffer import Samples
-from .box import Box
-from .bursts import LONGEST_GAP
-from .channeliser import Channeliser, SignalChannel
 from .naming import Look, Name
-from .spectrogram import Range
 
 _LONGEST_REST = 64  # stretches, up to which the wait doubles for one that stays unknown
 _WANTED = Range(1200.0, 12_000.0)  # independent samples in a look

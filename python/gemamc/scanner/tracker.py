@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from ..decision import UNKNOWN, decibels
-from .box import Box
+from ..detect.box import Box
 from .found import CHANGE, END, START, ScannedSignal, SignalEvent
 from .naming import Name
 from .track import SignalTrack

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
-from ..blind.survey import DEFAULT_ROLLOFF, Signal
+from ..acquire.survey import DEFAULT_ROLLOFF, Signal
 from ..classifier import Classifier
 from ..dsp.tuner import MOST_SPS, decimation_for
 from .keys import RADIO_TAGS, RX_FREQ

@@ -11,13 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blind import bursts
-from ..blind.survey import Signal
+from ..acquire.survey import Signal
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
 from ..decision import Decision, in_physical_units
 from . import keys
 from .buffer import Samples, zeroed_where_not_finite
 from .options import Options
+from .placement import (
+    LEAST_SYMBOLS,
+    Placement,
+    Plateau,
+    bridged,
+    look_ahead,
+    place_window,
+    symbol_powers,
+)
 from .result import Result
 from .squelch import Squelch
 from .stamps import CLOCK_HORIZON
@@ -41,7 +49,7 @@ class _Cut(NamedTuple):
     result: Result
     resume: int | None
     """Where the next one is sought; None for straight after it."""
-    plateau: bursts.Plateau
+    plateau: Plateau
 
 
 class Receiver:
@@ -62,7 +70,7 @@ class Receiver:
         self.synchroniser: Synchroniser | None = None
         self._tuning: Tuning | None = None
         self._squelch = Squelch(options.num_symbols)
-        self._plateau = bursts.Plateau()
+        self._plateau = Plateau()
         self._cut: _Cut | None = None
         self._retries = self._alignment = 0
         self._frequency: float | None = None
@@ -188,7 +196,7 @@ class Receiver:
     def _reshape(self, tuning: Tuning, num_symbols: int) -> None:
         options, sps, span = self.options, tuning.signal.sps, tuning.settings.span
         self._symbols = num_symbols + span
-        least = min(num_symbols, bursts.LEAST_SYMBOLS) if options.find_bursts else num_symbols
+        least = min(num_symbols, LEAST_SYMBOLS) if options.find_bursts else num_symbols
         length, offset = _samples(least + span, sps), options.input_offset(tuning.decimation)
         self.windower.reshape(
             Shape(length, self._symbols * sps, tuning.margin, options.start_tag, offset)
@@ -253,7 +261,7 @@ class Receiver:
         windower, tuning = self.windower, self._tuning
         assert tuning and self.synchroniser
         position, sps = windower.position, tuning.signal.sps
-        placement: bursts.Placement | None = bursts.Placement(0, self._symbols, None, self._plateau)
+        placement: Placement | None = Placement(0, self._symbols, None, self._plateau)
         if self.options.find_bursts:
             placement = self._place_in_burst(tuning, at_end)
         elif not windower.extent(windower.shape.length, at_end):
@@ -283,11 +291,9 @@ class Receiver:
             self.synchroniser.observe(result, max(position + start, windower.position))
         return True
 
-    def _place_in_burst(self, tuning: Tuning, at_end: bool) -> bursts.Placement | None:
+    def _place_in_burst(self, tuning: Tuning, at_end: bool) -> Placement | None:
         windower, sps = self.windower, tuning.signal.sps
-        count = windower.extent(
-            _samples(bursts.look_ahead(self._symbols, self._plateau), sps), at_end
-        )
+        count = windower.extent(_samples(look_ahead(self._symbols, self._plateau), sps), at_end)
         if not count:
             return None
         is_all = windower.position + count == windower.reach
@@ -295,12 +301,12 @@ class Receiver:
         with self._computing():
             baseband = tuning.baseband(zeroed_where_not_finite(samples), tuning.margin)
             settings = baseband.settings
-            powers = bursts.symbol_powers(
+            powers = symbol_powers(
                 baseband.samples, settings.sps, settings.rolloff, tuning.signal.width
             )
-            powers = bursts.bridged(powers, tuning.signal.longest_gap)
+            powers = bridged(powers, tuning.signal.longest_gap)
             powers = powers[: int(count / sps + 1e-6)]
-            placement = bursts.place_window(powers, self._symbols, settings.span, self._plateau)
+            placement = place_window(powers, self._symbols, settings.span, self._plateau)
         # The streams may only have paused, so what is too short at their end stays.
         return (
             None
@@ -328,7 +334,7 @@ class Receiver:
     def _squelched(self, result: Result) -> list[Result]:
         return self._squelch.passed(result, self._plateau) if self.options.find_bursts else [result]
 
-    def _move_on(self, resume: int | None, plateau: bursts.Plateau, windows: int = 1) -> None:
+    def _move_on(self, resume: int | None, plateau: Plateau, windows: int = 1) -> None:
         self._plateau, self._retries = plateau, 0
         if windows:
             self.windower.advance(windows)

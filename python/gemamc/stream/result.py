@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..blind.survey import Signal
+from ..acquire.survey import Signal
 from ..decision import Decision
 from . import keys
 from .tuning import Baseband

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 
-from ..blind.bursts import Plateau
 from ..decision import NONE
+from .placement import Plateau
 from .result import Result
 from .verdict import CLEAR_DB
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..blind.survey import Signal, Survey
+from ..acquire.survey import Signal, Survey
 from .buffer import Samples
 from .options import Options
 from .windower import Windower

@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 from ..decision import NONE, Decision
-from . import correlate
+from ..sync import correlate
+from ..sync.correlate import Offsets
 from .buffer import Samples, zeroed_where_not_finite
-from .correlate import Offsets
 from .options import LARGEST_MAX_OFFSET
 from .result import Result
 from .tuning import Tuning

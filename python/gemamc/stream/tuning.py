@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blind.center import center_error
-from ..blind.spectrum import wrapped
-from ..blind.survey import Signal
-from ..blind.trial import CONVINCING, UNCLOCKED
+from ..acquire.center import center_error
+from ..acquire.spectrum import wrapped
+from ..acquire.survey import Signal
+from ..acquire.trial import CONVINCING, UNCLOCKED
 from ..classifier import Classifier
 from ..constellations import family_names
 from ..decision import NONE, UNKNOWN, Decision

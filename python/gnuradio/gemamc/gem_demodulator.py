@@ -10,9 +10,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from gemamc.demodulation import Demodulator, Mark, with_modulation
-from gemamc.demodulation.output import WORD
-from gemamc.demodulation.warm_up import load_kernels
+from gemamc.demod import Demodulator, Mark, with_modulation
+from gemamc.demod.output import WORD
+from gemamc.demod.warm_up import load_kernels
 from gemamc.stream import Result
 from gemamc.stream.options import DEFAULT_MAX_OFFSET, Options
 from gemamc.stream.receiver import Report

@@ -6,10 +6,10 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-from ...blind.bursts import look_ahead
 from ...decision import NONE
 from ..buffer import Samples
 from ..options import Options
+from ..placement import look_ahead
 from ..receiver import Receiver, Report
 from ..result import Result
 from ..tags import Tag

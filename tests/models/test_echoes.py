@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from gemamc import Classifier, estimate_parameters, simulate
-from gemamc.blind.locate import locate
+from gemamc.acquire.locate import locate
 from gemamc.simulator import Source
 from gemamc.stream import Pipeline
 

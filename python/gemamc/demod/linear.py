@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..constellations import family_names
-from ..families.linear.alphabet import Alphabet
 from ..kernels.jit import Array
+from ..models.linear.alphabet import Alphabet
 from ..stream import Result
 from .deciding import Scheme
 from .echoes import NO_ECHO, Echoes

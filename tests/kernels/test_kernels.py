@@ -10,12 +10,12 @@ from scipy.special import logsumexp
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
-from gemamc.families.linear import flat
-from gemamc.families.linear.carrier import belief_of
-from gemamc.families.linear.memory import Carrier
-from gemamc.families.linear.model import Model
-from gemamc.families.linear.scoring import Combination, score_candidates
 from gemamc.kernels import combining, estep, filtering, gem, measure, spectrum
+from gemamc.models.linear import flat
+from gemamc.models.linear.carrier import belief_of
+from gemamc.models.linear.memory import Carrier
+from gemamc.models.linear.model import Model
+from gemamc.models.linear.scoring import Combination, score_candidates
 from gemamc.paper import algorithms as paper
 from gemamc.paper import kernels as printed
 from paper_equations import Paper

@@ -7,7 +7,7 @@ import pytest
 
 from gemamc import Classifier, simulate
 from gemamc.constellations import DEFAULT_CANDIDATES
-from gemamc.families.linear import declining
+from gemamc.models.linear import declining
 
 MODES = {"paper": Classifier(noise_power=1, max_cfo=0, max_lag=1), "default": Classifier()}
 every_mode = pytest.mark.parametrize("classifier", MODES.values(), ids=MODES)

@@ -13,7 +13,7 @@ from scipy import fft
 from ..classifier import Classifier
 from ..constellations import FAMILY_POINTS, GROUPS, family_names, resolve_candidates
 from ..decision import UNKNOWN, Decision
-from ..families.ofdm import find_prefix
+from ..models.ofdm import find_prefix
 from .extent import Occupancy, Region
 from .spectrum import Samples, cut_band, prepared, wrapped
 

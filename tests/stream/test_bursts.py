@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemamc import Classifier
-from gemamc.blind.bursts import Plateau, look_ahead, place_window, symbol_powers
 from gemamc.stream import Pipeline, Tag
+from gemamc.stream.placement import Plateau, look_ahead, place_window, symbol_powers
 from recording_files import clean, names, noise, noisy, shifted
 
 CLASSIFIER = Classifier(candidates="BPSK,QPSK,8PSK,16QAM")

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.lines import moving_mean, rotation
-from ..families.baseband import Band, Timing
-from ..families.fsk.model import Keying, refit, waveform
 from ..kernels.jit import Array
+from ..models.baseband import Band, Timing
+from ..models.fsk.model import Keying, refit, waveform
 from ..stream import Result
 from .equalisers import Equalisers
 from .loops import CELL, MIDDLE, leading, part, started

@@ -5,7 +5,7 @@ import pytest
 
 from gemamc import Classifier
 from gemamc.simulator import Source
-from gemamc.stream.correlate import find_offsets
+from gemamc.sync.correlate import find_offsets
 
 LENGTH = 24_000
 

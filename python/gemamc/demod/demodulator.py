@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blind.bursts import Plateau
 from ..constellations import family_names, resolve_candidates
 from ..decision import NONE, UNKNOWN
 from ..stream import Result, Tag
 from ..stream.buffer import Samples
 from ..stream.options import Options
+from ..stream.placement import Plateau
 from ..stream.realtime.stalls import StallHandler
 from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB

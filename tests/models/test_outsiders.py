@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 from gemamc import Classifier, simulate
-from gemamc.families.ofdm import find_prefix
+from gemamc.models.ofdm import find_prefix
 from recording_files import classify
 
 SPS = 8

@@ -13,6 +13,7 @@ from .. import blas
 from ..constellations import add_family_name, family_names, resolve_candidates
 from ..decision import SensorEstimate, decibels
 from ..settings import Settings
+from ..sync.fusion import Fusion, fuse
 from .am import Am
 from .baseband import FusedSignal, Timing
 from .binary import Binary
@@ -20,7 +21,6 @@ from .evidence import SIGNIFICANT, innovation, match, power_of
 from .family import NOT_A_CANDIDATE, TWIN_SHARE, Assessment, Explanation, Family
 from .fm import Fm
 from .fsk import Fsk
-from .fusion import Fusion, fuse
 from .linear.family import LinearFamily
 from .observation import Observation
 from .ofdm import Ofdm

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..families.linear.alphabet import Alphabet
 from ..kernels.jit import Array
+from ..models.linear.alphabet import Alphabet
 from .tracker import LONG_BLOCK, Passage
 
 _LEAST, _MOST = 8, 1024  # symbols

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blind.spectrum import wrapped
+from ..acquire.spectrum import wrapped
 from .bumps import Bump, Spectrum
 from .dependence import Envelopes
 from .group import MAIN, BumpGroup

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bands import RATE, Air, boxes_in
-from gemamc.scanner.box import Box
-from gemamc.scanner.channeliser import Channeliser, SignalChannel
-from gemamc.scanner.spectrogram import Range
+from gemamc.detect.box import Box
+from gemamc.detect.channeliser import Channeliser, SignalChannel
+from gemamc.detect.spectrogram import Range
 
 
 def centers(boxes, rate=RATE):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import DEFAULT_CANDIDATES, NAMES
-from gemamc.families.linear.alphabet import Alphabet
+from gemamc.models.linear.alphabet import Alphabet
 
 PAPER = {"noise_power": 1.0, "max_cfo": 0, "max_lag": 1}
 MODES = {"paper": Classifier(**PAPER), "no offsets": Classifier(max_cfo=0), "default": Classifier()}

@@ -25,7 +25,7 @@ from ..dsp.ambiguity import cross_ambiguity
 from ..dsp.dc import without_mean
 from ..dsp.peaks import vertex
 from ..settings import Settings
-from .buffer import Samples
+from ..stream.buffer import Samples
 
 SEGMENT_SYMBOLS = 1024  # of one stream, sought in the others
 SIGNIFICANT = 5.5  # chance exceeds it once in 10**13 cells

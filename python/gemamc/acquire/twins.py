@@ -8,12 +8,12 @@ all of them are compared here.
 from __future__ import annotations
 
 from ..classifier import Classifier
-from ..families.baseband import FusedSignal, Timing
-from ..families.binary.bits import WIDTH, read_bits
-from ..families.binary.pulses import CUT, FLAT, lead, likely_pulses, middle, pulse_odds
-from ..families.binary.response import REACH, measure_response
-from ..families.family import TWIN_ODDS
-from ..families.fusion import fuse
+from ..models.baseband import FusedSignal, Timing
+from ..models.binary.bits import WIDTH, read_bits
+from ..models.binary.pulses import CUT, FLAT, lead, likely_pulses, middle, pulse_odds
+from ..models.binary.response import REACH, measure_response
+from ..models.family import TWIN_ODDS
+from ..sync.fusion import fuse
 from .spectrum import Samples, wrapped
 from .trial import Location, Trials
 

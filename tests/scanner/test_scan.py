@@ -24,7 +24,7 @@ from gemamc.scanner.scanner import Scanner
 from gemamc.stream import Tag
 from gemamc.stream.playback import play
 
-EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "band.sigmf-meta"
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "band.sigmf-meta"
 SLOW = 60e3  # a sample rate at which a stream's stretch is about a second
 
 

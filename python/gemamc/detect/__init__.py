@@ -1,0 +1,1 @@
+"""Finds the signals in a stretch of samples, as boxes in time and frequency."""

@@ -1,0 +1,1 @@
+"""Aligns the sensors in time and frequency."""
