@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -111,3 +112,5 @@ class Assessment(NamedTuple):
     """Handed back with a later window of the same stream. Never changed once returned."""
     is_steady: bool = False
     """Whether the envelope is steadier than `best` would make it."""
+    unnamed: float = -math.inf
+    """The best unnamed hypothesis's log evidence plus its log prior, on the scale of `scores`."""
