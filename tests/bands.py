@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
+from gemamc.detect import detect
 from gemamc.dsp.pulse import rrc
-from gemamc.scanner.stretch import examine
 
 RATE = 1e6
 
@@ -62,5 +62,5 @@ class Air:
 
 def boxes_in(samples, rate=RATE):
     """What detection alone is sure of, in order of frequency."""
-    stretch = examine(np.array(samples, np.complex64, ndmin=2), 0, rate)
-    return sorted((box for box in stretch.boxes if not box.is_doubtful), key=lambda box: box.band)
+    boxes = detect(np.array(samples, np.complex64), rate)
+    return sorted((box for box in boxes if not box.is_doubtful), key=lambda box: box.band)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bands import RATE, Air, boxes_in
+from gemamc.detect import detect
 from gemamc.detect.box import Box
 from gemamc.detect.channeliser import Channeliser, SignalChannel
 from gemamc.detect.spectrogram import Range
@@ -152,3 +153,24 @@ def test_a_channel_runs_on_without_a_seam(center, decimation, start, tenths):
     cut = channeliser.cut(SignalChannel(center, decimation), box, first, stop)
     expected = np.exp(2j * np.pi * offset * decimation * np.arange(first, stop))
     assert np.abs(cut[0] - expected).max() < 0.01
+
+
+def test_times_and_powers_are_those_of_the_samples_whatever_is_missing():
+    air = Air(1 << 16)
+    air.add(air.psk(4, 50), 200e3, 20, 20e3, slice(20_000, 50_000))
+    samples = 1e-3 * np.array([air.samples, 0 * air.samples])
+    samples[:, :5000], samples[0, 9000:9100], samples[0, 30_000:30_020] = 0, np.nan, 1
+    (box,) = detect(samples)
+    assert box.time == pytest.approx((20_000, 50_000), abs=300)
+    assert (box.power, box.noise) == pytest.approx((2e-6, 1e-6), rel=0.15)
+
+
+@pytest.mark.parametrize("samples", [[], np.ones((2, 0)), [1j] * 9, [np.nan] * 999, [1] * 999])
+def test_nothing_to_see_gives_no_boxes(samples):
+    assert detect(samples) == []
+
+
+def test_500_samples_are_enough():
+    air = Air(500)
+    (box,) = detect(air.add(air.psk(4, 8), 200e3, 25, 125e3).samples)
+    assert box.center == pytest.approx(0.2, abs=0.02)

@@ -6,14 +6,18 @@ again, until the two agree.
 
 from __future__ import annotations
 
+import numpy as np
+
+from ..stream.buffer import Samples
 from .arrangement import arranged
 from .box import Box
 from .bumps import Spectrum
 from .bursts import Unexplained, on_times
+from .clicks import without_clicks
 from .floor import Floor
 from .group import BumpGroup
 from .grouping import Grouping
-from .spectrogram import Range, Spectrogram
+from .spectrogram import LEAST_SAMPLES, Range, Spectrogram
 
 _MOST_SEARCHES = 512  # in one stretch
 _ROUNDS = 3
@@ -24,9 +28,24 @@ _FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs 
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
 
+def detect(samples: Samples, sample_rate: float | None = None) -> list[Box]:
+    """The signals in `samples`, of shape (sensors, n) or (n,), the strongest first.
+
+    Times are in samples, frequencies in cycles per sample, and powers in the samples' own units,
+    as a mean over the sensors that are not silent. Clicks, NaN and zeros count as missing.
+    """
+    detector = Detector.of(np.atleast_2d(without_clicks(samples)), sample_rate)
+    if not detector:
+        return []
+    noise = detector.spectrogram.noise
+    return [box.placed(detector.start, 1 / noise[noise > 0].mean()) for box in detector.boxes()]
+
+
 class Detector:
-    def __init__(self, spectrogram: Spectrogram) -> None:
-        self._spectrogram = spectrogram
+    """Its boxes count time from the spectrogram's start, which is sample `start` of the input."""
+
+    def __init__(self, spectrogram: Spectrogram, start: int = 0) -> None:
+        self.spectrogram, self.start = spectrogram, start
         self.floor = Floor(spectrogram)
         if gains := self.floor.gains():
             spectrogram.level(*gains)
@@ -37,6 +56,16 @@ class Detector:
         self._seen: list[tuple[Range, list[Range]]] = []
         self._searches = 0
 
+    @classmethod
+    def of(cls, samples: Samples, sample_rate: float | None) -> Detector | None:
+        """Of the samples between the zeros at each end; None if they are too few, or constant."""
+        present = np.asarray(samples.any(axis=0) if len(samples) != 1 else samples[0] != 0)
+        if np.count_nonzero(present) < LEAST_SAMPLES:
+            return None
+        first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())
+        spectrogram = Spectrogram(samples[:, first:stop], sample_rate)
+        return cls(spectrogram, first) if len(spectrogram.samples) else None
+
     @property
     def is_exhausted(self) -> bool:
         """Whether the stretch held more bursts than are sought, so that the weakest were left."""
@@ -44,8 +73,8 @@ class Detector:
 
     def boxes(self) -> list[Box]:
         """The strongest first."""
-        self._search(self._spectrogram.time, None, _ROUNDS, over_steady=False)
-        unexplained = Unexplained(self._spectrogram, self.floor)
+        self._search(self.spectrogram.time, None, _ROUNDS, over_steady=False)
+        unexplained = Unexplained(self.spectrogram, self.floor)
         while not self.is_exhausted:
             for time, band in self._explained:
                 unexplained.explain(time, band)
@@ -59,7 +88,7 @@ class Detector:
             # A short burst of a carrier stands out most in frames that are longer than it is.
             for widening in (0, 1.5, 7.5) if band.width < 1 / 256 else (0,):
                 wider = band.widened(widening * band.width)
-                if bursts := on_times(self._spectrogram, self.floor, wider, time, None, True):
+                if bursts := on_times(self.spectrogram, self.floor, wider, time, None, True):
                     break
             for burst in bursts:
                 self._search(burst, band, _ROUNDS - 1, over_steady=True)
@@ -68,11 +97,11 @@ class Detector:
         for box in self._rough:  # last, or a mixture of two bursts could displace one of them
             if not self._is_known(box):
                 self._boxes.append(box)
-        return arranged(self._boxes, self._spectrogram, self.floor)
+        return arranged(self._boxes, self.spectrogram, self.floor)
 
     def _search(self, time: Range, near: Range | None, rounds: int, over_steady: bool) -> None:
         """Add the signals that show at `near` during `time`."""
-        spectrogram = self._spectrogram
+        spectrogram = self.spectrogram
         self._searches += 1
         spectrum = Spectrum(spectrogram, self.floor, time, over_steady)
         seen = (
@@ -112,9 +141,9 @@ class Detector:
             self._seen.append((time, [*others, *unseen]))
 
     def _box(self, time: Range, group: BumpGroup) -> Box:
-        band, whole = group.band, self._spectrogram.band
+        band, whole = group.band, self.spectrogram.band
         is_dc = abs(group.center) < band.width / 4 and band.width < _DC_WIDTH * whole.width
-        is_steady = time.width > self._spectrogram.time.width / 2
+        is_steady = time.width > self.spectrogram.time.width / 2
         noise = self.floor.within(band)
         is_wide = band.width > self.floor.passband.width / 2
         is_faint = group.power < 10 * noise * band.width

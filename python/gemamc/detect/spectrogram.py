@@ -19,7 +19,8 @@ from ..stream.buffer import Samples
 Powers = NDArray[np.floating[Any]]
 
 SIZES = (64, 256, 1024, 4096, 16384)
-LEAST_SAMPLES = 8 * SIZES[0]
+LEAST_SAMPLES = 4 * SIZES[0]
+_USUAL_RATES = {True: 48e3, False: 1e6}  # of real and of complex samples, if none is given
 _FINEST_HZ = 2.5  # finer bins would only show the single symbols of a signal 50 Hz wide
 _RIPPLE = 0.8  # of the floor: 2.5 dB
 _CACHED = 1 << 15  # samples that are transformed at a time
@@ -79,12 +80,12 @@ class Spectrogram:
             is its own, so several average it out.
     """
 
-    def __init__(self, samples: Samples, sample_rate: float) -> None:
+    def __init__(self, samples: Samples, sample_rate: float | None) -> None:
         self.is_real = not samples.imag.any()
         self.band = Range(0.0 if self.is_real else -0.5, 0.5)
         self.time = Range(0, samples.shape[1])
-        self.sample_rate = sample_rate
-        self._largest = max(SIZES[2], sample_rate / _FINEST_HZ)
+        self.sample_rate = sample_rate or _USUAL_RATES[self.is_real]
+        self._largest = max(SIZES[2], self.sample_rate / _FINEST_HZ)
         samples = without_mean(samples)
         self.noise = np.array([_rough_noise(row) for row in samples])
         self.samples = samples if self.noise.all() else samples[self.noise > 0]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from .. import blas
 from ..detect.channeliser import Channeliser
+from ..detect.clicks import without_clicks
 from ..detect.spectrogram import Range
 from ..stream.buffer import Samples
 from ..stream.receiver import Report
@@ -19,7 +20,7 @@ from .found import SignalEvent, WaterfallRows
 from .jobs import Helper, PureCall, outcome
 from .naming import Name
 from .options import ScanOptions
-from .stretch import Findings, cleaned, examine
+from .stretch import Findings, examine
 from .track import SignalTrack
 from .tracker import PART, Tracker
 
@@ -161,7 +162,7 @@ class Scanner:
         core = Range(windower.position, windower.position + count)
         # A short last stretch reaches further back, so that its spectrum is as good as the others'.
         start = windower.position + count + self._margin - options.stretch
-        samples = cleaned(windower.read(start, options.stretch))
+        samples = without_clicks(windower.read(start, options.stretch))
         tuning = options.frequency if windower.frequency is None else windower.frequency
         windower.seek(windower.position + count)
         windower.pin = windower.position - options.stretch

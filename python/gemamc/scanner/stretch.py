@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detect.box import Box
-from ..detect.detection import Detector
-from ..detect.spectrogram import LEAST_SAMPLES, SIZES, Powers, Range, Spectrogram
+from ..detect.detection import Detector, detect
+from ..detect.spectrogram import SIZES, Powers, Range, Spectrogram
 from ..stream.buffer import Samples
 from .found import WaterfallRows
 
 _CLEAR = 4.0  # the SNR of a signal that is worth a mention
-_LARGEST = 1e15  # no radio's sample is larger, and the square of its transform would overflow
 
 
 class Findings(NamedTuple):
@@ -49,14 +48,9 @@ def examine(
 
     `shown` asks for a waterfall: its time, and the most rows.
     """
-    present = np.asarray(samples.any(axis=0) if len(samples) > 1 else samples[0] != 0)
-    if np.count_nonzero(present) < LEAST_SAMPLES:
+    if not (detector := Detector.of(samples, sample_rate)):
         return None
-    first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())
-    spectrogram, start = Spectrogram(samples[:, first:stop], sample_rate), start + first
-    if not len(spectrogram.samples):
-        return None
-    detector = Detector(spectrogram)
+    spectrogram, start = detector.spectrogram, start + detector.start
     # In units of the floor, a signal's power can be compared from one stretch to the next.
     unit = float(
         np.median(detector.floor.at(SIZES[1])[spectrogram.bins(SIZES[1], detector.floor.passband)])
@@ -84,19 +78,10 @@ def _waterfall(
     return WaterfallRows(time.shifted(start).scaled(1 / rate), *bands, None, levels)
 
 
-def cleaned(samples: Samples) -> Samples:
-    """The same array, with zeros for what is no number or absurdly large."""
-    parts = samples.view(np.float32)
-    if parts.size and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
-        with np.errstate(all="ignore"):
-            samples[~(np.abs(samples) < _LARGEST)] = 0
-    return samples
-
-
 def signals_beside(samples: Samples, sample_rate: float, own: Range) -> list[float]:
     """The centres of the clear signals outside the band `own`, the strongest first."""
-    stretch, centers = examine(cleaned(np.array(samples)), 0, sample_rate), list[float]()
-    for box in stretch.boxes if stretch else ():
+    centers = list[float]()
+    for box in detect(samples, sample_rate):
         is_known = own.holds(box.band.middle) or any(map(box.band.holds, [own.middle, *centers]))
         if box.snr > _CLEAR and not (is_known or box.is_doubtful):
             centers.append(box.band.middle)
