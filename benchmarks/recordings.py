@@ -8,8 +8,6 @@ rate, the centre and the roll-off. The exit status is 1 if any verdict is a wron
 """
 
 import argparse
-import contextlib
-import io
 import json
 import os
 import sys
@@ -19,24 +17,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from probes import classify
 from scipy import signal
+from scoring import REFUSALS
 
 from gemamc import open_recording
-from gemamc.cli import main as gemamc
 
 DEFAULT_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 NOT_BLIND = ("hard", "symbols", "negative", "wideband")
 TOLD = ("symbol-rate", "center", "rolloff")
-REFUSALS = ("none", "unknown", "no answer")
-
-
-def classify(paths, options):
-    """The verdict as a dictionary."""
-    flags = [f"--{name}" + f"={value}" * (value is not True) for name, value in options.items()]
-    output = io.StringIO()
-    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(io.StringIO()):
-        status = gemamc(["classify", *map(str, paths), "--json", "--verdict", *flags])
-    return {"modulation": "no answer"} if status else json.loads(output.getvalue())
 
 
 class Variation(NamedTuple):
