@@ -16,9 +16,9 @@ from .constellations import Candidates, family_names
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
 from .dsp.dc import DcOffset
 from .dsp.tuner import tuned
+from .kernels.viterbi import load_trellis
 from .models.contest import Contest
 from .models.family import Assessment
-from .models.fsk.trellis import load_trellis
 from .models.observation import Extend, observe
 from .settings import Settings
 

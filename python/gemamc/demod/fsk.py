@@ -10,6 +10,7 @@ from scipy import fft
 
 from ..dsp.lines import moving_mean, rotation
 from ..kernels.jit import Array
+from ..kernels.viterbi import trellis_of
 from ..models.baseband import Band, Timing
 from ..models.fsk.model import Keying, refit, waveform
 from ..stream import Result
@@ -19,7 +20,7 @@ from .pulses import pulse_of
 from .search import Whereabouts, filtered, find
 from .streams import Streams, starts
 from .tracker import SymbolTracker
-from .trellis import HALF, Tones, Trace, read
+from .trellis import Tones, Trace, read
 
 FSK_NAMES = frozenset({"MSK", "GMSK", "2FSK", "4FSK", "8FSK"})
 
@@ -119,14 +120,10 @@ class FskTracker(SymbolTracker):
         phases = levels @ pulse[1:-1].reshape(3, width)[::-1]
         rates = levels @ (pulse[2:] - pulse[:-2]).reshape(3, width)[::-1] * (width / 2)
         shapes = np.exp(1j * phases)
-        by_pair = shapes.reshape(-1, count, width).transpose(0, 2, 1) / width
-        correlators = np.zeros((count**2, width, 2, 2, HALF), np.float32)
-        by_part = np.array([[by_pair.real, -by_pair.imag], [by_pair.imag, by_pair.real]])
-        correlators[..., :count] = np.moveaxis(by_part, (0, 1), (2, 3))
+        steps = np.exp(1j * np.pi * keying.spacing * keying.levels(np.arange(count)))
         return Tones(
-            shapes, rates / np.mean(rates**2), correlators.reshape(count**2, 2 * width, -1),
-            np.exp(1j * np.pi * keying.spacing * levels[:, 0]), float(self._band), self._pulse.taps,
-            self._equalisers.taps,
+            shapes, rates / np.mean(rates**2), *trellis_of(shapes, steps), float(self._band),
+            self._pulse.taps, self._equalisers.taps,
         )  # fmt: skip
 
     def _trace(self, cells: int, behind: int = 0) -> Trace:

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array, inner, kernel
-from ..kernels.lanes import WIDTH, load, log, maximum, minimum, splat, sqrt, store
+from ..kernels.lanes import WIDTH, load, log, maximum, minimum, sqrt, store
+from ..kernels.viterbi import Survivors, Trellis, extend, new_survivors, trace_back
 from .edges import SILENCE
 from .filtering import matched, mixing_room
 from .loops import CELL, ODD, move_on, part, power
 
-HALF = WIDTH // 2  # the most tones
 _STATES = 16  # at most; an older symbol is taken from the survivor
 _BEAM = 10.0  # nats behind the leader at which a survivor is dropped
 _CLEAN = 33.0  # Es/N0 above which the model's errors outweigh the noise
@@ -80,13 +80,6 @@ class _Room(NamedTuple):
     own: Array
     """Each interval's correlation, against one phase for the cell."""
     lanes: Array
-    scores: Array
-    references: Array
-    """These two are (2, states), for this symbol and the next."""
-    earlier: Array
-    branches: Array
-    products: Array
-    """These three are (2 `CELL`, states), in a ring."""
 
 
 @inner
@@ -127,62 +120,17 @@ def _hear(
 
 
 @inner
-def _extend(tones: Tones, summed: Array, first: int, snr: float, room: _Room) -> int:
-    """Viterbi's algorithm over a cell, from the ring's place `first`. Returns the best state.
-
-    A branch with correlation c, after a survivor with reference R, scores |R + c| - |R|.
-    """
-    width, pairs, states = tones.shapes.shape[1], len(tones.correlators), room.scores.shape[1]
-    count, scores, references, lanes = (
-        len(tones.steps) // pairs,
-        room.scores,
-        room.references,
-        room.lanes,
-    )
+def _decode(tones: Tones, trace: Trace, index: int, snr: float, paths: Survivors) -> None:
+    """Take this cell's branches from the best survivor, and the previous cell's for good."""
     keep, beam = (
         _KEEP if snr < _CLEAN else _KEEP_CLEAN,
         _BEAM / (2 * math.sqrt(min(snr, 3 * _CLEAN))),
     )
-    top, leader = -1e30, 0
-    for state in range(states):
-        top = max(top, scores[0, state])
-    for k in range(CELL):
-        now, later, at, before = k & 1, 1 - (k & 1), first + k, (first + k - 1) & (2 * CELL - 1)
-        for state in range(states):
-            scores[later, state] = -1e30
-        best = -1e30
-        for state in range(states):
-            if scores[now, state] < top - beam:
-                continue
-            pair, product = room.branches[before, state] & (pairs - 1), splat(0.0)
-            for w in range(width):
-                value = summed[k * width + w]
-                product += load(tones.correlators, (pair, 2 * w, 0)) * value.real
-                product += load(tones.correlators, (pair, 2 * w + 1, 0)) * value.imag
-            store(lanes, (0, 0), product)
-            held, step = references[now, state], keep * tones.steps[pair * count]
-            base = scores[now, state] - top - math.sqrt(power(held))
-            for tone in range(count):
-                own = complex(lanes[0, tone], lanes[0, HALF + tone])
-                score, branch = base + math.sqrt(power(held + own)), pair * count + tone
-                target = branch & (states - 1)
-                if score > scores[later, target]:
-                    scores[later, target], references[later, target] = score, (held + own) * step
-                    room.earlier[at, target], room.branches[at, target] = state, branch
-                    room.products[at, target] = own
-                    best, leader = max(best, score), target if score > best else leader
-        top = best
-    return leader
-
-
-@inner
-def _trace_back(trace: Trace, index: int, state: int, room: _Room) -> None:
-    """Take this cell's branches from the best survivor, and the previous cell's for good."""
+    trellis = Trellis(tones.correlators, tones.steps)
+    state = extend(trellis, trace.summed[index], (index & 1) * CELL, keep, beam, paths)
     for cell in range(index, max(index - 2, -1), -1):
-        for k in range(CELL - 1, -1, -1):
-            at = (cell & 1) * CELL + k
-            trace.branches[cell, k] = room.branches[at, state]
-            trace.products[cell, k], state = room.products[at, state], room.earlier[at, state]
+        first = (cell & 1) * CELL
+        state = trace_back(paths, first, state, trace.branches[cell], trace.products[cell])
 
 
 @inner
@@ -260,8 +208,7 @@ def follow(samples: Array, origins: Array, way: int, behind: int, parts: Any) ->
     for index in range(len(trace.snr)):
         expected, drift = trace.shared[index, 0], trace.shared[index, 1]
         snr = _hear(samples, origins, tones, trace, index, way, room)
-        leader = _extend(tones, trace.summed[index], (index & 1) * CELL, snr, room)
-        _trace_back(trace, index, leader, room)
+        _decode(tones, trace, index, snr, Survivors(*parts[3]))
         spin = _rebuild(tones, trace, index, room)
         shown = _weigh(tones, expected, room.lanes)
         trace.snr[index], drift = expected, drift + way * _DRIFT_GAIN * spin
@@ -318,15 +265,14 @@ def read(
         np.empty((count, 2, CELL)),
     )  # fmt: skip
     trace.sensors[0], trace.shared[0] = sensors, shared
-    values, ring = np.zeros(size + tones.equalisers.shape[1] - 1, complex), (2 * CELL, states)
+    values = np.zeros(size + tones.equalisers.shape[1] - 1, complex)
     room = _Room(
         mixing_room(tones.taps, len(values) / width * sensors["period"].max()), values,
         np.zeros((rows, size), complex), np.zeros(size, complex), np.zeros((2, CELL), complex),
-        np.zeros((3, WIDTH), np.float32), np.zeros((2, states)), np.zeros((2, states), complex),
-        np.zeros(ring, np.int32), np.zeros(ring, np.int32), np.zeros(ring, np.complex64),
+        np.zeros((3, WIDTH), np.float32),
     )  # fmt: skip
-    room.branches[-1] = np.arange(states)
-    parts, way = (tuple(tones), tuple(trace), tuple(room)), 1 if cells > 0 else -1
+    paths = new_survivors(states, 2 * CELL, False)
+    parts, way = (tuple(tones), tuple(trace), tuple(room), tuple(paths)), 1 if cells > 0 else -1
     filled: Trace = part(
         trace, 0, follow(samples.view(np.float32), origins, way, int(behind), parts)
     )

@@ -2,7 +2,6 @@
 
 start      the clock, the tones' spacing and the centre, from the instantaneous frequency
 model      the waveform, and the fit of its parameters to given symbols
-trellis    the most probable symbols
 twin       MSK against pi/2-BPSK
 family     the score, and the most specific name
 """

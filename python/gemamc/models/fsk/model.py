@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...dsp.lines import moving_mean, rotation
 from ...dsp.pulse import gaussian_phase_pulse, rrc
 from ...kernels.jit import Array
+from ...kernels.viterbi import detect, trellis_of
 from ..baseband import Band, Timing
 from ..evidence import power_of
-from .trellis import detect
 
 _REACH = 4  # symbols to each side over which the pulse rises
 _BLUR_TIMES_BT = math.sqrt(math.log(2)) / math.tau
@@ -84,14 +84,15 @@ def waveform(keying: Keying, numbers: Array, width: int) -> Array:
 
 
 def decide(keying: Keying, samples: Array, noise: float, keep: float) -> tuple[Array, float]:
-    """`trellis.detect` on `samples`, (N, width), whose `noise` is N0 / Es."""
+    """`viterbi.detect` on `samples`, (N, width), whose `noise` is N0 / Es."""
     levels = keying.levels(np.arange(keying.tones))[:, None]
     before, now, after = _pulse(keying, samples.shape[1])[_REACH - 1 : _REACH + 2]
     turns = (levels * before)[:, None, None] + (levels * now)[:, None] + levels * after
     amplitude = math.sqrt(power_of(samples) / (1 + noise)) + 1e-30
-    scaled = samples.astype(np.complex128) * (2 / (amplitude * noise * samples.shape[1]))
     step = np.pi * keying.spacing
-    return detect(scaled, np.exp(-1j * step * turns), np.exp(1j * step * levels[:, 0]), keep)
+    shapes = np.exp(1j * step * turns).reshape(keying.tones**3, -1)
+    trellis = trellis_of(shapes, np.exp(1j * step * levels[:, 0]))
+    return detect(trellis, samples / amplitude * (2 / noise), keep)
 
 
 def refit(
