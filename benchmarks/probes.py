@@ -7,6 +7,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import sys
 import time
 import traceback
@@ -45,6 +46,40 @@ def timed_classify(paths, options):
         if not compiled.buffer:
             break
     return {**verdict, "cpu": seconds}
+
+
+def peak_megabytes():
+    # getrusage would count what the parent held when it started this process.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+
+
+def longest_waits(path, sample_rate, realtime):
+    """Seconds to stop, and to lock and unlock, a blind sink that has run for up to 1.5 s."""
+    from gnuradio import blocks, gr
+    from gnuradio import gemamc as gr_gemamc
+
+    if not gr_gemamc.__file__.startswith(location()):
+        raise ImportError(f"the blocks were imported from {gr_gemamc.__file__}")
+
+    def wait(delay, *calls):
+        top = gr.top_block()
+        source = blocks.file_source(gr.sizeof_gr_complex, path, True)
+        blind = {"sps": None, "center": None, "rolloff": None, "candidates": "all"}
+        sink = gr_gemamc.gem_amc_sink(1, sample_rate=sample_rate, realtime=realtime, **blind)
+        top.connect(source, blocks.throttle(gr.sizeof_gr_complex, sample_rate), sink)
+        top.start()
+        time.sleep(delay)
+        began = time.perf_counter()
+        for call in calls:
+            getattr(top, call)()
+        seconds = time.perf_counter() - began
+        top.stop()
+        top.wait()
+        return seconds
+
+    classify([path], {"sample-rate": sample_rate})  # loads the kernels
+    pairs = ("stop", "wait"), ("lock", "unlock")
+    return [max(wait(delay, *calls) for delay in (0.3, 0.7, 1.5)) for calls in pairs]
 
 
 def serve():

@@ -108,10 +108,14 @@ def entries(folder):
                 yield entry.get("id", paths[0].stem), paths, entry
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_folder_argument(parser):
     default = os.environ.get("GEMAMC_RECORDINGS", DEFAULT_FOLDER)
     parser.add_argument("folder", nargs="?", type=Path, default=default)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add_folder_argument(parser)
     parser.add_argument("--only", help="names or groups, with commas")
     parser.add_argument("--varied", choices=VARIATIONS, help="change each capture first")
     args = parser.parse_args()

@@ -14,7 +14,8 @@ def found_rate(verdict):
 
 def judged(verdict, accepted_names, symbol_rate):
     """The verdict with its `outcome`. OOK's rate is not checked, as a line code blurs it."""
-    name = verdict["modulation"]
+    # Where it finds no signal, the command may exit with an error and print no verdict.
+    name = "none" if verdict["modulation"] == "no answer" else verdict["modulation"]
     if name not in accepted_names:
         return {**verdict, "outcome": "declined" if name in REFUSALS else "wrong"}
     is_exempt = not symbol_rate or name == "OOK"
