@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gemamc import Classifier
-from gemamc.stream import Pipeline, Tag, correlate
+from gemamc.stream import Pipeline, Tag
+from gemamc.sync import correlate
 from stream_signals import WINDOW, emit, noise, share, started_at, used
 
 CLASSIFIER = Classifier(sps=4, candidates="QPSK,16QAM")
