@@ -6,8 +6,8 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
 
+from .artefacts import is_distortion
 from .box import Box
 from .floor import Floor
 from .spectrogram import SIZES, Range, Spectrogram
@@ -17,8 +17,6 @@ _TOUCHING = 0.15  # of the narrower band, that a gap may measure
 _CROWD = 48  # boxes in a stretch
 _EDGE, _FOLDED = 0.02, 4.0  # of the band, and the SNR below which a box there is dropped
 _ALIKE = 10.0  # the factor within which the SNRs of one signal's parts lie
-_IMAGE = 10.0  # times weaker than its signal, at least
-_COHERENT = 0.25  # the share of a band's power above the noise that its mirror image explains
 _GUARD = 0.06  # of a band, that its channel keeps on each side whoever the neighbour is
 
 
@@ -26,35 +24,13 @@ def arranged(found: list[Box], spectrogram: Spectrogram, floor: Floor) -> list[B
     """The strongest first, each with the band that is clear for it."""
     # What lies beyond the band folds in at its edges.
     inner = spectrogram.band.widened(-_EDGE * spectrogram.band.width)
+    found = sorted(found, key=lambda box: -box.power)
     boxes = [box for box in found if box.snr > _FOLDED or box.band.within(inner) == box.band]
-    boxes = [box for box in boxes if not _is_image(box, boxes, spectrogram)]
+    boxes = [box for box in boxes if not is_distortion(box, boxes, spectrogram)]
     boxes = [box for box in boxes if not _is_borrowed(box, boxes, spectrogram)]
     boxes = _with_plateau(_joined(boxes, spectrogram.time), floor, spectrogram.time)
     placed = [_placed(box, boxes, floor, spectrogram.is_real) for box in (*boxes, *_unions(boxes))]
-    return sorted(placed, key=lambda box: -box.power)
-
-
-def _is_image(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
-    """Unequal I and Q add a little of the conjugate, so X(f) follows conj X(-f)."""
-    mirror = box.band.mirrored(0)
-    if spectrogram.is_real or not any(
-        other.power > _IMAGE * box.power
-        and other.band.holds(mirror.middle)
-        and not other.band.holds(box.band.middle)
-        and box.time.share_in(other.time) > 0.5
-        for other in boxes
-    ):
-        return False
-    length = int(min(box.time.width, max(1 << 14, 256 / box.band.width)))
-    first = int(box.time.middle - length / 2)
-    rows = spectrogram.samples[:, first : first + length]
-    spectra = fft.fft(rows * np.hanning(length), fft.next_fast_len(length))
-    edges = np.array(box.band) * spectra.shape[1]
-    bins = np.arange(int(np.floor(edges[0])), int(np.ceil(edges[1])) + 1)
-    here, there = (spectra.take(sign * bins, axis=1, mode="wrap") for sign in (1, -1))
-    powers = np.sum(np.abs(here) ** 2, axis=1) * np.sum(np.abs(there) ** 2, axis=1)
-    coherence = np.abs(np.sum(here * there, axis=1)) ** 2 / (powers + 1e-300)
-    return bool(coherence.max() > _COHERENT * box.snr / (1 + box.snr))
+    return sorted((box.aliased() for box in placed), key=lambda box: -box.power)
 
 
 def _is_borrowed(box: Box, boxes: list[Box], spectrogram: Spectrogram) -> bool:
@@ -83,8 +59,10 @@ def _touch(one: Box, other: Box, gap: float) -> bool:
 
 
 def _sum(one: Box, other: Box) -> Box:
-    band, bumps = one.band.joined(other.band), one.bumps + other.bumps
-    return one._replace(band=band, power=one.power + other.power, pace=band.width, bumps=bumps)
+    band, lobes = one.band.joined(other.band), one.lobes + other.lobes
+    return one._replace(
+        band=band, power=one.power + other.power, keying_rate=band.width, lobes=lobes
+    )
 
 
 def _joined(boxes: list[Box], whole: Range) -> list[Box]:
@@ -111,7 +89,7 @@ def _unions(boxes: list[Box]) -> Iterator[Box]:
     if len(left) >= _CROWD:  # as the resource blocks of LTE come and go
         crowd = functools.reduce(_sum, left)
         time = functools.reduce(Range.joined, (box.time for box in left))
-        yield crowd._replace(time=time, bumps=[], is_doubtful=True, is_union=True, is_crowd=True)
+        yield crowd._replace(time=time, lobes=[], is_doubtful=True, is_union=True, is_crowd=True)
     while left:
         union = last = first = left.pop(0)
         for box in list(left):
@@ -120,7 +98,7 @@ def _unions(boxes: list[Box]) -> Iterator[Box]:
                 union, last = _sum(union, box), box
                 left.remove(box)
         if union is not first:
-            yield union._replace(bumps=[], is_doubtful=True, is_union=True)
+            yield union._replace(lobes=[], is_doubtful=True, is_union=True)
 
 
 def _with_plateau(boxes: list[Box], floor: Floor, time: Range) -> list[Box]:
@@ -168,7 +146,7 @@ def _placed(box: Box, boxes: list[Box], floor: Floor, is_real: bool) -> Box:
 
 
 def _with_skirts(box: Box) -> Range:
-    """As far as its bumps reach, but no more than its own width to each side."""
-    bases = [box.band, *(bump.base for bump in box.bumps)]
+    """As far as its lobes reach, but no more than its own width to each side."""
+    bases = [box.band, *(lobe.base for lobe in box.lobes)]
     reach = Range(min(base.low for base in bases), max(base.high for base in bases))
     return reach.within(box.band.widened(box.band.width))

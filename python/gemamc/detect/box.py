@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .bumps import Bump
-from .group import BumpGroup
+from .bursts import PULSE
+from .emission import Emission
+from .lobes import Lobe
 from .spectrogram import Range
 
 _LOUDER = 4.0  # times a signal's power, for another signal on top of it
@@ -20,9 +21,9 @@ class Box(NamedTuple):
     """Above the noise, while it is on."""
     noise: float
     """The floor's density."""
-    pace: float
+    keying_rate: float
     """Roughly its symbol rate."""
-    bumps: list[Bump]
+    lobes: list[Lobe]
     """All its parts, with the sidelobes."""
     is_doubtful: bool = False
     """It may be the receiver's own: a passband, or what surrounds 0 Hz."""
@@ -39,38 +40,62 @@ class Box(NamedTuple):
         return self.power / (self.noise * self.band.width)
 
     @property
+    def energy(self) -> float:
+        return self.power * self.time.width
+
+    @property
     def center(self) -> float:
-        return BumpGroup(self.bumps, []).center if self.bumps else self.band.middle
+        return Emission(self.lobes, []).center if self.lobes else self.band.middle
 
     @property
     def is_carrier(self) -> bool:
         """Whether nearly all its power is in one line."""
-        return bool(self.bumps) and self.bumps[0].carrier > 0.8 * self.power
+        return bool(self.lobes) and self.lobes[0].carrier > 0.8 * self.power
 
     def placed(self, start: int, unit: float) -> Box:
         """With its times counted from `start` earlier, and its powers in another unit."""
-        bumps = [
-            bump._replace(
-                level=bump.level / unit, power=bump.power / unit, carrier=bump.carrier / unit
+        lobes = [
+            lobe._replace(
+                level=lobe.level / unit, power=lobe.power / unit, carrier=lobe.carrier / unit
             )
-            for bump in self.bumps
+            for lobe in self.lobes
         ]
         time = self.time.shifted(start)
         return self._replace(
-            time=time, power=self.power / unit, noise=self.noise / unit, bumps=bumps
+            time=time, power=self.power / unit, noise=self.noise / unit, lobes=lobes
         )
+
+    def aliased(self) -> Box:
+        """With its middle between -0.5 and 0.5. Its edges may lie beyond."""
+        if not (shift := -round(self.band.middle)):
+            return self
+        return self._replace(
+            band=self.band.shifted(shift),
+            clear=self.clear.shifted(shift),
+            lobes=[lobe.shifted(shift) for lobe in self.lobes],
+            holes=tuple(hole.shifted(shift) for hole in self.holes),
+        )
+
+    def is_message_of(self, idle: Box) -> bool:
+        """Whether the other, narrower one is the same transmitter while it has nothing to say."""
+        if self.band.width < 3 * idle.band.width or self.band.width * self.time.width < PULSE:
+            return False
+        if self.time.overlap(idle.time) < -self.time.width / 16 or self.power > 3 * idle.power:
+            return False
+        is_central = self.band.central(self.band.width / 8).holds(idle.center)
+        is_tone = self.band.holds(idle.center) and idle.power < 3 * self.power
+        return idle.is_carrier and (is_central or is_tone)
 
     def is_part_of(self, other: Box) -> bool:
         """Whether it is the same signal, or a piece of it, seen at another resolution."""
-        center = self.bumps[0].center if self.bumps else self.band.middle
-        if self.time.share_in(other.time) < 0.6:
+        if self.time.share_in(other.time) < 0.6 or self.is_message_of(other):
             return False
-        if other.band.holds(center):
+        if other.band.holds(self.lobes[0].center) or other.band.holds(self.center):
             return self.power < _LOUDER * other.power
         return self.is_on_skirt_of(other)
 
     def is_on_skirt_of(self, other: Box) -> bool:
         """Whether the other's sidelobes account for it."""
-        sidelobes = (bump for bump in other.bumps[1:] if not other.band.holds(bump.center))
-        power = sum(bump.power * bump.top.share_in(self.band) for bump in sidelobes)
+        sidelobes = (lobe for lobe in other.lobes[1:] if not other.band.holds(lobe.center))
+        power = sum(lobe.power * lobe.top.share_in(self.band) for lobe in sidelobes)
         return self.power < _LOUDER * power

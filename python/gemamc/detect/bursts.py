@@ -1,4 +1,4 @@
-"""When a band is in use, and where the spectrogram holds power that nothing explains yet."""
+"""When a band is in use."""
 
 from __future__ import annotations
 
@@ -7,19 +7,20 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .bumps import DETECTION, runs
+from .emission import Emission
 from .floor import Floor
-from .group import BumpGroup
-from .spectrogram import SIZES, Powers, Range, Spectrogram
-from .statistics import chance_factor, independent
+from .lobes import Spectrum
+from .spectrogram import Powers, Range, Spectrogram
+from .statistics import independent, runs
 
 LONGEST_GAP = 40.0  # symbols, roughly; random bits are off for as long once in a trillion
+PULSE = 64.0  # duration times bandwidth, below which a burst is too short to carry a message
+_LONGEST_KEYED = 2.0  # seconds; slower modes, such as FT8, start together by the clock
 _SWITCHING = 4.5  # deviations between the threshold and the noise
 _LEAST_FRAMES = 4  # a click fills three
-_CELLS = ((8, 4), (32, 16))  # frames and bins; the larger cell finds fainter bursts
 _FADING = 0.3  # of a gap
 _FADE = 16.0  # by which a burst's power falls at its ends, at least
-_SKIRT = 4.0  # times a burst's median power at a frequency, that its own fluctuations may reach
+_SURROUNDINGS = 64.0  # times as long as what was seen, on each side, that are examined
 
 
 def on_times(
@@ -27,7 +28,7 @@ def on_times(
     floor: Floor,
     band: Range,
     seen: Range,
-    group: BumpGroup | None,
+    group: Emission | None,
     over_steady: bool,
 ) -> list[Range]:
     """The bursts in `band` that overlap `seen`, with the short gaps of keying closed.
@@ -42,9 +43,14 @@ def on_times(
     if group and over_steady:
         band = _clear_of_steady(spectrogram, floor, size, band, group.density)
     bins = spectrogram.bins(size, band)
-    series = spectrogram.series(size, band, spectrogram.time).astype(np.float64)
+    span = seen.widened(_SURROUNDINGS * seen.width).within(spectrogram.time)
+    series, origin = (
+        spectrogram.series(size, band, span).astype(float),
+        spectrogram.frames(size, span).start,
+    )
     per_frame = independent(2, bins.stop - bins.start) / 2 * len(spectrogram.samples)
     inside = spectrogram.frames(size, seen)
+    inside = slice(inside.start - origin, inside.stop - origin)
     noise = float((floor.steady(size) if over_steady else floor.at(size))[bins].mean())
     rough = _mean(series, 16 / per_frame)
     excess = group.density if group else float(rough[inside].max()) - noise
@@ -60,11 +66,17 @@ def on_times(
     smoothing = max(1.0, needed / per_frame)
     is_on = _mean(series, smoothing) > threshold
     # A line may be only the carrier of faster keying, and must not bridge all the stretch.
-    gap = min(LONGEST_GAP / (group.pace if group else band.width / 2) * 2 / size, len(series) / 4)
+    gap = min(
+        LONGEST_GAP / (group.keying_rate if group else band.width / 2) * 2 / size, len(series) / 4
+    )
     gap = max(gap, 2 * smoothing)
     found = []
     edges = runs(is_on)
-    is_break = edges[1:, 0] - edges[:-1, 1] > gap
+    # In pulse-width and pulse-position keying the gaps are data, and the pulses set their scale.
+    lengths = np.diff(edges)[:, 0]
+    pulses = lengths * (lengths * size / 2 * (group.band.width if group else np.inf) < PULSE)
+    scale = np.minimum(LONGEST_GAP * np.maximum(pulses[1:], pulses[:-1]), len(series) / 4)
+    is_break = edges[1:, 0] - edges[:-1, 1] > np.maximum(gap, scale)
     for index in (
         np.flatnonzero(is_break) if threshold > 8 * float(floor.at(size)[bins].mean()) else ()
     ):
@@ -73,10 +85,34 @@ def on_times(
         is_break[index] = np.mean(between > max(threshold / 4, 2 * between.min())) < _FADING
     for first, stop in _joined(edges, is_break):
         if first < inside.stop and stop > inside.start and _lasts(series[first:stop] - noise):
-            low = 0 if first < gap and first < (stop - first) / 16 else (first + 0.5) * size / 2
-            is_last = len(series) - stop < min(gap, (stop - first) / 16)
-            found.append(Range(low, spectrogram.time.high if is_last else (stop + 0.5) * size / 2))
+            slack = min(gap, (stop - first) / 16)
+            low, high = ((origin + edge + 0.5) * size / 2 for edge in (first, stop))
+            found.append(
+                Range(
+                    span.low if first < slack else low,
+                    span.high if len(series) - stop < slack else high,
+                )
+            )
     return found
+
+
+def is_keyed_with(spectrogram: Spectrogram, spectrum: Spectrum, band: Range, time: Range) -> bool:
+    """Whether `band` is off just before and after `time`, and switches with one of its ends."""
+    size = spectrogram.size_for_time(time.width / 4)
+    span = max(size, time.width / 32)
+    if time.width > _LONGEST_KEYED * spectrogram.sample_rate:
+        return False
+    level, noise = spectrum.excess(band), spectrum.noise(band)
+    steps = []
+    for edge, outwards in ((time.low, -1), (time.high, 1)):
+        inside, outside = (
+            Range(edge, edge).widened(span / 2).shifted(outwards * shift)
+            for shift in (-span / 2, span / 2 + size)
+        )
+        if spectrogram.time.holds(outside.middle):
+            steps.append([spectrogram.series(size, band, one).mean() for one in (inside, outside)])
+    on, off = np.reshape(steps, (-1, 2)).T - noise
+    return bool((off < level / 3).all() and (on - off > level / 3).all() and steps)
 
 
 def _clear_of_steady(
@@ -103,88 +139,3 @@ def _joined(edges: np.ndarray, is_break: np.ndarray) -> list[tuple[int, int]]:
 def _lasts(excess: Powers) -> bool:
     """Whether the power is spread over more frames than that of a click."""
     return bool(excess.sum() ** 2 > _LEAST_FRAMES * (excess @ excess))
-
-
-class _Cells:
-    """Mean powers over a grid, and how far each stands above what is expected there."""
-
-    def __init__(
-        self,
-        spectrogram: Spectrogram,
-        floor: Floor,
-        size: int,
-        means: Powers,
-        cell: tuple[int, int],
-    ) -> None:
-        self._spectrogram, self._size, self._means = spectrogram, size, means
-        self._duration, self._bins = cell[0] * size / 2, cell[1]
-        usual = floor.steady(size).reshape(-1, cell[1]).mean(axis=1)
-        count = independent(*cell) * len(spectrogram.samples)
-        factor = max(chance_factor(count, DETECTION), 1 + spectrogram.faintest)
-        self.surprise = means / (usual * factor).astype(np.float32)
-
-    def place(self, index: int) -> tuple[Range, Range]:
-        row, column = divmod(index, self.surprise.shape[1])
-        time = Range(row * self._duration, (row + 1) * self._duration + self._size / 2)
-        edges = column * self._bins, (column + 1) * self._bins
-        return time, self._spectrogram.band_of(self._size, *edges)
-
-    def explain(self, time: Range, band: Range) -> None:
-        self.surprise[self._rows(time.widened(self._size / 2)), self._columns(band)] = 0
-
-    def explain_skirts(self, time: Range, others: list[Range]) -> None:
-        rows = self._rows(time.widened(self._size / 2))
-        if len(means := self._means[rows]):
-            is_hot = self.surprise[rows].max(axis=0) > 1
-            for band in (band for band in others if band.overlap(self._spectrogram.band) > 0):
-                is_hot[self._columns(band)] = False
-            hot = np.flatnonzero(is_hot)
-            usual = np.sort(means[:, hot], axis=0)[len(means) // 2]
-            self.surprise[rows, hot] *= means[:, hot] > _SKIRT * usual
-
-    def _rows(self, time: Range) -> slice:
-        return slice(max(0, int(time.low / self._duration)), int(time.high / self._duration) + 1)
-
-    def _columns(self, band: Range) -> slice:
-        bins = self._spectrogram.bins(self._size, band.widened(1 / self._size))
-        return slice(bins.start // self._bins, (bins.stop - 1) // self._bins + 1)
-
-
-class Unexplained:
-    """Finds the bursts that are too short or too many to show in the mean spectrum."""
-
-    def __init__(self, spectrogram: Spectrogram, floor: Floor) -> None:
-        self._grids = []
-        for size in SIZES:
-            if size > spectrogram.size_for_time(spectrogram.time.width):
-                break
-            means, before = spectrogram.powers(size), (1, 1)
-            for cell in _CELLS:
-                means = _pooled(means, cell[0] // before[0], cell[1] // before[1])
-                before = cell
-                if means.size:
-                    self._grids.append(_Cells(spectrogram, floor, size, means, cell))
-
-    def strongest(self) -> tuple[Range, Range] | None:
-        """The time and band of the cell that stands out most. Each is given once."""
-        self._grids = [grid for grid in self._grids if grid.surprise.max() > 1]
-        if not self._grids:
-            return None
-        grid = max(self._grids, key=lambda grid: grid.surprise.max())
-        index = int(grid.surprise.argmax())
-        grid.surprise.flat[index] = 0
-        return grid.place(index)
-
-    def explain(self, time: Range, band: Range) -> None:
-        for grid in self._grids:
-            grid.explain(time, band)
-
-    def explain_skirts(self, time: Range, others: list[Range]) -> None:
-        """All that lasts through `time` has been seen, and but for `others` needs no new search."""
-        for grid in self._grids:
-            grid.explain_skirts(time, others)
-
-
-def _pooled(powers: Powers, frames: int, bins: int) -> Powers:
-    rows = powers[: len(powers) // frames * frames].reshape(-1, frames, powers.shape[1]).sum(axis=1)
-    return np.asarray(sum(rows[:, k::bins] for k in range(bins)) / np.float32(frames * bins))

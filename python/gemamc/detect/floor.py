@@ -1,4 +1,4 @@
-"""The noise floor: what is left of the spectrum in quiet moments, without its bumps."""
+"""The noise floor: what is left of the spectrum in quiet moments, without its lobes."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from .spectrogram import SIZES, Powers, Range, Spectrogram
-from .statistics import chance_factor, independent, parts_of, typical
+from .statistics import chance_factor, independent, parts_of, runs, typical
 
 MOST_GAIN = 10.0  # by which an AGC may move the floor
 _STEADY_GAIN = 1.3
 _AGC_BLOCKS = 5
-_WIDEST_BUMP = 0.4  # of the passband; anything wider is taken for the floor at first
+_WIDEST_LOBE = 0.4  # of the passband; anything wider is taken for the floor at first
 _BLOCK = 16  # frames
 _QUARTILE = -0.674  # deviations
 _SILENT = 1e-4  # of the median power: a squelch or a dropout, which says nothing of the noise
@@ -48,16 +48,21 @@ class Floor:
         if spectrogram.is_real:
             audio = _NARROWEST_AUDIO / spectrogram.sample_rate * size
             broad = _opened(quiet, min(audio, len(quiet) / 2), "reflect")
-            last = np.flatnonzero(broad >= _STOPBAND * broad.max())[-1]
+            loud = runs(broad >= _STOPBAND * broad.max())
+            # Past a passband that begins near 0 Hz, a poor resampler may have left an image.
+            last = loud[0 if loud[0, 0] < audio / 3 else -1, 1] - 1
             if last < 0.9 * len(quiet):
                 self.passband = spectrogram.band_of(size, 0.5, last + 1)
-                quiet[last:] = _STOPBAND * broad.max()
-        elif shelf := _channel_filter(quiet, mean):
+                quiet[last:] = np.maximum(quiet[last:], _STOPBAND * broad.max())
+        elif not spectrogram.band.middle and (shelf := _channel_filter(quiet, mean)):
             self.passband = spectrogram.band_of(size, *shelf)
         if np.median(quiet[spectrogram.bins(size, self.passband)]) < 2 * _DYNAMIC_RANGE * peak:
             quiet = np.maximum(quiet, _WITHOUT_NOISE * peak)
-        self._level = _without_bumps(quiet, count, self.passband.width * size, spectrogram.faintest)
+        self._level = _without_signals(
+            quiet, count, self.passband.width * size, spectrogram.faintest
+        )
         self.plateau, self.beside_plateau = self._plateau(size)
+        self._level = np.maximum(self._level, _WITHOUT_NOISE * self._level.max())
         self._resampled: dict[int, Powers] = {}
         self.bursty: list[Range] = []
         self._steady: dict[int, Powers] = {}
@@ -127,7 +132,7 @@ def _quiet_spectrum(blocks: Powers, block: int) -> tuple[Powers, float]:
 
 
 def _opened(level: Powers, width: float, mode: str = "edge") -> Powers:
-    """Without the bumps that are narrower than `width` bins. Slopes and cliffs stay."""
+    """Without the lobes that are narrower than `width` bins. Slopes and cliffs stay."""
     size = 2 * round(width / 2) + 1
     padded = np.pad(level, size, mode)  # type: ignore[call-overload]
     return np.asarray(ndimage.grey_opening(padded, size)[size:-size])
@@ -142,7 +147,7 @@ def _channel_filter(quiet: Powers, mean: Powers) -> tuple[int, int] | None:
     shelf = broad[len(quiet) // 2]
     first, last = np.flatnonzero(broad >= _STOPBAND * shelf)[[0, -1]].tolist()
     inside = slice(first, last + 1)
-    if last - first > 2 * _WIDEST_BUMP * len(quiet) or mean.max() > mean[inside].max():
+    if last - first > 2 * _WIDEST_LOBE * len(quiet) or mean.max() > mean[inside].max():
         return None
     is_flat = np.mean(np.abs(np.log(quiet[inside] / shelf)) < np.log(_FLAT)) > 1 / 3
     opposite = ndimage.maximum_filter1d(mean[inside][::-1], 5 + (last - first) // 32)
@@ -150,10 +155,10 @@ def _channel_filter(quiet: Powers, mean: Powers) -> tuple[int, int] | None:
     return (first, last + 1) if is_flat and is_uneven else None
 
 
-def _without_bumps(quiet: Powers, count: float, passband: float, faintest: float) -> Powers:
+def _without_signals(quiet: Powers, count: float, passband: float, faintest: float) -> Powers:
     smoothing = 2 * round(min(300 / count, passband / 32)) + 1  # to about 0.3 dB
     smooth = ndimage.median_filter(quiet, smoothing, mode="nearest")  # which keeps a filter's edge
-    lower = _opened(smooth, _WIDEST_BUMP * passband)
+    lower = _opened(smooth, _WIDEST_LOBE * passband)
     # The lower envelope runs beneath ripples and domes, so the bins near it have the last word.
     is_noise = ~ndimage.maximum_filter1d(smooth > (1 + faintest) * lower, smoothing + 2)
     if not is_noise.any():

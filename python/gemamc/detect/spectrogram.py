@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..dsp.dc import without_mean
 from ..stream.buffer import Samples
@@ -47,6 +47,10 @@ class Range(NamedTuple):
     def share_in(self, other: Range) -> float:
         return max(0.0, self.overlap(other)) / self.width
 
+    def likeness(self, other: Range) -> float:
+        """The share of the longer that both cover."""
+        return max(0.0, self.overlap(other)) / max(self.width, other.width)
+
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
 
@@ -58,6 +62,10 @@ class Range(NamedTuple):
 
     def widened(self, margin: float) -> Range:
         return Range(self.low - margin, self.high + margin)
+
+    def central(self, width: float) -> Range:
+        """The middle part, at most that wide."""
+        return self.widened(min(0.0, width - self.width) / 2)
 
     def shifted(self, offset: float) -> Range:
         return Range(self.low + offset, self.high + offset)
@@ -75,7 +83,8 @@ class Spectrogram:
     Attributes:
         samples: Shape (sensors, n), without DC and without the sensors that are silent.
         noise: Each one's rough noise power per sample, which is the unit of its powers.
-        band: All the frequencies; for real samples, the positive ones.
+        band: All the frequencies; for real samples, the positive ones. It holds 0, but its
+            middle is elsewhere if a signal lies across -0.5 and 0.5.
         faintest: The lowest SNR that can be told from a ripple of the floor. Each sensor's ripple
             is its own, so several average it out.
     """
@@ -92,6 +101,8 @@ class Spectrogram:
         self.faintest = _RIPPLE / math.sqrt(max(1, len(self.samples)))
         self._gains: tuple[Powers, Powers] | None = None
         self._powers: dict[int, Powers] = {}
+        if not self.is_real and len(self.samples):
+            self._move_edge_off_signals()
 
     def size_for_time(self, duration: float) -> int:
         """The finest resolution that still has 15 frames to average."""
@@ -131,12 +142,23 @@ class Spectrogram:
         return self.band.low + np.arange(round(size * self.band.width)) / size
 
     def band_of(self, size: int, first: float, stop: float) -> Range:
-        return Range(*(self.band.low + (float(edge) - 0.5) / size for edge in (first, stop)))
+        low = self.band.low - 0.5 / size
+        return Range(low + float(first) / size, low + float(stop) / size)
 
     def series(self, size: int, band: Range, time: Range) -> Powers:
         """The mean power within `band`, frame by frame."""
         part = self.powers(size)[self.frames(size, time), self.bins(size, band)]
         return np.asarray(np.einsum("ij->i", part) / np.float32(part.shape[1]))
+
+    def _move_edge_off_signals(self) -> None:
+        """The band is a circle. If a signal lies across its ends, cut it where it is quietest."""
+        size = SIZES[0]
+        level = self.powers(size).mean(axis=0)
+        if min(level[1], level[-1]) > 2 * np.median(level):
+            quietest = int(ndimage.maximum_filter1d(level, 5, mode="wrap").argmin())
+            shift = (quietest + size // 2 - 1) % size - size // 2 + 1
+            self.band = self.band.shifted(shift / size)
+            self._powers[size] = np.roll(self._powers[size], -shift, axis=1)
 
     def _levelled(self, size: int, powers: Powers) -> Powers:
         if self._gains:
@@ -166,7 +188,8 @@ class Spectrogram:
                 if sensor:
                     squares[:, ::2] += out
                 np.add(squares[:, ::2], squares[:, 1::2], out=out)
-        return total
+        shift = 0 if self.is_real else round(self.band.middle * size)
+        return np.roll(total, -shift, axis=1) if shift else total
 
 
 def _rough_noise(row: Samples) -> float:

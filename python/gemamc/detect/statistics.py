@@ -43,3 +43,8 @@ def median(rows: list[Powers]) -> Powers:
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
     high = np.minimum(np.maximum(a, b), np.maximum(c, d))
     return np.asarray(np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e)))
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """The first index and the end of each run of True, shape (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -82,7 +82,7 @@ class Namer:
                 return name
         # A survey's cost grows with its samples, and few signals need many.
         enough = round(_ENOUGH / per_sample * len(look.samples))
-        if not look.box.bumps:  # a plateau or a union, most often nothing: ask the cheap question
+        if not look.box.lobes:  # a plateau or a union, most often nothing: ask the cheap question
             prefix = find_prefix(look.samples[0])
             if look.box.is_crowd or (prefix and prefix.evidence > _PREFIX):
                 return self._received(look, look.samples, None)
@@ -206,10 +206,10 @@ def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
 
 def _has_carrier(box: Box, signal: Signal) -> bool:
     """Whether one line holds nearly all the power, or much of it in the signal's middle."""
-    if not (box.bumps and box.bumps[0].carrier) or box.time.width * box.band.width < _LEAST:
+    if not (box.lobes and box.lobes[0].carrier) or box.time.width * box.band.width < _LEAST:
         return False
-    is_central = abs(box.bumps[0].center - signal.center) * signal.sps < 0.1
-    return box.is_carrier or (is_central and box.bumps[0].carrier > box.power / 3)
+    is_central = abs(box.lobes[0].center - signal.center) * signal.sps < 0.1
+    return box.is_carrier or (is_central and box.lobes[0].carrier > box.power / 3)
 
 
 def _fills(signal: Signal, modulation: str, box: Box) -> bool:
@@ -222,4 +222,4 @@ def _fills(signal: Signal, modulation: str, box: Box) -> bool:
         return _is_carrier(box)
     if modulation == "AM" or (modulation == "OFDM" and not box.is_union):
         return True
-    return signal.width / signal.sps > _LEAST_SHARE * box.pace
+    return signal.width / signal.sps > _LEAST_SHARE * box.keying_rate

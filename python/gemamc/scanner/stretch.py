@@ -71,10 +71,14 @@ def _waterfall(
     powers = spectrogram.powers(size)[spectrogram.frames(size, time)]
     starts = np.linspace(0, len(powers), min(len(powers), most_rows) + 1).astype(int)
     means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)[:, None]
+    band = spectrogram.band
+    if not spectrogram.is_real and band.middle:  # every row must show the same band
+        means = np.roll(means, round(band.middle * size), axis=1)
+        band = passband = band.shifted(-band.middle)
     unit = spectrogram.noise[spectrogram.noise > 0].mean()
     levels = 10 * np.log10(np.maximum(means, 1e-9) * unit).astype(np.float32)
     # Each bin lies about its frequency, so the picture begins half a bin lower.
-    bands = spectrogram.band.shifted(-0.5 / size).scaled(rate), passband.scaled(rate)
+    bands = band.shifted(-0.5 / size).scaled(rate), passband.scaled(rate)
     return WaterfallRows(time.shifted(start).scaled(1 / rate), *bands, None, levels)
 
 

@@ -58,7 +58,7 @@ class SignalTrack:
     def patience(self, stretch: int) -> float:
         """For how many samples it may be unseen and still go on."""
         is_flickering = self.snr < _FAINT and self.time.width > stretch / 2
-        return LONGEST_GAP / self.box.pace + (1.5 * stretch if is_flickering else 0)
+        return LONGEST_GAP / self.box.keying_rate + (1.5 * stretch if is_flickering else 0)
 
     def extend(self, box: Box) -> None:
         """Take the next box, which may be a piece of the signal or more than it."""
@@ -91,7 +91,7 @@ class SignalTrack:
         first = self._gathered_to if self._pieces else first
         per_sample = self.box.band.width * channel.decimation
         most = min(round(_WANTED.high / per_sample), _MOST_SAMPLES)
-        if not self.box.bumps:  # a plateau or a union: OFDM's long symbols may need this many
+        if not self.box.lobes:  # a plateau or a union: OFDM's long symbols may need this many
             most = _MOST_SAMPLES // 2
         if not self._pieces:  # the middle, as a transmitter takes time to settle
             first += max(0, stop - first - most) // 2
@@ -99,7 +99,7 @@ class SignalTrack:
         if (stop := min(stop, first + most - held)) > first:
             self._pieces.append(channeliser.cut(channel, self.box, first, stop))
             self._gathered_to, held = stop, held + stop - first
-        is_line = self.box.bumps and all(bump.is_line for bump in self.box.bumps)
+        is_line = self.box.lobes and all(lobe.is_line for lobe in self.box.lobes)
         is_whole = time.width > usable.width / 2
         if held >= min(_WANTED.low / per_sample, most) or (is_line and is_whole):
             self._complete_look()

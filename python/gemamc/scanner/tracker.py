@@ -78,7 +78,7 @@ class Tracker:
         old = min(alike, key=lambda old: not old.band.holds(track.band.middle))
         assert old.name.signal
         shift = track.box.center - old.box.center
-        is_moved = abs(shift) > old.box.pace / 16 or old.box.is_carrier
+        is_moved = abs(shift) > old.box.keying_rate / 16 or old.box.is_carrier
         center = old.name.signal.center + shift * is_moved
         return old.name._replace(signal=old.name.signal._replace(center=center))
 
@@ -109,7 +109,7 @@ class Tracker:
         if box.is_doubtful != old.is_doubtful and not 0.5 < box.band.width / old.band.width < 2:
             return False
         # A line may drift by more than its own width.
-        reach = 2 * old.bumps[0].band.width if old.bumps and old.bumps[0].is_line else 0.0
+        reach = 2 * old.lobes[0].band.width if old.lobes and old.lobes[0].is_line else 0.0
         is_near = track.band.joined(old.band).widened(reach).holds(box.band.middle)
         is_alike = 0.1 < box.power / old.power < 10
         is_piece = box.band.width < old.band.width * _ALIKE and box.power < _LOUDER * old.power
@@ -147,14 +147,14 @@ class Tracker:
         name, rate = track.name, self._rate
         # The receiver finds a centre exactly, but any part of FM or OFDM satisfies it, and so
         # does a clock line of Manchester-coded OOK.
-        has_line = track.box.bumps and track.box.bumps[0].carrier
+        has_line = track.box.lobes and track.box.lobes[0].carrier
         rough = track.box.center if has_line else track.band.middle
         is_exact = name.is_named and name.modulation not in ("FM", "OFDM")
         is_exact &= not (has_line and name.modulation == "OOK")
         center = name.signal.center if is_exact and name.signal else rough
         is_bare = name.modulation == "CW" and track.box.is_carrier
         width = (
-            min(track.band.width, 2 * track.box.bumps[0].top.width) if is_bare else track.band.width
+            min(track.band.width, 2 * track.box.lobes[0].top.width) if is_bare else track.band.width
         )
         if name.modulation == "OOK" and name.symbol_rate:  # its sidelobes show only at times
             width = min(width, 2 * name.symbol_rate)
@@ -191,7 +191,7 @@ def _is_real(track: SignalTrack) -> bool:
 
 
 def _is_within(one: SignalTrack, other: SignalTrack, factor: float) -> bool:
-    return 1 / factor < one.box.pace / other.box.pace < factor
+    return 1 / factor < one.box.keying_rate / other.box.keying_rate < factor
 
 
 def _lasts_alike(one: SignalTrack, other: SignalTrack) -> bool:

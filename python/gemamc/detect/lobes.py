@@ -1,8 +1,8 @@
-"""Cuts a mean spectrum into bumps, at the valleys that chance does not explain."""
+"""Cuts a mean spectrum into lobes, at the valleys that chance does not explain."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,13 @@ from scipy import ndimage
 
 from .floor import MOST_GAIN, Floor
 from .spectrogram import Powers, Range, Spectrogram
-from .statistics import chance_factor, independent, median, parts_of, typical
+from .statistics import chance_factor, independent, median, parts_of, runs, typical
 
 DETECTION = 6.5  # deviations, which noise passes once in 2.5e10 tries
 _SPLITTING = 3.5  # deviations, for a valley and for the peaks on both sides at once
 _CONSISTENT = 2.5  # deviations within which a wider mean must agree with the narrower ones
 _SMOOTH_ENOUGH = 400  # independent values per sensor: 0.2 dB
-_EDGE = 0.45  # of the faintest signal: where a bump ends
+_EDGE = 0.45  # of the faintest signal: where a lobe ends
 _VALLEY = 0.5  # of the lower peak's power
 _LINE = 9  # bins; beyond them, the window has brought a carrier down by 48 dB
 _NOTCH = 0.1  # of the narrower side's width; touching neighbours leave their roll-off, 0.2 or more
@@ -25,7 +25,7 @@ _CARRIER, _BARE = 0.3, 0.8  # of the power; keying leaves half of it in the carr
 _MEDIAN_EFFICIENCY = 0.7  # of five values, against their mean
 
 
-class Bump(NamedTuple):
+class Lobe(NamedTuple):
     band: Range
     """Holds 99% of its power, leaving out any line on top."""
     base: Range
@@ -40,6 +40,10 @@ class Bump(NamedTuple):
     """No wider than a carrier would be at this resolution."""
     carrier: float
     """The power of a line that holds much of it, and is then its `center`; or 0."""
+
+    def shifted(self, offset: float) -> Lobe:
+        band, base, top = (one.shifted(offset) for one in (self.band, self.base, self.top))
+        return self._replace(band=band, base=base, top=top, center=self.center + offset)
 
 
 class _Smoothed(NamedTuple):
@@ -61,6 +65,7 @@ class Spectrum:
         self.time, self.size = time, spectrogram.size_for_time(time.width)
         powers = spectrogram.powers(self.size)[spectrogram.frames(self.size, time)]
         sensors, parts = len(spectrogram.samples), parts_of(powers)
+        self._means = np.array([part.mean(axis=0) for part in parts])
         self.level = typical(parts, sensors) + 1e-30
         self._frames = len(powers) * sensors * (_MEDIAN_EFFICIENCY if len(parts) > 1 else 1)
         # Speech or slow keying fills a bin only now and then, and its mean is that much less sure.
@@ -80,8 +85,13 @@ class Spectrum:
     def noise(self, band: Range) -> float:
         return float(self._floor[self._spectrogram.bins(self.size, band)].mean())
 
-    def bumps(self, near: Range) -> list[Bump]:
-        """In order of frequency. Only those within `near`, and the tallest."""
+    def lasts(self, band: Range) -> bool:
+        """Whether the band is in use in every part of the time."""
+        means = self._means[:, self._spectrogram.bins(self.size, band)].mean(axis=1)
+        return bool(means.min() - self.noise(band) > self.excess(band) / 8)
+
+    def lobes(self, most: int) -> list[Lobe]:
+        """The strongest, up to `most` broad ones and as many lines."""
         floor, raw = self._floor, self.level
         whole = self._smoothed(raw)
         lowest = ndimage.grey_opening(whole.level / floor, _LINE, mode="nearest") * floor
@@ -92,21 +102,19 @@ class Spectrum:
         )
         on_line = ndimage.maximum_filter1d(is_line, _LINE)
         broad = self._smoothed(np.where(on_line, lowest, raw)) if is_line.any() else whole
-        wanted = self._spectrogram.bins(self.size, near)
-        tallest = int((whole.level - floor).argmax())
+        total = np.concatenate([[0], np.cumsum(raw - floor)])
 
-        def is_wanted(first: int, stop: int) -> bool:
-            return (first < wanted.stop and stop > wanted.start) or first <= tallest < stop
+        def strongest(places: Iterable[Sequence[int]]) -> list[Sequence[int]]:
+            return sorted(places, key=lambda place: total[place[0]] - total[place[1]])[:most]
 
-        bumps = [
-            self._measured(broad.level, *base)
-            for base in self._bases(broad, whole.level)
-            if is_wanted(*base)
-        ]
-        places = runs(ndimage.maximum_filter1d(is_line, 3)).tolist()
-        lines = [self._line(*place) for place in places if is_wanted(*place)]
-        apart = [line for line in lines if not any(b.band.holds(line.center) for b in bumps)]
-        return sorted(bumps + apart, key=lambda bump: bump.center)
+        bases = strongest(self._bases(broad, whole.level))
+        lobes = [self._measured(broad.level, *base) for base in bases]
+        is_apart = ndimage.maximum_filter1d(is_line, 3)
+        is_held = np.zeros(len(raw), bool)
+        for lobe in lobes:
+            is_held[self._spectrogram.bins(self.size, lobe.band)] = True
+        places = (p for p in runs(is_apart).tolist() if not is_held[(p[0] + p[1]) // 2])
+        return lobes + [self._line(*place) for place in strongest(places)]
 
     def _gain(self, floor: Floor) -> float:
         """By how much the whole floor is higher than in quiet moments, as an AGC makes it."""
@@ -142,51 +150,54 @@ class Spectrum:
         above = level / chance_factor(count, -1.5) > (1 + _EDGE * faintest) * floor
         edges = runs(above)
         sure_before = np.concatenate([[0], np.cumsum(is_sure)])
+        worth = np.maximum(count / self._unsteadiness, 1)
+        least = level / chance_factor(worth, _SPLITTING) - floor
+        most = level / chance_factor(worth, -_SPLITTING) - floor
+        nearby = ndimage.maximum_filter1d(with_lines, 5)
         for first, stop in edges[sure_before[edges[:, 1]] > sure_before[edges[:, 0]]].tolist():
             part = slice(first, stop)
-            worth = np.maximum(count[part] / self._unsteadiness[part], 1)
-            least = level[part] / chance_factor(worth, _SPLITTING) - floor[part]
-            most = level[part] / chance_factor(worth, -_SPLITTING) - floor[part]
-            nearby = ndimage.maximum_filter1d(with_lines[part], 5)
             valleys = [
                 cut  # where a line was taken out, there is no valley
-                for cut in _valleys(least, most)
-                if nearby[cut] < with_lines[part].max() / 2
+                for cut in _valleys(least[part], most[part])
+                if nearby[first + cut] < with_lines[part].max() / 2
             ]
             cuts = [0, *valleys, stop - first]
             cuts = _without_notches(level[part] - floor[part], cuts)
             yield from ((first + a, first + b) for a, b in zip(cuts, cuts[1:], strict=False))
 
-    def _measured(self, broad: Powers, first: int, stop: int) -> Bump:
+    def _measured(self, broad: Powers, first: int, stop: int) -> Lobe:
         raw = np.maximum(self.level[first:stop] - self._floor[first:stop], 1e-30)
         excess = np.maximum(broad[first:stop] - self._floor[first:stop], 1e-30)
         low, high = _held(excess)
-        if high - low <= 3 * _LINE and raw.sum() > 2 * excess.sum():  # only a line's own leakage
+        is_leakage = high - low <= 3 * _LINE and raw.sum() > 2 * excess.sum()
+        if is_leakage or (raw.sum() > 4 * excess.sum() and np.ptp(_held(raw)) > _LINE):
             excess = raw
-        else:  # a line beyond the band is a bump of its own
+        else:  # a line beyond the band is a lobe of its own
             raw[:low], raw[high:] = np.minimum(raw, excess)[:low], np.minimum(raw, excess)[high:]
-        bump, peak = self._bump(excess, first, float(raw.sum())), first + int(raw.argmax())
+        lobe, peak = self._lobe(excess, first, float(raw.sum())), first + int(raw.argmax())
+        if lobe.is_line or 5 * raw.max() < _CARRIER * raw.sum():
+            return lobe
         line = self._line(max(first, peak - 2), min(stop, peak + 3))
-        rest = (bump.power - line.power) / bump.band.width
+        rest = (lobe.power - line.power) / lobe.band.width
         beside = np.where(np.abs(np.arange(first, stop) - peak) > _LINE // 2, raw, 0)
         is_alone = line.level > 8 * rest and raw.max() > 4 * beside.max()  # FSK has several
-        if bump.is_line or line.power < _CARRIER * bump.power or not is_alone:
-            return bump
-        top = line.top if line.power > _BARE * bump.power else bump.top
-        return bump._replace(center=line.center, carrier=line.power, top=top)
+        if line.power < _CARRIER * lobe.power or not is_alone:
+            return lobe
+        top = line.top if line.power > _BARE * lobe.power else lobe.top
+        return lobe._replace(center=line.center, carrier=line.power, top=top)
 
-    def _line(self, first: int, stop: int) -> Bump:
+    def _line(self, first: int, stop: int) -> Lobe:
         excess = np.maximum(self.level[first:stop] - self._floor[first:stop], 1e-30)
-        return self._bump(excess, first, float(excess.sum()))
+        return self._lobe(excess, first, float(excess.sum()))
 
-    def _bump(self, excess: Powers, first: int, power: float) -> Bump:
+    def _lobe(self, excess: Powers, first: int, power: float) -> Lobe:
         def band(low: float, high: float) -> Range:
             return self._spectrogram.band_of(self.size, first + low, first + high)
 
         (low, high), level = _held(excess), _level(excess)
         top = np.flatnonzero(excess > level / 4)
-        middle = float(np.average(np.arange(low, high), weights=excess[low:high]))
-        return Bump(
+        middle = float(np.arange(low, high) @ excess[low:high] / excess[low:high].sum())
+        return Lobe(
             band(low, high),
             band(0, len(excess)),
             band(top[0], top[-1] + 1),
@@ -196,11 +207,6 @@ class Spectrum:
             is_line=high - low <= 5,
             carrier=power / self.size if high - low <= 5 else 0.0,
         )
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """The first index and the end of each run of True, shape (runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _level(excess: Powers) -> float:
