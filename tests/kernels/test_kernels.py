@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 
 from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import NAMES
-from gemamc.kernels import combining, estep, filtering, gem, measure, spectrum
+from gemamc.kernels import combining, estep, filtering, gem, spectrum
+from gemamc.kernels.symbols import decode
 from gemamc.models.linear import flat
 from gemamc.models.linear.carrier import belief_of
 from gemamc.models.linear.memory import Carrier
@@ -77,15 +78,13 @@ def test_one_gem_iteration(name, sps):
 def test_map_symbols():
     model, problem, equations, gains, delays = posed("32QAM", snr_db=8)
     z, _ = filtering.combine(problem.bank, problem.cover, gains, delays, problem.noise, np.zeros(1))
-    symbols, _, uses, *_, lines = measure.decode(z[0], COUNT, model.alphabets[0].points, 1.0, 3, 4)
+    points = model.alphabets[0].points
+    symbols, indices, soft, across = decode(z[0], COUNT, points, 1.0)
     expected = equations.points[equations.posterior(gains, delays).argmax(axis=1)]
     np.testing.assert_allclose(symbols, expected, atol=1e-6)
-    counts = np.sort([np.sum(np.abs(symbols - point) < 1e-5) for point in equations.points])
-    assert uses == (np.count_nonzero(counts), counts[:16].sum())
-    swing = np.sum(symbols[::2] ** 2) - np.sum(symbols[1::2] ** 2)
-    assert lines == pytest.approx(
-        [swing, *(np.sum(symbols[k::4] ** 4) for k in range(4))], abs=1e-3
-    )
+    np.testing.assert_array_equal(np.array([1, 1j]) @ points[:, indices], symbols)
+    errors = (soft * symbols.conj()).imag ** 2 / np.abs(symbols) ** 2
+    assert across == pytest.approx(np.minimum(errors, 1).mean(), rel=1e-4)
 
 
 @settings(max_examples=150)

@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from gemamc import Classifier, simulate
+from gemamc import Classifier, constellation, simulate
 from gemamc.constellations import DEFAULT_CANDIDATES
-from gemamc.models.linear import declining
+from gemamc.models.linear import unnamed
+from gemamc.models.linear.family import LinearFamily
+from gemamc.models.observation import observe
 
 MODES = {"paper": Classifier(noise_power=1, max_cfo=0, max_lag=1), "default": Classifier()}
 every_mode = pytest.mark.parametrize("classifier", MODES.values(), ids=MODES)
@@ -65,9 +67,10 @@ def test_real_valued_noise_is_not_bpsk():
         assert MODES["default"].classify(noise).modulation in ("none", "unknown")
 
 
-def test_real_valued_bpsk_is_bpsk():
+@pytest.mark.parametrize("deviation", [0.1, 0.35])
+def test_real_valued_bpsk_is_bpsk(deviation):
     rng = np.random.default_rng(0)
-    symbols = rng.choice([-1.0, 1.0], 256) + rng.normal(0, 0.1, 256)
+    symbols = rng.choice([-1.0, 1.0], 256) + rng.normal(0, deviation, 256)
     assert Classifier(sps=1).classify(symbols).modulation == "BPSK"
 
 
@@ -87,26 +90,84 @@ def clear(name, snr_db, **more):
 
 
 def cut_short(x):
-    return np.concatenate([x[:750], noise_like(x[750:])])
+    return np.concatenate([x[:650], noise_like(x[650:])])
+
+
+def test_a_window_that_a_weak_burst_leaves_early_is_unknown():
+    assert Classifier(4, "all").classify(cut_short(clear("QPSK", 10))).modulation == "unknown"
+
+
+def assessed(samples, **keywords):
+    settings = Classifier(**keywords).settings
+    return LinearFamily(settings).assess(observe(samples, settings), None)
+
+
+def drawn(points, odds):
+    symbols = np.random.default_rng(0).choice(points, 256, p=odds)
+    return symbols + 0.05 * noise_like(symbols)
+
+
+EIGHT = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
 @pytest.mark.parametrize(
-    ("rule", "sps", "samples"),
+    ("reason", "samples", "keywords"),
     [
-        (declining._idle_points, 4, clear("8QAM-star", 25)),
-        (declining._alternating, 1, clear("pi/4-DQPSK", 20, sps=1)),
-        (declining._excess_scatter, 4, clear("256QAM", 28)),
-        (declining._interrupted, 4, cut_short(clear("QPSK", 12))),
+        ("GAUSSIAN", clear("OFDM", 15), {}),
+        ("CORRELATED", clear("QPSK", 12, sps=12), {}),
+        ("POWER_STEP", cut_short(clear("QPSK", 10)), {}),
+        ("REAL", clear("8PAM", 12), {}),
+        ("RING", clear("FM", 10), {}),
+        ("RING", clear("32PSK", 30), {}),
+        ("SUBSET", clear("8QAM-star", 25), {}),
+        ("SUBSET", clear("8QAM", 25, preamble=0.5), {"candidates": "16QAM"}),
+        ("PERIODIC", clear("pi/4-DQPSK", 20, sps=1), {"sps": 1}),
+        ("SCATTER", clear("256QAM", 28), {}),
+        ("MIDWAY", drawn(EIGHT, [0.243, 0.007] * 4), {"sps": 1, "candidates": "QPSK"}),
     ],
-    ids=["idle points", "alternation", "scatter", "interruption"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_no_rival_replaces_this_rule(rule, sps, samples, monkeypatch):
-    classifier = Classifier(sps, "all" if sps > 1 else "linear,OQPSK,MSK,2FSK,OOK,AM,FM,OFDM")
-    assert classifier.classify(samples).modulation == "unknown"
-    for table in ("_ALWAYS", "_WHEN_IN_DOUBT"):
-        rest = {test: why for test, why in getattr(declining, table).items() if test is not rule}
-        monkeypatch.setattr(declining, table, rest)
-    assert classifier.classify(samples).modulation in DEFAULT_CANDIDATES
+def test_each_unnamed_hypothesis_wins_on_its_own_signal(reason, samples, keywords):
+    found = assessed(samples, **keywords)
+    assert found.objection == getattr(unnamed, reason)
+    assert found.unnamed > max(found.scores.values())
+
+
+def test_fm_by_a_tone_is_no_psk_though_its_phases_recur():
+    times = np.arange(1056) / 4
+    fm = np.exp(1j * 2.5 * np.sin(2 * np.pi * times / 16))
+    assert assessed(10 * fm + noise_like(fm)).objection == unnamed.RING
+
+
+def test_a_faint_carrier_is_not_bpsk_with_uneven_data():
+    for snr_db in (0, 2, 4):
+        assert assessed(clear("CW", snr_db)).objection
+
+
+def test_noise_gains_nothing_from_the_outer_points_that_it_favours():
+    noise = noise_like(np.zeros(4096))
+    assert assessed(noise, sps=1, candidates="64QAM").objection == unnamed.GAUSSIAN
+
+
+@pytest.mark.parametrize("snr_db", [0, 8, 25])
+@pytest.mark.parametrize("name", ["BPSK", "16PSK", "64QAM", "256QAM", "OFDM", "tone"])
+def test_there_is_an_objection_exactly_if_an_unnamed_hypothesis_leads(name, snr_db):
+    found = assessed(clear(name, snr_db))
+    assert np.isfinite(found.unnamed)
+    assert bool(found.objection) == (found.unnamed > max(found.scores.values()))
+
+
+@pytest.mark.parametrize("data", [{"preamble": 0.5}, {"symbol_skew": 0.9}], ids=str)
+@pytest.mark.parametrize("name", ["BPSK", "QPSK", "8PSK"])
+def test_unscrambled_data_keep_their_name(name, data):
+    assert MODES["default"].classify(clear(name, 20, **data)).modulation == name
+
+
+def test_clear_points_keep_their_name_through_distortion():
+    """A transmitter's own noise, 14 dB down, is far above the receiver's."""
+    sent = np.random.default_rng(0).choice(constellation("QPSK"), 256)
+    classifier = Classifier(sps=1, noise_power=1e-4)
+    assert classifier.classify(sent + 0.2 * noise_like(sent)).modulation == "QPSK"
 
 
 FAULTS = {

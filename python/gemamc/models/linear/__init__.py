@@ -5,8 +5,9 @@ cleaning, spectrum                 impulses and clipping; the noise floor and th
 matched_filter, grouping, align    the sensors filtered, matched with each other, and timed
 joint                              the matching of faint sensors
 combining                          flat channels: their sum, and each sensor's M-step
-scoring, carrier, race, climbing   the candidates, on that one stream
-echoes, equaliser, responses       channels that are not flat
+scoring, carrier                   the priors of that one stream
+candidates, ascent, harmonics      the candidates, fitted to it
+multipath, equaliser, responses    channels that are not flat
 memory, history, resuming          what a stream's earlier windows add
-declining, overlap                 whether to name it
+decoded, unnamed, overlap, denser  the hypotheses that make it `unknown`
 """

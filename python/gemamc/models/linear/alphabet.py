@@ -21,11 +21,11 @@ class Alphabet:
     rows: int
     """The grid's height if the points are a full grid, which splits into two PAM sets; else 0."""
     symmetry: int
-    """The largest m for which a turn of 2 pi / m maps the points onto themselves."""
+    """The largest m for which a rotation by 2 pi / m maps the points onto themselves."""
     spacing: float
     """The typical distance from a point to its nearest neighbour."""
     turn: float
-    """Cycles by which the points turn from each symbol to the next, as in pi/4-DQPSK."""
+    """Cycles by which the points rotate from each symbol to the next, as in pi/4-DQPSK."""
 
     @classmethod
     def of(cls, points: Points, turn: float = 0.0) -> Alphabet:
@@ -63,7 +63,7 @@ def _symmetry(points: Points) -> int:
     on_outer_ring = int(np.sum(np.abs(points) > np.abs(points).max() - _SAME))
     for order in range(on_outer_ring, 1, -1):
         if on_outer_ring % order == 0:
-            turned = points * np.exp(2j * np.pi / order)
-            if np.abs(turned[:, None] - points).min(axis=1).max() < _SAME:
+            rotated = points * np.exp(2j * np.pi / order)
+            if np.abs(rotated[:, None] - points).min(axis=1).max() < _SAME:
                 return order
     return 1

@@ -28,7 +28,7 @@ class Refinement(NamedTuple):
     """The nats by which `channel` fits the same soft symbols better."""
     disagreement: float
     """The combined symbols' noise, judged by how the sensors differ; 0 with only one."""
-    echo_evidence: float
+    isi_evidence: float
     """The nats that neighbouring symbols would gain by predicting the symbols or their errors."""
 
 
@@ -68,7 +68,7 @@ def refine(
 ) -> Refinement:
     """Update each sensor's delay, phase, gain, carrier offset, DC and noise.
 
-    The constellation of `fit` turns by `turn` cycles per symbol.
+    The constellation of `fit` rotates by `turn` cycles per symbol.
     """
     bank, cover, floors, fit = borrowed((bank, cover, floors, fit))
     traits, count, state = scene.traits, scene.layout.length, fit.state
@@ -83,11 +83,11 @@ def refine(
         (curvature, most_spin, _DC_EVIDENCE, _NOISE_DEPARTURE),
     )  # fmt: skip
     noise = steps[2]
-    gained, disagreement, leak, memory, echoes = recombine(
+    gained, disagreement, leak, memory, isi = recombine(
         outputs, cover, fit.work, gains, noise, _DC_EVIDENCE if traits.free_carrier else 1e30
     )
-    # Errors far below the points' spacing do no harm, unless the points are echoes themselves.
-    echoes = max(memory, echoes if state.noise > HARMLESS * state.gain**2 else 0.0)
+    # Errors far below the points' spacing do no harm, unless multipath made the points.
+    isi = max(memory, isi if state.noise > HARMLESS * state.gain**2 else 0.0)
     cfos = advance(gains, delays, channel.cfos, steps, state.phase, state.cfo - turn)
     better = ChannelEstimate(channel.members, gains, delays, noise, cfos, state.clock, leak)
-    return Refinement(better, dc, gained, disagreement, echoes)
+    return Refinement(better, dc, gained, disagreement, isi)

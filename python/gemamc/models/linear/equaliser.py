@@ -1,4 +1,4 @@
-"""One filter over space and time, which undoes echoes and nulls an interferer.
+"""One filter over space and time, which undoes multipath and nulls an interferer.
 
 Stack all sensors' outputs around symbol n, at two per symbol, into x_n = h I_n + v_n. The vector
 h holds each sensor's channel filter, and v_n, of covariance C, the noise, the interferer and the

@@ -11,18 +11,19 @@ from ...paper import algorithms
 from ...settings import Settings
 from ..family import Assessment
 from ..observation import Observation
-from .declining import Symptoms, is_present, misfit
-from .denser import CloserLook
+from .decoded import decoded
+from .denser import DenserQam
 from .fitting import fit_window
-from .history import History, Patience
+from .history import Backoff, History
 from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
+from .unnamed import best_unnamed, is_present
 
 _NOTABLE_SLIP = 0.25  # symbols over the window; less may be chance
 _OVERRULING_SNR_DB = 9.0  # below it, a faint copy of the same odd signal could pass for PSK
 
 
-class _Recall(NamedTuple):
+class _Memory(NamedTuple):
     """What a window hands to the next."""
 
     channels: Callable[[], ChannelMemory]  # put together only if a later window asks
@@ -30,10 +31,10 @@ class _Recall(NamedTuple):
     """`Observation.sensors`, to whose rows they refer."""
     history: History
     was_present: bool
-    closer_patience: Patience
+    denser_backoff: Backoff
 
 
-_NO_RECALL = _Recall(lambda: NOTHING, [], History(), False, Patience())
+_NO_MEMORY = _Memory(lambda: NOTHING, [], History(), False, Backoff())
 
 
 class LinearFamily:
@@ -41,9 +42,9 @@ class LinearFamily:
 
     def __init__(self, settings: Settings) -> None:
         self._model = Model(settings)
-        self._closer = CloserLook(self._model)
+        self._denser = DenserQam(self._model)
 
-    def assess(self, window: Observation, memory: _Recall | None, proven: str = "") -> Assessment:
+    def assess(self, window: Observation, memory: _Memory | None, proven: str = "") -> Assessment:
         """`proven` is a name that has just won in several windows of the stream."""
         first = self._assess(window, memory, proven)
         # A loud sensor that agrees with no other, and makes no sense, must not silence them.
@@ -54,25 +55,25 @@ class LinearFamily:
                 return second
         return first
 
-    def _assess(self, window: Observation, memory: _Recall | None, proven: str = "") -> Assessment:
+    def _assess(self, window: Observation, memory: _Memory | None, proven: str = "") -> Assessment:
         model, sensors = self._model, window.sensors.tolist()
-        before = memory or _NO_RECALL
-        known = before if before.sensors == sensors else _NO_RECALL
+        before = memory or _NO_MEMORY
+        known = before if before.sensors == sensors else _NO_MEMORY
         fit, channels, history = fit_window(model, window, known.channels(), known.history)
-        is_there, closer_patience, found = is_present(fit), before.closer_patience, None
+        is_there, backoff = is_present(fit), before.denser_backoff
         if model.settings.init == "sa_paper":
             fit = algorithms.fit_paper(model, window, fit)
-        symptoms = Symptoms(model, window, fit, model.names[fit.best] == proven)
-        objection = misfit(symptoms)
-        if is_there and not objection and self._closer.is_worthwhile(fit):
-            if not closer_patience.wait:
-                found = self._closer.finding(window, fit, known.history.filter)
-            closer_patience = closer_patience.after(bool(found))
-        if found:
-            (fit, objection), symptoms = found, Symptoms(model, window, found.fit)
+        seen, is_proven = decoded(model, window, fit), model.names[fit.best] == proven
+        unnamed, objection = best_unnamed(seen, model.settings.rolloff, not is_proven)
+        if is_there and not objection and self._denser.is_worthwhile(fit):
+            other = None
+            if not backoff.wait:
+                fit, other = self._denser.refitted(window, fit, known.history.filter)
+            backoff = backoff.after(bool(other) or fit is not seen.fit)
+            seen, (unnamed, objection) = decoded(model, window, fit), other or (unnamed, None)
         # A gap between bursts changes no channel; but a signal may be too faint to show at first.
         if is_there or not before.was_present:
-            memory = _Recall(channels, sensors, history, is_there, closer_patience)
+            memory = _Memory(channels, sensors, history, is_there, backoff)
         slip = abs(fit.channel.clock) * window.num_symbols
         clock = {"clock_error": fit.channel.clock} if slip > _NOTABLE_SLIP else {}
         return Assessment(
@@ -82,11 +83,12 @@ class LinearFamily:
             objection=objection,
             snr_db=decibels(fit.snr),
             sensors=self._sensor_estimates(window, fit),
-            symbols=symptoms.symbols,
-            combined=symptoms.combined,
+            symbols=seen.symbols,
+            combined=seen.soft,
             parameters=fit.parameters | clock,
             memory=memory,
-            is_steady=symptoms.is_steady,
+            is_steady=seen.is_steady,
+            unnamed=unnamed,
         )
 
     def _sensor_estimates(self, window: Observation, fit: Fit) -> dict[int, SensorEstimate]:

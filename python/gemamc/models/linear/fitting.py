@@ -10,24 +10,25 @@ from ...kernels.jit import Array
 from ...kernels.lanes import WIDTH
 from ...kernels.samples import levels
 from ..observation import Observation, observe
+from .candidates import POOR_FIT
 from .cleaning import CLIPPED, IMPULSE, declipped, without_impulses
 from .combining import HARMLESS
-from .declining import Symptoms, is_present, misfit
-from .echoes import CLEAR, EchoFit, fit_echoes
-from .flat import ECHO_EVIDENCE, LEAST_SYMBOLS, WORTH_A_PASS, FlatFit, fit_flat
+from .decoded import decoded
+from .flat import ISI_EVIDENCE, LEAST_SYMBOLS, WORTH_A_PASS, FlatFit, fit_flat
 from .history import History, last_part, wanted_symbols
 from .memory import NOTHING, ChannelMemory
 from .model import Fit, Model
+from .multipath import CLEAR, MultipathFit, fit_multipath
 from .plan import KNOWN_NOISE
-from .race import POOR_FIT
 from .resuming import resume
 from .rounds import INTERFERED, reach_for
 from .scoring import describe, scores_of
+from .unnamed import best_unnamed, is_present
 
 _LIKELY_DC, _SURE_DC = 2.5, 14.0  # times the power that a mean has by chance
 _CLEAN = 1.3  # times the noise
 _MISFIT_BIAS = 0.04  # nats per symbol; it is what separates dense QAM from its neighbours
-_ECHO_SHARE = 0.02  # nats per symbol, beyond chance: less is not worth an equaliser
+_ISI_SHARE = 0.02  # nats per symbol, beyond chance: less is not worth an equaliser
 
 
 def fit_window(
@@ -39,29 +40,36 @@ def fit_window(
 ) -> tuple[Fit, Callable[[], ChannelMemory], History]:
     """The best fit; and for the next window, a way to its `memory`, and its `history`.
 
-    A `suspect` window is equalised even if the flat fit shows no sign of echoes.
+    A `suspect` window is equalised even if the flat fit shows no sign of multipath.
     """
-    flat, (known, patience) = _fit_cleaned(model, window, memory), history
+    flat, (known, backoff) = _fit_cleaned(model, window, memory), history
     fit, found = flat.fit, known and resume(flat, known)
     if found or _is_unexplained(flat, suspect):
-        fit = _with(flat, found := found or fit_echoes(flat))
-        is_blurred = model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise
-        if window.extend and is_blurred and not (found and _is_long(found)):
-            helped = _with(flat, longer := None if patience.wait else _with_history(flat))
+        fit = _with(flat, found := found or fit_multipath(flat))
+        if window.extend and is_blurred(model, fit) and not (found and _is_long(found)):
+            helped = _with(flat, longer := None if backoff.wait else _with_history(flat))
             has_helped = helped.structure > max(fit.structure, flat.fit.structure, 0.0)
             fit, found = (helped, longer) if has_helped else (fit, found)
-            patience = patience.after(has_helped)
+            backoff = backoff.after(has_helped)
 
     def remembered() -> ChannelMemory:
         if found and found.channel.members[0] == flat.fit.channel.members[0]:
             return flat.remembered(fit.channel, found.scores.offsets)
-        return flat.remembered(flat.fit.channel, scores_of(flat.raced).offsets)
+        return flat.remembered(flat.fit.channel, scores_of(flat.fits).offsets)
 
     known = found.filter if found and found.is_explained else None
-    return _tempered(fit, flat), remembered, History(known, patience)
+    return _tempered(fit, flat), remembered, History(known, backoff)
 
 
-def _is_long(found: EchoFit) -> bool:
+def is_blurred(model: Model, fit: Fit) -> bool:
+    return model.alphabets[fit.best].spacing ** 2 < 2 * CLEAR * fit.noise
+
+
+def is_unknown(model: Model, window: Observation, fit: Fit) -> bool:
+    return bool(best_unnamed(decoded(model, window, fit), model.settings.rolloff)[1])
+
+
+def _is_long(found: MultipathFit) -> bool:
     """Whether its filter is about as long as earlier windows could make it."""
     sensors = len(found.channel.members)
     return found.filter.reach >= reach_for(wanted_symbols(sensors), sensors) - 1
@@ -94,7 +102,7 @@ def _with_or_without_dc(fitted: Callable[[float], FlatFit], excess: Array) -> Fl
         is_clean = fit.noise_doubt < KNOWN_NOISE and fit.noise < _CLEAN * fit.most_noise
         if is_clean and not removed:
             return flat
-        is_named = is_present(fit) and not misfit(Symptoms(flat.model, flat.window, fit))
+        is_named = is_present(fit) and not is_unknown(flat.model, flat.window, fit)
         tried.append((is_named, fit.structure, flat))
         if not is_present(fit) or (is_named and is_clean):
             break
@@ -102,22 +110,21 @@ def _with_or_without_dc(fitted: Callable[[float], FlatFit], excess: Array) -> Fl
 
 
 def _is_unexplained(flat: FlatFit, suspect: bool) -> bool:
-    """Whether the flat fit leaves signs of echoes or of an interferer."""
+    """Whether the flat fit leaves signs of multipath or of an interferer."""
     fit = flat.fit
     if not fit.midway_kurtosis or flat.length < LEAST_SYMBOLS or not is_present(fit):
         return False
-    if (
-        flat.is_steady
-    ):  # a tone or FM may hide the emitter, if the sensors differ beyond their noise
+    # A tone or FM may hide the emitter, if the sensors differ beyond their noise.
+    if flat.is_steady:
         return flat.trusted and not fit.noise_doubt and fit.most_noise > INTERFERED**2 * flat.floor
-    if suspect or flat.echo_evidence > ECHO_EVIDENCE + _ECHO_SHARE * flat.length:
+    if suspect or flat.isi_evidence > ISI_EVIDENCE + _ISI_SHARE * flat.length:
         return True
     if not flat.trusted:
         return fit.structure < WORTH_A_PASS
     return flat.scatter > INTERFERED * flat.floor + HARMLESS
 
 
-def _with_history(own: FlatFit) -> EchoFit | None:
+def _with_history(own: FlatFit) -> MultipathFit | None:
     model, window = own.model, own.window
     missing = wanted_symbols(len(own.fit.channel.members)) - window.num_symbols
     if window.extend is None or missing < window.num_symbols / 2:
@@ -126,7 +133,7 @@ def _with_history(own: FlatFit) -> EchoFit | None:
     if longer.num_symbols < 1.5 * window.num_symbols or not longer.rms.all():
         return None
     flat = _fit_cleaned(model, longer, NOTHING)
-    whole = fit_echoes(flat)
+    whole = fit_multipath(flat)
     return whole and last_part(whole, flat, own)
 
 
@@ -145,7 +152,7 @@ def _tempered(fit: Fit, flat: FlatFit) -> Fit:
     return fit._replace(scores=scores)
 
 
-def _with(flat: FlatFit, found: EchoFit | None) -> Fit:
+def _with(flat: FlatFit, found: MultipathFit | None) -> Fit:
     if found is None:
         return flat.fit
     stream, scores, channel, parameters, most_noise, _ = found

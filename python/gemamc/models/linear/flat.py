@@ -14,20 +14,20 @@ from ...kernels.jit import Array, borrowed, kernel
 from ...kernels.spectrum import periodograms
 from ..observation import Observation
 from .align import FLOOR_RIPPLE, Spectrum, align
+from .ascent import ROTATION
+from .candidates import CandidateFits, fit_candidates
 from .channel import ChannelEstimate
-from .climbing import TURN
 from .combining import combine, refine
 from .grouping import filter_sensor
 from .memory import Carrier, ChannelMemory, remember
 from .model import Fit, Model
 from .plan import Layout, Scene, Traits
-from .race import Raced, race
 from .scoring import describe, prior_of, scores_of
 from .spectrum import NoiseFloors, View
 
 LEAST_SYMBOLS = 24  # for an equaliser
 WORTH_A_PASS = 8.0  # nats, beyond the two that each further sensor's unknowns gain by chance
-ECHO_EVIDENCE = 48.0  # nats from 8 lags, each counted twice; chance passes it once in 10,000
+ISI_EVIDENCE = 48.0  # nats from 8 lags, each counted twice; chance passes it once in 10,000
 _STEADY_ENVELOPE = 1.2  # midway kurtosis; PSK has 1.5, and an equaliser would make MSK into it
 _MOST_PASSES = 3
 _NOT_GIVEN = np.zeros(0)
@@ -39,7 +39,7 @@ class FlatFit(NamedTuple):
     fit: Fit
     model: Model
     window: Observation
-    raced: Raced
+    fits: CandidateFits
     dc: Array
     floors: NoiseFloors
     links: Array
@@ -54,7 +54,7 @@ class FlatFit(NamedTuple):
     floor: float
     """and as the floors give it, if they are `trusted`."""
     trusted: bool
-    echo_evidence: float
+    isi_evidence: float
 
     @property
     def is_steady(self) -> bool:
@@ -88,13 +88,13 @@ def fit_flat(
     limit: float,
 ) -> FlatFit:
     """The sensors' `means` are taken as DC where their `excess` is above the `limit`."""
-    raced, channel, heard, description, making = _fit_flat(
+    fits, channel, heard, description, making = _fit_flat(
         window.samples, _NOT_GIVEN if window.noise is None else window.noise, window.rms, means,
         excess, limit, *memory, *model.constants(window.length, len(means)),
     )  # fmt: skip
-    scores, parameters = raced[0].tolist(), {"delay_spread": 0.0}
-    fit = Fit(scores, raced[1], ChannelEstimate(*channel), heard, parameters, *description)
-    return FlatFit(fit, model, window, raced, *making)
+    scores, parameters = fits[0].tolist(), {"delay_spread": 0.0}
+    fit = Fit(scores, fits[1], ChannelEstimate(*channel), heard, parameters, *description)
+    return FlatFit(fit, model, window, fits, *making)
 
 
 @kernel
@@ -121,31 +121,33 @@ def _fit_flat(
     for place, row in enumerate(members):
         for field in range(3):
             floors[field, place] = aligned.floors[field, row]
-    for turn in range(_MOST_PASSES):
+    for attempt in range(_MOST_PASSES):
         stream, held = combine(scene, bank, channel, floors, aligned.carrier)
-        raced = race(
+        fits = fit_candidates(
             stream.bank, stream.profile, count, points, shapes, radial, orders, strengths, terms,
             prior_of(traits, stream, 0.0)[:], stream.belief.shape, stream.belief.cells,
             stream.belief.seen, hops, traits.tolerance, traits.max_iterations,
         )  # fmt: skip
-        scores = scores_of(raced)
-        better = refine(scene, bank, held, channel, floors, scores.fit, shapes[scores.best, TURN])
+        scores = scores_of(fits)
+        better = refine(
+            scene, bank, held, channel, floors, scores.fit, shapes[scores.best, ROTATION]
+        )
         structure = scores.values[scores.best]
-        if not turn or structure > highest:
+        if not attempt or structure > highest:
             highest, ripple = structure, 0.0 if given.size else FLOOR_RIPPLE
             description = describe(traits, stream, scores, layout.edge, ripple, better.disagreement)
             making = (
                 dc, aligned.floors, aligned.links, aligned.carrier[:], aligned.channel.cfos[0],
                 aligned.channel.clock, count, scores.fit.state.noise, stream.noise, stream.trusted,
-                better.echo_evidence,
+                better.isi_evidence,
             )  # fmt: skip
-            best = raced, better.channel[:], aligned.heard, description, making
+            best = fits, better.channel[:], aligned.heard, description, making
         mistuning, channel = abs(better.channel.cfos[0] - channel.cfos[0]), better.channel
         is_mistuned = mistuning > traits.tuning_tolerance and structure > WORTH_A_PASS
         gained = better.gained + 4 * WORTH_A_PASS * is_mistuned
-        # Where echoes cost far more, the equaliser is the next step.
-        echoes = (better.echo_evidence - ECHO_EVIDENCE) * (count >= LEAST_SYMBOLS)
-        if gained < max(WORTH_A_PASS + 2 * (members.size - 1), echoes) or turn == _MOST_PASSES - 1:
+        # Where multipath costs far more, the equaliser is the next step.
+        isi = (better.isi_evidence - ISI_EVIDENCE) * (count >= LEAST_SYMBOLS)
+        if gained < max(WORTH_A_PASS + 2 * (members.size - 1), isi) or attempt == _MOST_PASSES - 1:
             break
         for place, row in enumerate(members):
             later_dc[row] += better.dc[place] * (1 / math.sqrt(traits.sps))

@@ -10,7 +10,7 @@ import scipy.fft
 from ...kernels.harmonics import RING_STEP, RINGS, log_ratios
 from ...kernels.jit import Array
 from .alphabet import Alphabet
-from .race import SNRS, Tables
+from .candidates import SNRS, Tables
 
 OUTLIER_RATE = 0.004
 _HARMONICS = 5

@@ -12,33 +12,33 @@ import numpy as np
 
 from ...kernels.lanes import padded
 from .carrier import belief_of
-from .echoes import EchoFit
 from .flat import FlatFit
+from .multipath import MultipathFit
 from .rounds import Filter, equalised_stream
 from .scoring import score_candidates
 
 _MOST_WAIT = 16  # windows
 
 
-class Patience(NamedTuple):
+class Backoff(NamedTuple):
     """Earlier windows cost much, and do not help where the channel changes. So try less often."""
 
     failures: int = 0
     wait: int = 0
 
-    def after(self, has_helped: bool) -> Patience:
+    def after(self, has_helped: bool) -> Backoff:
         if has_helped:
-            return Patience()
+            return Backoff()
         if self.wait:
-            return Patience(self.failures, self.wait - 1)
-        return Patience(self.failures + 1, min(self.failures // 3, _MOST_WAIT))
+            return Backoff(self.failures, self.wait - 1)
+        return Backoff(self.failures + 1, min(self.failures // 3, _MOST_WAIT))
 
 
 class History(NamedTuple):
     """What the equaliser hands to the next window."""
 
     filter: Filter | None = None
-    patience: Patience = Patience()
+    backoff: Backoff = Backoff()
 
 
 def wanted_symbols(sensors: int) -> int:
@@ -46,7 +46,7 @@ def wanted_symbols(sensors: int) -> int:
     return 2048 if sensors == 1 else 1024
 
 
-def last_part(whole: EchoFit, long: FlatFit, own: FlatFit) -> EchoFit:
+def last_part(whole: MultipathFit, long: FlatFit, own: FlatFit) -> MultipathFit:
     """The fit to the window of `own`, out of one to a `long` window that ends with it."""
     model, count, channel = own.model, own.length, whole.channel
     lead = (long.window.length - own.window.length) / model.settings.sps

@@ -84,11 +84,11 @@ def _grown(
     # At two views the products of noise overlap, which raises their spectrum near 0 by this much.
     colour = 1.42 - 0.22 * scene.traits.rolloff if scene.traits.oversampled else 1.0
     cost = scene.layout.chance + math.log(order.size)
-    # One that is turned away is tried once more, if others have joined since. A seed that
+    # One that is rejected is tried once more, if others have joined since. A seed that
     # the strongest do not join is given up.
-    for turn in range(-1, 2 * order.size):
-        place = second if turn < 0 else turn % order.size
-        if members == 2 and turn >= 2 * _SEEDS:
+    for attempt in range(-1, 2 * order.size):
+        place = second if attempt < 0 else attempt % order.size
+        if members == 2 and attempt >= 2 * _SEEDS:
             break
         if places[place, _FOUND] or tried_with[place] == members:
             continue
@@ -97,7 +97,7 @@ def _grown(
             template, bank, row, (most, step), 2 * scene.traits.max_cfo
         )
         nats = nats / colour - cost
-        if nats > 0 or turn < 0:
+        if nats > 0 or attempt < 0:
             own = template_of(bank, row, shape, int(delay * KNOTS), cfo)
             add_in_phase(template, own, math.sqrt(outputs.power[order[first]] / outputs.power[row]))
             places[place, CFO], places[place, DELAY], places[place, _FOUND] = cfo, delay, 1.0

@@ -12,11 +12,11 @@ from ...kernels.filtering import coverage
 from ...kernels.jit import Array
 from ...settings import Settings
 from .alphabet import Alphabet
+from .candidates import Tables
 from .channel import ChannelEstimate
 from .harmonics import tables_of
 from .matched_filter import MatchedFilter
 from .plan import MAX_CLOCK_ERROR, USUAL_SNR, Layout, Traits
-from .race import Tables
 from .spectrum import view_of
 
 _SA_ITERATIONS = 10

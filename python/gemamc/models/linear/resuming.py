@@ -14,12 +14,12 @@ import numpy as np
 from ... import blas
 from ...kernels.jit import Array
 from .carrier import belief_of
-from .echoes import MOST_SENSORS, EchoFit, fit_round
 from .equaliser import shares_of, stacked_with_covariance
 from .flat import FlatFit
 from .history import wanted_symbols
 from .memory import Carrier
 from .model import Model
+from .multipath import MOST_SENSORS, MultipathFit, fit_round
 from .rounds import MARGIN, Filter, Round, worth
 from .scoring import Scores, score_candidates, scores_of, step_again
 
@@ -33,7 +33,7 @@ _FOLLOWED = 0.25  # of a change that one window shows, as it shows it only rough
 
 
 @blas.one_thread
-def resume(aligned: FlatFit, known: Filter) -> EchoFit | None:
+def resume(aligned: FlatFit, known: Filter) -> MultipathFit | None:
     """None if the `known` filter no longer fits, lacks a sensor, or does not beat the flat fit."""
     model, count, tuning = aligned.model, aligned.length, known.tuning
     rows = set(tuning.members.tolist())
@@ -55,7 +55,7 @@ def resume(aligned: FlatFit, known: Filter) -> EchoFit | None:
     mass = _still_worth(known, scores.fit.state.noise, count)
     current.earlier = known.moments.through(gains)._replace(mass=mass)
     fit = fit_round(model, current, scores)[0]
-    to_beat = 0.0 if aligned.is_steady else max(0.0, worth(scores_of(aligned.raced), 0.0))
+    to_beat = 0.0 if aligned.is_steady else max(0.0, worth(scores_of(aligned.fits), 0.0))
     most_noise = known.noise * (1 + _NOISE_RISE + _NOISE_ERRORS / math.sqrt(count))
     if fit.filter.noise > most_noise or current.worth(fit.scores) < to_beat + MARGIN:
         return None
@@ -84,7 +84,7 @@ def _found_again(model: Model, current: Round, known: Filter) -> tuple[Array, Sc
 
 
 def _phases(current: Round, known: Filter) -> Array:
-    """How each sensor has turned: the diagonal D that brings D R D^H nearest to this window's R."""
+    """Each sensor's phase change: the diagonal D that brings D R D^H nearest to this window's R."""
     sensors, taps = known.weights.shape
     _, covariance = stacked_with_covariance(current.outputs, known.reach, current.valid)
     products = covariance * known.moments.covariance.conj()
@@ -120,7 +120,7 @@ def _still_worth(known: Filter, noise: float, count: int) -> float:
     return min(mass, max(0, wanted_symbols(len(known.weights)) - count))
 
 
-def _carried(known: Filter, fit: EchoFit) -> Filter:
+def _carried(known: Filter, fit: MultipathFit) -> Filter:
     """The filter of `fit`, for the next window."""
     old, new = known.tuning, fit.filter
     tuning = old._replace(

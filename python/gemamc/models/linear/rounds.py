@@ -120,7 +120,7 @@ class Round:
         self.units = self._scale * aligned.window.rms[members]
         self._has_dc = bool(aligned.dc[members].any())
         self._bounds = model.filter.bounds(count, layout.edge)
-        # Echoes and interferers move the spectrum's centre.
+        # Multipath and interferers move the spectrum's centre.
         carrier = aligned.carrier._replace(error=max(aligned.carrier.error, model.settings.max_cfo))
         self.belief = belief_of(carrier, float(channel.cfos[0]), model.settings.max_cfo, count)
         self.read(channel.delays)

@@ -12,11 +12,11 @@ from ...kernels.gem import Prior, State, Sums, X, gem
 from ...kernels.jit import Array, shared
 from ...kernels.lanes import padded
 from ...kernels.measure import kurtosis
+from .candidates import CandidateFits, fit_candidates
 from .carrier import Belief
 from .harmonics import OUTLIER_RATE
 from .model import Model
 from .plan import MAX_CLOCK_ERROR, MOST_IMITATED, Traits
-from .race import Raced, race
 
 _NOISE_COSTS = (3.0, 6.0)  # nats for a fit to depart from a trusted floor: a little, and
 _FAR_NOISE = 0.05  # by this share of the power, which is more than distortion explains
@@ -66,7 +66,7 @@ class Scores(NamedTuple):
 def score_candidates(model: Model, stream: Combination) -> Scores:
     """Each candidate's log-likelihood, averaged over carrier offset, phase and wander."""
     return scores_of(
-        race(
+        fit_candidates(
             stream.bank, stream.profile, stream.length, *model.tables,
             tuple(prior_of(model.traits, stream, 0.0)), *stream.belief,
             model.hops(stream.length, stream.timed), model.traits.tolerance,
@@ -76,8 +76,8 @@ def score_candidates(model: Model, stream: Combination) -> Scores:
 
 
 @shared
-def scores_of(raced: Raced) -> Scores:
-    values, best, state, sums, wander, variance, work, offsets, drift = raced
+def scores_of(fits: CandidateFits) -> Scores:
+    values, best, state, sums, wander, variance, work, offsets, drift = fits
     fit = CandidateFit(State(*state), Sums(*sums), wander, variance, work)
     return Scores(values, best, fit, offsets, drift)
 

@@ -1,7 +1,7 @@
-"""The candidates' race on one stream, compiled whole: a window has no time for Python here.
+"""Fitting the candidates to one stream, compiled whole: a window has no time for Python here.
 
 Candidates drop out as soon as they are hopeless: by their radii, then by a first guess. Those
-that are left are settled by `gem`.
+that are left are run to convergence by `gem`.
 """
 
 from __future__ import annotations
@@ -16,9 +16,10 @@ from ...kernels.gem import Floats, Prior, State, Sums
 from ...kernels.harmonics import RINGS, harmonic_terms, radial_fit, to_polar
 from ...kernels.jit import Array, borrowed, helper, inner, kernel
 from ...kernels.lanes import WIDTH, load, store
-from .climbing import (
+from .ascent import (
     BEST,
     COLUMNS,
+    CONVERGED,
     COST,
     GUESSED,
     HARMONICS,
@@ -28,21 +29,20 @@ from .climbing import (
     ONE,
     PASSED,
     RADIAL,
-    SETTLED,
+    ROTATION,
     SIZE,
     SPACING,
     STAGE,
     START,
     SYMMETRY,
-    TURN,
     VALUE,
     VARIANCE,
-    Course,
-    climb,
+    Problem,
+    ascend,
+    converge,
     follow,
     guess_wander,
     restart,
-    settle,
     state_of,
 )
 
@@ -59,7 +59,7 @@ _SHARP_ENOUGH = 30.0  # SNR times the squared spacing, at which the points stand
 _MOST_SWEEP = 0.08  # cycles per symbol that a drift may cover within a window
 _DRIFT_EVIDENCE = 10.0  # nats; about 20 cells are searched, so a false alarm in a thousand
 
-Raced = tuple[Array, int, Floats, Floats, Array, float, Array, Array, float]
+CandidateFits = tuple[Array, int, Floats, Floats, Array, float, Array, Array, float]
 """The log-likelihood ratios against Gaussian symbols; the winner, with its `State`, `Sums`, wander,
 the wander's step variance and `gem`'s work array; the carrier offset's posterior; and its drift."""
 
@@ -112,7 +112,7 @@ def _level_costs(prior: Prior, costs: Array) -> None:
 
 @helper
 def _guess(
-    course: Course,
+    problem: Problem,
     index: int,
     tables: Tables,
     polar: Array,
@@ -122,8 +122,8 @@ def _guess(
 ) -> None:
     """Take the SNR from the symbols' radii, search for the carrier, and take one GEM step."""
     polar, terms, offsets = borrowed((polar, terms, offsets))
-    prior, count, shape = Prior(*course.prior), course.length, course.shapes[index]
-    record, steady = course.records[index], len(course.records)
+    prior, count, shape = Prior(*problem.prior), problem.length, problem.shapes[index]
+    record, steady = problem.records[index], len(problem.records)
     # Near the measured noise, all start from it. A level of their own would price the carrier
     # unequally, and EM cannot move a dense constellation's noise into a narrow prior.
     level, (log_noise, measured) = int(record[LEVEL]), _on_grid(prior.noise)
@@ -137,35 +137,35 @@ def _guess(
     for k in range(orders.size):
         if k == 0 or tables.strengths[index, coarse, k] * count > _FAINT_HARMONIC:
             table, used = tables.coefficients[index, coarse, k], k + 1
-            harmonic_terms(polar, count, table, orders[k], shape[TURN], prior.drift, terms[k])
+            harmonic_terms(polar, count, table, orders[k], shape[ROTATION], prior.drift, terms[k])
     cfo, phase, height, cost = search_carrier(
         terms, count, orders[:used], int(shape[SYMMETRY]), belief, offsets[steady], offsets[index]
     )
     record[COST], record[HEIGHT], record[LEVEL], record[HARMONICS] = cost, height, coarse, used
     gain = math.sqrt(-math.expm1(log_noise))
     noise = math.exp(log_noise if coarse == measured else _LOG_NOISES[coarse])
-    start = State(gain, noise, phase, cfo + shape[TURN], 0.0, prior.clock)
+    start = State(gain, noise, phase, cfo + shape[ROTATION], 0.0, prior.clock)
     for column in range(START):
         record[START + column] = start[column]
-    climb(course, index, start, steady, 0.0, NONE, ONE)
+    ascend(problem, index, start, steady, 0.0, NONE, ONE)
 
 
 @helper
-def _settle_hopeful(course: Course, steps: int, is_steady: bool, is_fitting: bool) -> None:
-    """Settle the guesses that have a chance. Annealing is for a close call between them."""
-    records, floor = course.records, Prior(*course.prior).noise
+def _converge_likely(problem: Problem, steps: int, is_steady: bool, is_fitting: bool) -> None:
+    """Run GEM to convergence on the guesses that have a chance. Close calls are annealed."""
+    records, floor = problem.records, Prior(*problem.prior).noise
     most_slack = _RADIAL_ERROR if is_fitting else _RECOVERABLE
-    leading, close = records[_leader(records, GUESSED, SETTLED), VALUE], 0
+    leading, close = records[_leader(records, GUESSED, CONVERGED), VALUE], 0
     for index in range(len(records)):
         close += records[index, STAGE] > 0 and records[index, VALUE] > leading - _HOPELESS
     index = _leader(records, GUESSED, GUESSED)
     while index >= 0:
         behind, noise = leading - records[index, VALUE], state_of(records, index, BEST).noise
-        slack = course.length * min(most_slack, _GUESS_ERROR / min(noise, floor))
+        slack = problem.length * min(most_slack, _GUESS_ERROR / min(noise, floor))
         records[index, STAGE] = PASSED
         if not behind > _HOPELESS + slack:
-            hops = len(course.hops) * (close > 1 and behind < _HOPELESS)
-            settle(course, index, hops, steps, is_steady)
+            hops = len(problem.hops) * (close > 1 and behind < _HOPELESS)
+            converge(problem, index, hops, steps, is_steady)
             leading = max(leading, records[index, VALUE])
         index = _leader(records, GUESSED, GUESSED)
 
@@ -178,7 +178,7 @@ def _sharpness(records: Array, shapes: Array, index: int) -> float:
 
 
 @kernel
-def race(
+def fit_candidates(
     bank: Array,
     profile: Array,
     count: int,
@@ -195,28 +195,28 @@ def race(
     hops: Array,
     tolerance: float,
     steps: int,
-) -> Raced:
+) -> CandidateFits:
     """Score each candidate on a `scoring.Combination`, averaged over offset, phase and wander.
 
-    Where the carrier seems to drift, they race again with that drift.
+    Where the carrier seems to drift, they are fitted again with that drift.
     """
     # They come singly, since numba 0.56 is slow to recognise a tuple of so many arrays.
     tables = borrowed(Tables(points, shapes, radial, orders, strengths, coefficients))
     drift = 0.0
     while True:
         with_drift = Prior(*prior_fields[:-1] + (drift,))
-        raced, suspected = _heat(
+        fits, suspected = _fit_once(
             bank, profile, count, tables, with_drift, belief, cells, seen, hops, tolerance, steps
         )
         if not drift:
-            best = raced
+            best = fits
         if drift or not suspected:
-            return raced if raced[0][raced[1]] > best[0][best[1]] else best
+            return fits if fits[0][fits[1]] > best[0][best[1]] else best
         drift = suspected
 
 
 @helper
-def _heat(
+def _fit_once(
     bank: Array,
     profile: Array,
     count: int,
@@ -228,16 +228,16 @@ def _heat(
     hops: Array,
     tolerance: float,
     steps: int,
-) -> tuple[Raced, float]:
-    """One race; and a drift that is worth another, or 0."""
+) -> tuple[CandidateFits, float]:
+    """One fit of all candidates; and a drift that is worth another, or 0."""
     points, shapes, radial, orders, _, _ = tables
     number = len(shapes)
     records, wanders = (
         np.zeros((number, COLUMNS)),
         np.zeros((number + 2, profile.size), np.float32),
     )
-    course = borrowed(
-        Course(bank, profile, count, points, shapes, prior[:], hops, tolerance, records, wanders)
+    problem = borrowed(
+        Problem(bank, profile, count, points, shapes, prior[:], hops, tolerance, records, wanders)
     )
     polar, histogram = np.empty((2, profile.size), np.float32), np.zeros(RINGS + 1, np.float32)
     terms = np.empty((number, orders.shape[2], 2, profile.size), np.float32)
@@ -257,9 +257,9 @@ def _heat(
     for is_retry in (False, True):
         for index in range(number):
             if not (records[index, STAGE] or (records[index, RADIAL] < least and not is_retry)):
-                _guess(course, index, tables, polar, terms[index], belief, offsets)
+                _guess(problem, index, tables, polar, terms[index], belief, offsets)
         # A leader that gains much from a steady phase, and nothing from a wander, speaks for all.
-        best = _leader(records, GUESSED, SETTLED)
+        best = _leader(records, GUESSED, CONVERGED)
         is_fitting = records[best, VALUE] > by_radius + _HOPELESS
         is_fitting &= state_of(records, best, BEST).noise <= POOR_FIT * prior.noise
         is_steady = not prior.free_cfo
@@ -267,33 +267,33 @@ def _heat(
             index = (best + turn) % number
             if records[index, STAGE] == GUESSED and not is_steady:
                 order = orders[index, int(records[index, LEVEL]), 0]
-                guess_wander(course, index, terms[index, 0], order)
+                guess_wander(problem, index, terms[index, 0], order)
                 is_steady = is_fitting = is_fitting and not records[best, VARIANCE]
-        _settle_hopeful(course, steps, is_steady, is_fitting)
+        _converge_likely(problem, steps, is_steady, is_fitting)
         for index in range(number if is_retry else 0):
-            if records[index, STAGE] == SETTLED and shapes[index, SIZE] > 4:
-                restart(course, index, steps)
-        best = _leader(records, GUESSED, SETTLED)
+            if records[index, STAGE] == CONVERGED and shapes[index, SIZE] > 4:
+                restart(problem, index, steps)
+        best = _leader(records, GUESSED, CONVERGED)
         if state_of(records, best, BEST).noise <= POOR_FIT * prior.noise:
             break
     # Where a smaller constellation lies on the leader's, only bad luck can have sunk it.
     if records[best, VARIANCE] or _sharpness(records, shapes, best) > 2:
         for index in range(number):
             if records[index, STAGE] and shapes[index, SIZE] < shapes[best, SIZE]:
-                follow(course, index, best, steps)
+                follow(problem, index, best, steps)
     # The search has averaged over the carrier, so what GEM found between its points is no gain.
     for index in range(number):
         record, state = records[index], state_of(records, index, BEST)
         if record[STAGE] and not record[VARIANCE]:
             used = orders[index, int(record[LEVEL]), : int(record[HARMONICS])]
-            cfo = state.cfo - shapes[index, TURN]
+            cfo = state.cfo - shapes[index, ROTATION]
             found = height_at(terms[index], count, used, cfo, state.phase) - record[HEIGHT]
             record[VALUE] -= max(0.0, found) / max(1.0, record[HEIGHT] / _RESOLVED_HEIGHT) ** 2
 
-    best = _leader(records, GUESSED, SETTLED)
+    best = _leader(records, GUESSED, CONVERGED)
     state, variance = state_of(records, best, BEST), records[best, VARIANCE]
     leading = records[best, VALUE]
-    _, sums, work = climb(course, best, state, best, variance, NONE, NONE)
+    _, sums, work = ascend(problem, best, state, best, variance, NONE, NONE)
     records[best, VALUE] = leading
     may_drift = not is_steady and (variance > 0 or _sharpness(records, shapes, best) < 1)
     values, posterior, mass = np.empty(number), np.zeros(cells, np.float32), 0.0
@@ -313,5 +313,5 @@ def _heat(
         for cell in range(0, cells if odds else 0, WIDTH):
             mean = load(posterior, cell)
             store(posterior, cell, mean + (load(offsets, (index, cell)) - mean) * (odds / mass))
-    raced = values, best, state[:], sums, wanders[best], variance, work, posterior, prior.drift
-    return raced, drift
+    fits = values, best, state[:], sums, wanders[best], variance, work, posterior, prior.drift
+    return fits, drift

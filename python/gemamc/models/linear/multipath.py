@@ -22,7 +22,7 @@ _NOISE_PASSED = 4.0  # times what white noise would give; at two per symbol it i
 CLEAR = 12.0  # squared spacing over the noise, from which decisions are mostly right
 
 
-class EchoFit(NamedTuple):
+class MultipathFit(NamedTuple):
     stream: Combination
     scores: Scores
     channel: ChannelEstimate
@@ -39,20 +39,20 @@ class EchoFit(NamedTuple):
 class _Source(NamedTuple):
     """Where one start has led."""
 
-    fit: EchoFit
+    fit: MultipathFit
     worth: float
     weights: Array
     """The filter of its first round."""
 
 
 @blas.one_thread
-def fit_echoes(aligned: FlatFit) -> EchoFit | None:
+def fit_multipath(aligned: FlatFit) -> MultipathFit | None:
     """Equalise from the better of the flat fit and a blind start; None if that does not pay.
 
     Of two sources, the emitter is the stronger, unless only the other fits a constellation.
     """
     count, alphabets, refined = aligned.length, aligned.model.alphabets, aligned.fit.channel
-    flat = scores_of(aligned.raced)
+    flat = scores_of(aligned.fits)
     # The flat fit's offsets between the sensors hold even where its symbols do not.
     shift = float(refined.cfos[0]) - aligned.first_cfo
     clock = refined.clock if flat.values[flat.best] > MARGIN else aligned.first_clock
@@ -81,14 +81,14 @@ def fit_echoes(aligned: FlatFit) -> EchoFit | None:
     return first.fit if first.worth > to_beat else None
 
 
-def fit_round(model: Model, current: Round, scores: Scores) -> tuple[EchoFit, bool]:
+def fit_round(model: Model, current: Round, scores: Scores) -> tuple[MultipathFit, bool]:
     """Fit the filter from these `scores`, and score its output. Also whether the sensors' channels
     have moved enough to matter."""
     weights, stream, passed = current.equalised(scores)
     scores = score_candidates(model, stream)
     channel, parameters, has_moved = current.refined(weights, scores)
     most_noise, kept = _NOISE_PASSED * passed + DISTORTION, current.filter(weights, scores)
-    return EchoFit(stream, scores, channel, parameters, most_noise, kept), has_moved
+    return MultipathFit(stream, scores, channel, parameters, most_noise, kept), has_moved
 
 
 def _followed(aligned: FlatFit, current: Round, scores: Scores, to_beat: float) -> _Source:
