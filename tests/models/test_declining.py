@@ -144,6 +144,14 @@ def test_a_faint_carrier_is_not_bpsk_with_uneven_data():
         assert assessed(clear("CW", snr_db)).objection
 
 
+def test_a_preamble_does_not_make_qpsk_of_16qam():
+    sent = np.random.default_rng(0).choice(constellation("16QAM"), 256)
+    sent[:170] = np.resize([1 + 1j, -1 - 1j], 170) * 0.6
+    samples = sent + 0.05 * noise_like(sent)
+    found = assessed(samples, sps=1, candidates="QPSK", noise_power=0.0025)
+    assert found.objection == unnamed.SCATTER
+
+
 def test_noise_gains_nothing_from_the_outer_points_that_it_favours():
     noise = noise_like(np.zeros(4096))
     assert assessed(noise, sps=1, candidates="64QAM").objection == unnamed.GAUSSIAN

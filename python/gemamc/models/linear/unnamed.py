@@ -164,7 +164,7 @@ def _other_points(seen: Decoded, rolloff: float) -> Iterator[Hypothesis]:
         # The candidate expects the measured noise, or else a rare fault. Other points would lie
         # anywhere between two of its own, with a variance of spacing^2 / 12 or more.
         gain = min(count * _divergence(excess), -_RARE - _COMMON)
-        gain -= count * _divergence(min(1.0, 12 * seen.scatter / alphabet.spacing**2))
+        gain -= count * _divergence(min(1.0, 12 * _data_scatter(seen) / alphabet.spacing**2))
         yield _COMMON + fit.structure + gain, SCATTER if fit.structure > -_RARE else GAUSSIAN
     if fit.outliers * math.log(2 + 1 / seen.noise) > -_RARE:
         # Nine in ten of what the candidate takes for outliers lie midway.
@@ -174,6 +174,13 @@ def _other_points(seen: Decoded, rolloff: float) -> Iterator[Hypothesis]:
     if alphabet.size >= LEAST_POINTS and fit.structure < MOST_IMITATED * count:
         edges = fit.edge_noise / seen.noise * (fit.most_noise > _LONG_TAILS)
         yield _UNCOMMON + overlap_evidence(seen.soft, edges, rolloff), OVERLAP
+
+
+def _data_scatter(seen: Decoded) -> float:
+    """The scatter without any preamble, whose two points may fit where the data's do not."""
+    errors = np.abs(seen.soft - seen.symbols)[2:] ** 2
+    data = errors[seen.indices[2:] != seen.indices[:-2]]
+    return seen.scatter * max(1.0, float(data.mean() / (errors.mean() + 1e-30)) if data.size else 0)
 
 
 def _divergence(ratio: float) -> float:
