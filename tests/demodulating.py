@@ -10,6 +10,7 @@ from gemamc.demodulation import Demodulator, with_modulation
 from gemamc.simulator import Channel
 from gemamc.stream.options import Options
 
+ONE_LOCK = ["start", "loss"]
 RADIOS = {"num_sensors": 4, "cfo_spread": 0.03, "lag_spread": 3, "rate_error": 2e-4}
 
 
@@ -22,6 +23,14 @@ class Demodulated(NamedTuple):
     @property
     def events(self):
         return [(mark.event, mark.modulation) for mark in self.marks]
+
+
+def events(result):
+    return [mark.event for mark in result.marks]
+
+
+def noise(shape, seed=0):
+    return np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
 
 
 def random_symbols(name, count, seed=0):

@@ -6,19 +6,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import erfc
 
-from demodulating import RADIOS, demodulate, errors, heard, new_demodulator, random_symbols
+from demodulating import (
+    ONE_LOCK,
+    RADIOS,
+    demodulate,
+    errors,
+    events,
+    heard,
+    new_demodulator,
+    noise,
+    random_symbols,
+)
 from gemamc import constellation
 from gemamc.simulator import simulate
-
-ONE_LOCK = ["start", "loss"]
-
-
-def events(result):
-    return [mark.event for mark in result.marks]
-
-
-def noise(shape, seed=0):
-    return np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
 
 
 def test_four_weak_radios_come_near_ideal_combining():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..constellations import family_names, resolve_candidates
+from ..constellations import resolve_candidates
 from ..decision import NONE, UNKNOWN
 from ..stream import Result, Tag
 from ..stream.buffer import Samples
@@ -17,14 +17,13 @@ from ..stream.placement import Plateau
 from ..stream.realtime.stalls import StallHandler
 from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB
-from .fsk import FSK_NAMES, fsk_track
-from .linear import LinearTracker
-from .lull import Lull
+from .energy_gate import EnergyGate
 from .output import Output
-from .seeds import MOST_WINDOWS, Seeds, is_empty, without_symbols
+from .selection import MOST_WINDOWS, Selector, is_empty
 from .streams import Streams, starts
-from .tracker import LONG_BLOCK, MARGIN, Passage, SymbolTracker
-from .word import Word
+from .sync_word import SyncWord
+from .tracker import LONG_BLOCK, MARGIN, Segment, SymbolTracker
+from .trackers import new_track, without_symbols
 
 MOST_SPS = 16_384  # a block and the history behind it then take 1.3 GB per sensor
 _HISTORY = 6144  # symbols by which a signal's start may precede the window that shows it
@@ -62,7 +61,7 @@ class Demodulator(Receiver):
     """A `Receiver` whose steps also put symbols into `output`. `finish` gives the last of them.
 
     Args:
-        word: Known symbols or bits, which fix the turn.
+        word: Known symbols or bits, which resolve the phase ambiguity.
 
     Attributes:
         without_symbols: The candidates that can be named and not demodulated.
@@ -77,15 +76,15 @@ class Demodulator(Receiver):
         if (options.sps or 0) > MOST_SPS:
             raise ValueError(_TOO_FINE)
         given = next(iter(candidates)) if len(candidates) == 1 else None
-        known = None if word is None else Word(word)
+        known = None if word is None else SyncWord(word)
         if known and given:
             known.symbols_for(given, candidates[given])
         self.output = Output(known, self._warn_once)
-        self._seeds, self._streams = Seeds(given), Streams(self.windower)
+        self._selector, self._streams = Selector(given), Streams(self.windower)
         self._track: SymbolTracker | None = None
         self._latest: SymbolTracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
-        self._lull, self._stalls = Lull(self._streams), StallHandler(self.windower)
+        self._gate, self._stalls = EnergyGate(self._streams), StallHandler(self.windower)
         self._is_burst_over = False
         self._checking = range(0)  # the positions at which windows are classified under a track
         self._check_end = self._unchecked = 0
@@ -117,8 +116,8 @@ class Demodulator(Receiver):
         return True
 
     def _is_time_to_start(self) -> bool:
-        self._seeds.settle_for_idle(self._is_burst_over)
-        return bool(self._seeds.windows) and (self._is_burst_over or self._seeds.is_settled)
+        self._selector.settle_for_idle(self._is_burst_over)
+        return bool(self._selector.windows) and (self._is_burst_over or self._selector.is_settled)
 
     def _classify_next(self, at_end: bool) -> bool:
         if self._track and self.windower.position not in self._checking:
@@ -130,24 +129,24 @@ class Demodulator(Receiver):
         if self._track or self._retries or not self._tuning:
             return True
         self._streams.allow_up_to(windower.awaited + shifts)
-        return self._lull.may_end(self._tuning, windower.position + shifts, self._symbols)
+        return self._gate.may_end(self._tuning, windower.position + shifts, self._symbols)
 
     def _squelched(self, result: Result) -> list[Result]:
         self._is_burst_over = is_empty(result)
-        self._lull.note(self._is_burst_over and not self._track)
+        self._gate.note(self._is_burst_over and not self._track)
         return super()._squelched(result)
 
     def _move_on(self, resume: int | None, plateau: Plateau, windows: int = 1) -> None:
         if plateau.number != self._plateau.number:
-            self._lull.note(is_empty=False)
+            self._gate.note(is_empty=False)
             self._is_burst_over = True
         super()._move_on(resume, plateau, windows)
 
     def _finish(self) -> bool:
         if self._track:
             return self._follow(self._track, at_end=True)
-        self._seeds.settle_for_idle(is_over=True)
-        if self._seeds.windows:
+        self._selector.settle_for_idle(is_over=True)
+        if self._selector.windows:
             self._start_track()
             return True
         return super()._finish()
@@ -157,45 +156,44 @@ class Demodulator(Receiver):
         for result in (result for result in results if result.signal):
             window, name = result.window, result.decision.modulation
             self._streams.allow_up_to(starts(result) + window.length)
-            self._seeds.add(result)
+            self._selector.add(result)
             if not is_empty(result) and len(result.decision.symbols) < _BRIEF:
                 self._is_burst_over = False
-            is_verdict = result.decision.is_named and name == self._seeds.verdict
+            is_verdict = result.decision.is_named and name == self._selector.verdict
             if is_verdict and name in self.without_symbols and not self._track:
                 self._warn_once(NO_SYMBOLS.format(name))
             if self._track:
                 self._check(self._track, result)
 
     def _start_track(self) -> None:
-        seeds = self._seeds
-        name, first = seeds.choice(), seeds.windows[0]
-        windows = seeds.fitted_as(name) if name and name not in self.without_symbols else []
+        selector = self._selector
+        name, first = selector.choice(), selector.windows[0]
+        windows = selector.fitted_as(name) if name and name not in self.without_symbols else []
         # The first window may hold the burst only in part, or be a burst of its own.
-        for seed in windows[1::-1]:
-            is_long = len(seed.decision.symbols) >= _BRIEF
-            is_clear = (is_long and seed.decision.snr_db >= CLEAR_DB) or len(windows) > 1
-            track = self._track_from(seed, is_proven=seed.decision.is_named and is_clear)
+        for result in windows[1::-1]:
+            is_long = len(result.decision.symbols) >= _BRIEF
+            is_clear = (is_long and result.decision.snr_db >= CLEAR_DB) or len(windows) > 1
+            track = self._track_from(result, is_proven=result.decision.is_named and is_clear)
             is_later = track and np.nanmin(track.times - starts(windows[0])) > first.window.length
-            if track and not (is_later and seed is not windows[0]):
+            if track and not (is_later and result is not windows[0]):
                 self._take_up(track)
                 break
         else:
-            seeds.windows.clear()
+            selector.windows.clear()
             if self._is_burst_over:
-                seeds.begin_again()
+                selector.begin_again()
             return
-        seeds.drop_before(starts(seed) + seed.window.length)
+        selector.drop_before(starts(result) + result.window.length)
 
-    def _track_from(self, seed: Result, is_proven: bool) -> SymbolTracker | None:
-        assert seed.signal
-        if seed.signal.sps > MOST_SPS:
+    def _track_from(self, result: Result, is_proven: bool) -> SymbolTracker | None:
+        assert result.signal
+        if result.signal.sps > MOST_SPS:
             self._warn_once(_TOO_FINE)
             return None
-        is_fsk = seed.decision.best in family_names(seed.baseband.settings.candidates) & FSK_NAMES
-        track = (fsk_track if is_fsk else LinearTracker)(seed, self._streams)
+        track = new_track(result, self._streams)
         if not np.isfinite(track.times).any():
             return None
-        if not is_proven and track.evidence(len(seed.decision.symbols)) < _PROOF:
+        if not is_proven and track.evidence(len(result.decision.symbols)) < _PROOF:
             return None
         track.rewind(self._taken)
         return track
@@ -217,25 +215,25 @@ class Demodulator(Receiver):
             windower.awaited = needed
             return False
         self._streams.allow_up_to(needed + self._streams.shifts)
-        passage = track.advance()
-        self._give(track, passage)
+        segment = track.advance()
+        self._give(track, segment)
         if self._track:
             self._line_up(track)
-            self._plan_check(track, len(passage.symbols))
+            self._plan_check(track, len(segment.symbols))
         return True
 
-    def _give(self, track: SymbolTracker, passage: Passage) -> None:
-        if len(passage.symbols):
-            is_scrap = passage.is_last and len(passage.symbols) < _LEAST_SYMBOLS
+    def _give(self, track: SymbolTracker, segment: Segment) -> None:
+        if len(segment.symbols):
+            is_scrap = segment.is_last and len(segment.symbols) < _LEAST_SYMBOLS
             if is_scrap and not self.output.is_locked:
                 self._track = None
                 return
-            self._seeds.held, self._taken = track.modulation, passage.times[1]
-            fit = passage.evidence / len(passage.symbols)
-            self._is_faint = passage.snr < _CLEAR and fit < _FAINT
-            self._seeds.drop_before(self._taken)
-            is_cut_off = passage.is_last and self._streams.end_near(self._taken, track.period)
-            self.output.add(track, passage, is_cut_off)
+            self._selector.held, self._taken = track.modulation, segment.times[1]
+            fit = segment.evidence / len(segment.symbols)
+            self._is_faint = segment.snr < _CLEAR and fit < _FAINT
+            self._selector.drop_before(self._taken)
+            is_cut_off = segment.is_last and self._streams.end_near(self._taken, track.period)
+            self.output.add(track, segment, is_cut_off)
             position = math.floor(np.min(self._taken - self._streams.shifts))
             if position > self.windower.position:
                 self.windower.seek(position)
@@ -243,9 +241,9 @@ class Demodulator(Receiver):
             tuning = self._tuning
             if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
                 tuning.center = track.frequency
-        if passage.is_last:
+        if segment.is_last:
             self._track, self._is_burst_over = None, False
-            self._seeds.begin_again()
+            self._selector.begin_again()
 
     def _line_up(self, track: SymbolTracker) -> None:
         """Keep the streams where the track has found the signal."""
@@ -279,7 +277,7 @@ class Demodulator(Receiver):
     def _check(self, track: SymbolTracker, result: Result) -> None:
         """Hold a window against the track. Only the verdict of several can end or change it."""
         name = NONE if is_empty(result) else result.decision.modulation
-        verdict, position = self._seeds.verdict, self.windower.position
+        verdict, position = self._selector.verdict, self.windower.position
         self._surveyor.postpone()
         if self._unchecked >= self._check_every:
             self._check_every = min(8 * self._check_every, _LAST_CHECK)
@@ -299,16 +297,16 @@ class Demodulator(Receiver):
         if name not in self.without_symbols:
             self._change(track, result)
 
-    def _change(self, old: SymbolTracker, seed: Result) -> None:
+    def _change(self, old: SymbolTracker, result: Result) -> None:
         before, self._taken = self._taken, old.all_times + old.period / 4
-        new, self._taken = self._track_from(seed, is_proven=True), before
+        new, self._taken = self._track_from(result, is_proven=True), before
         if new is None:
             return
         # A denser constellation may fit the old symbols too, so the old track has them if it can.
         is_denser = len(new.points) > len(old.points)
         while self._track:
-            self._give(old, old.advance(stop=starts(seed) if is_denser else new.all_times))
-        self._take_up(is_denser and self._track_from(seed, is_proven=True) or new)
+            self._give(old, old.advance(stop=starts(result) if is_denser else new.all_times))
+        self._take_up(is_denser and self._track_from(result, is_proven=True) or new)
 
     def _forget_the_past(self) -> None:
         sps = self._tuning.signal.sps if self._tuning else self.options.sps

@@ -13,7 +13,8 @@ from ..dsp.lines import moving_mean
 from ..kernels.jit import Array, kernel
 
 SILENCE = 36.0  # nats against the signal that end a burst: chance gives them once in 4e15 symbols
-LONGEST_FADE = 2048  # symbols
+SURE = 7.0  # the most nats that one symbol tells of a signal's presence, either way
+_LONGEST_FADE = 2048  # symbols
 _FADED = 0.35  # Es/N0, at which even BPSK errs in one symbol of five
 _MISFIT = 30.0  # nats
 _ALLOWANCE = 0.02  # nats per symbol, for what a real signal has and its model lacks
@@ -43,7 +44,7 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
     is_last |= alarm < count
     stop = end if is_last else count
     sure, is_over = _while_fitting(np.minimum(fitting + _ALLOWANCE, _BEST_FIT), stop, is_last)
-    faded = _while_heard(snr[:stop])
+    faded = _while_strong(snr[:stop])
     if faded.is_over or is_last:
         return Duration(min(faded.symbols, sure if is_over else end), True)
     if is_over:
@@ -82,9 +83,9 @@ def _while_fitting(nats: Array, stop: int, is_last: bool) -> Duration:
             return Duration(stop, False)
 
 
-def _while_heard(snr: Array) -> Duration:
+def _while_strong(snr: Array) -> Duration:
     if not len(snr) or snr.min() > _FADED:
         return Duration(len(snr), False)
-    heard = np.append(0, 1 + np.flatnonzero(moving_mean(np.minimum(snr, 1), 129) > _FADED))
-    is_long = np.diff(heard, append=len(snr)) > LONGEST_FADE
-    return Duration(int(heard[is_long.argmax() if is_long.any() else -1]), bool(is_long.any()))
+    strong = np.append(0, 1 + np.flatnonzero(moving_mean(np.minimum(snr, 1), 129) > _FADED))
+    is_long = np.diff(strong, append=len(snr)) > _LONGEST_FADE
+    return Duration(int(strong[is_long.argmax() if is_long.any() else -1]), bool(is_long.any()))

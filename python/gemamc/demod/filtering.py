@@ -24,9 +24,9 @@ def mix(samples: Array, first: int, count: int, sensor: Sensor, phase: float, mi
     `phase` is the carrier's at the first one, in cycles. Returns whether any sample is there.
     """
     frequency = sensor.frequency[sensor.carrier]
-    turn, step = cmath.rect(1.0, -math.tau * phase), cmath.rect(1.0, -math.tau * frequency)
+    start, step = cmath.rect(1.0, -math.tau * phase), cmath.rect(1.0, -math.tau * frequency)
     x, y = mixed[0], mixed[1]
-    x[0], y[0], done = turn.real, turn.imag, 1
+    x[0], y[0], done = start.real, start.imag, 1
     while done < count:  # by doubling, which runs in SIMD
         c, s = np.float32(step.real), np.float32(step.imag)
         later_x, later_y = x[done:], y[done:]
@@ -97,21 +97,10 @@ def filter_rows(
 ) -> None:
     """Row after row of `out`, at one value per period, for a sensor that keeps its course."""
     sensor = sensors[0]
-    step, turn = out.shape[1] * sensor.period[0], -math.tau * sensor.frequency[0]
+    step, rate = out.shape[1] * sensor.period[0], -math.tau * sensor.frequency[0]
     for row in range(len(out)):
         matched(samples, origin, sensor, taps, (1, 0.0), mixed, out[row])
-        phasor = cmath.rect(1.0, turn * (row * step + (step - sensor.period[0]) / 2))
+        phasor = cmath.rect(1.0, rate * (row * step + (step - sensor.period[0]) / 2))
         for index in range(out.shape[1]):
             out[row, index] *= phasor
         sensor.time += step
-
-
-@inner
-def shaped(values: Array, middle: int, response: Array, reach: int) -> complex:
-    """`values` around `middle` through the filter that is matched to a sensor's echoes."""
-    if not reach:
-        return complex(values[middle])
-    centre, summed = len(response) // 2, 0j
-    for tap in range(-reach, reach + 1):
-        summed += values[middle + tap] * response[centre + tap].conjugate()
-    return summed

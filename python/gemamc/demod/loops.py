@@ -21,8 +21,10 @@ MEMORY = 32  # cells over which a loop's score, and a sensor's noise, are averag
 ODD = 2.5  # times a sensor's noise; 16 symbols reach it by chance once in 100,000 cells
 _CLEANEST = 3e-4  # noise over signal; a model that expects less takes any blemish for a loss
 _ASTRAY = 2.0  # times the leader's score, at which a loop takes over the leader's state
-_STEEPEST = 0.75  # of an amplitude that is left after a cell; through zero, the turn would be lost
-_LEAK = 0.97  # of a fading loop's velocity per cell, so that its frequency takes up a steady turn
+_STEEPEST = 0.75  # of an amplitude that is left after a cell; through zero, the phase would slip
+_LEAK = (
+    0.97  # of a fading loop's velocity per cell, so that its frequency takes up a steady rotation
+)
 
 
 def _doppler(r: float) -> tuple[float, ...]:
@@ -84,7 +86,9 @@ SENSOR = np.dtype(
         ("variance", "f8"),  # of that
         ("trust", "f8"),  # from 0 to 1
         ("weight", "f8"),  # 1 / noise, or 0 where it was left out
-        ("dc_error", "c16"),
+        ("delay", "f8"),  # in symbols
+        ("misfit", "f8"),  # the mean square error
+        ("is_present", "?"),  # whether it had samples
         ("has_jumped", "?"),
     ],
     align=True,
@@ -93,7 +97,7 @@ SENSOR = np.dtype(
 
 
 @inner
-def _small_turn(angle: float) -> complex:
+def _phasor(angle: float) -> complex:
     """exp(j `angle`) by Pade's approximation, which has unit size at any angle."""
     x, y = 1 - angle * angle / 12, angle / 2
     scale = 1 / (x * x + y * y)
@@ -132,7 +136,7 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
     direction, per_radian = math.copysign(1.0, step), 1 / (math.tau * abs(step))
     measured, trust, size = seen.measured, seen.trust, power(seen.measured)
     common = sensor.frequency[sensor.carrier]
-    turn, best = cmath.rect(1.0, math.tau * common * step), 0
+    advance, best = cmath.rect(1.0, math.tau * common * step), 0
     sensor.usual += trust * (size - sensor.usual) / (2 * MEMORY)
     # In a fade the phase means little, and the loops should rather hold their course.
     doubt = 2 * seen.variance + min(sensor.usual / 4, 4 * sensor.noise)
@@ -147,7 +151,7 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
         drift = sensor.drift[loop] + gains[4] * angle * per_radian if gains[4] else 0.0
         frequency = sensor.frequency[loop] + direction * (gains[3] * angle * per_radian + drift / 2)
         angle = (1 - gains[5]) * gains[1] * angle + math.tau * (frequency - common) * step
-        onward = turn * _small_turn(angle)
+        onward = advance * _phasor(angle)
         moved = gain + gains[0] * push + direction * velocity
         if not gains[5] and (moved * gain.conjugate()).real < _STEEPEST * own:
             moved, velocity = _STEEPEST * gain, 0j
@@ -165,16 +169,34 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
 
 
 @inner
-def move_on(sensor: Sensor, seen: Sensor, delay: float, misfit: float, direction: int) -> None:
-    """Make `sensor`, a copy of `seen`, that of the next cell. `delay` is in symbols."""
+def observe(sensor: Sensor, gain: complex, energy: float, delay: float, rest: float) -> None:
+    """Note what symbols of `energy` in all have measured. `rest` is the error about that gain."""
+    sensor.measured, sensor.variance = gain, sensor.noise / energy
+    sensor.delay = max(-0.5, min(0.5, delay))
+    # What no gain explains is a click or a slip, through which the loops should coast.
+    sensor.trust = min(1.0, 2 * sensor.noise / (abs(rest) + 1e-200)) * min(1.0, 4 * energy / CELL)
+    sensor.weight *= min(1.0, ODD * sensor.noise / (abs(sensor.misfit) + 1e-200))
+
+
+@inner
+def move_on(sensor: Sensor, seen: Sensor, direction: int) -> None:
+    """Make `sensor`, a copy of `seen`, that of the next cell."""
     noise, size = seen.noise, power(seen.gain[seen.carrier])
     trust = seen.trust * size / (size + noise / 2 + 1e-200)
-    step = _follow_clock(sensor, delay * seen.period[seen.clock], trust, direction)
+    step = _follow_clock(sensor, seen.delay * seen.period[seen.clock], trust, direction)
     sensor.time, sensor.has_jumped = seen.time + step, False
     if noise:
-        change = min(misfit, 2 * ODD * noise) - noise
+        change = min(seen.misfit, 2 * ODD * noise) - noise
         sensor.noise = max(noise + change / MEMORY, _CLEANEST * size, 1e-100)
         follow_carrier(sensor, seen, step)
+
+
+@inner
+def retune(sensor: Sensor, spin: float) -> None:
+    """Add `spin` radians per symbol, from a frequency-locked loop that follows the drift itself."""
+    for loop in range(_CARRIERS if sensor.noise else 0):
+        sensor.frequency[loop] += spin / (math.tau * sensor.period[sensor.clock])
+        sensor.drift[loop] = 0.0
 
 
 @inner
@@ -208,8 +230,3 @@ def leading(sensors: Sensor, name: str) -> Any:
     if leaders.ndim == 1:
         return sensors[name][np.arange(len(leaders)), leaders]
     return sensors[name][(*np.indices(leaders.shape, sparse=True), leaders)]
-
-
-def part(trace: Any, first: int, stop: int) -> Any:
-    """Some cells of a trace, whose first two fields also hold the state after them."""
-    return type(trace)(*(field[first : stop + (place < 2)] for place, field in enumerate(trace)))

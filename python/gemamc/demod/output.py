@@ -9,8 +9,8 @@ import numpy as np
 
 from ..decision import decibels
 from ..kernels.jit import Array
-from .tracker import Passage, SymbolTracker
-from .word import Turner, Word
+from .sync_word import Resolver, SyncWord
+from .tracker import Segment, SymbolTracker
 
 START, CHANGE, LOSS, SLIP, WORD = "start", "change", "loss", "slip", "word"
 _ABUTTING = 32  # symbols between two tracks, within which the second is a change of the first
@@ -32,7 +32,7 @@ class Mark(NamedTuple):
 
 
 class Output:
-    """Gathers the tracks' passages until they are taken.
+    """Gathers the tracks' segments until they are taken.
 
     Attributes:
         is_locked: Whether a track has begun here and not ended.
@@ -41,14 +41,14 @@ class Output:
         last: What a mark on the latest of them would say.
     """
 
-    def __init__(self, word: Word | None, warn: Callable[[str], None]) -> None:
+    def __init__(self, word: SyncWord | None, warn: Callable[[str], None]) -> None:
         self._word, self._warn = word, warn
         self.is_locked, self.has_found_word, self.count = False, False, 0
         self.last: Mark | None = None
         self._pieces: list[Array] = []
         self._marks: list[Mark] = []
-        self._received = 0  # symbols; a turner holds some of them back
-        self._turner: Turner | None = None
+        self._received = 0  # symbols; the resolver holds some of them back
+        self._resolver: Resolver | None = None
         self._event: str | None = None
 
     def take(self) -> tuple[Array, list[Mark]]:
@@ -59,16 +59,16 @@ class Output:
         marks, self._pieces, self._marks = self._marks[:ready], [], self._marks[ready:]
         return symbols, marks
 
-    def add(self, track: SymbolTracker, passage: Passage, is_cut_off: bool) -> None:
-        """`is_cut_off` says that the input has ended with the passage, and no lock was lost."""
+    def add(self, track: SymbolTracker, segment: Segment, is_cut_off: bool) -> None:
+        """`is_cut_off` says that the input has ended with the segment, and no lock was lost."""
         if not self.is_locked:
-            self._begin(track, passage)
-        self.is_locked = not passage.is_last
-        for index, sample in passage.slips:
+            self._begin(track, segment)
+        self.is_locked = not segment.is_last
+        for index, sample in segment.slips:
             place = self._received + index
-            self._marks.append(Mark(place, SLIP, track.modulation, decibels(passage.snr), sample))
-        self._received += len(passage.symbols)
-        parts = self._turner.turned(passage) if self._turner else [(passage, False)]
+            self._marks.append(Mark(place, SLIP, track.modulation, decibels(segment.snr), sample))
+        self._received += len(segment.symbols)
+        parts = self._resolver.resolved(segment) if self._resolver else [(segment, False)]
         for part, is_word in parts:
             first = Mark(
                 self.count,
@@ -85,17 +85,17 @@ class Output:
             self.last = first._replace(
                 symbol=self.count - 1, event=LOSS, sample=round(part.times[1, 0])
             )
-        if passage.is_last and self.last and not is_cut_off:
+        if segment.is_last and self.last and not is_cut_off:
             self._marks.append(self.last)
 
-    def _begin(self, track: SymbolTracker, passage: Passage) -> None:
-        last, self._event, self._turner = self.last, START, None
-        is_abutting = last and passage.times[0, 0] - last.sample < _ABUTTING * track.period
+    def _begin(self, track: SymbolTracker, segment: Segment) -> None:
+        last, self._event, self._resolver = self.last, START, None
+        is_abutting = last and segment.times[0, 0] - last.sample < _ABUTTING * track.period
         if last and is_abutting and last.modulation != track.modulation:
             self._event = CHANGE
         if self._word is None:
             return
         try:
-            self._turner = Turner(self._word, track.modulation, track.points)
+            self._resolver = Resolver(self._word, track)
         except ValueError as error:
-            self._warn(f"{error}, so the turn is left open")
+            self._warn(f"{error}, so the phase ambiguity remains")

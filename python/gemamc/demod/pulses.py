@@ -1,4 +1,4 @@
-"""The pulse that a track is matched to, before it has learnt any echoes."""
+"""The pulse that a track is matched to, before it has learnt any multipath."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Pulse(NamedTuple):
     correlation: Array
     """With itself, at lags from -`LAGS` to `LAGS` half symbols."""
     slope: float
-    """As in `Scheme`."""
+    """As in `LinearModel`."""
     period: float
     """Samples per symbol."""
 

@@ -23,7 +23,7 @@ _MOST_DRIFTS = 8  # that are tried to each side
 _WORTH_A_DRIFT = 4.0  # nats
 
 
-class Whereabouts(NamedTuple):
+class SearchArea(NamedTuple):
     """Where a sensor may have the symbols."""
 
     time: float
@@ -52,7 +52,7 @@ def filtered(
     return values.ravel()[:count]
 
 
-def find(streams: Streams, row: int, taps: Array, sent: Array, guess: Whereabouts) -> Sensor | None:
+def find(streams: Streams, row: int, taps: Array, sent: Array, guess: SearchArea) -> Sensor | None:
     """The sensor in the cell that begins with the first of `sent`, if it has them."""
     count, period, reach = len(sent), guess.period, math.ceil(2 * guess.lag) + 1
     first, length = guess.time - reach * period / 2, 2 * (count + reach) - 1

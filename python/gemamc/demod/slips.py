@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from .loops import CELL
 
 PULL_IN = 24  # cells in which a clock's loops follow a jump
-_LEAST = 0.12  # symbols beyond a cell's own jitter, which drift and changing echoes do not reach
+_LEAST = 0.12  # symbols beyond a cell's own jitter, which drift and changing multipath do not reach
 
 
 def jumps(sensors: Array, fitting: Array) -> list[int]:

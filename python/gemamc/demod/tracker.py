@@ -1,19 +1,23 @@
-"""One signal, followed from its first symbol to its last. A family supplies the passes."""
+"""One signal, followed from its first symbol to its last. A subclass supplies the model."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..dsp.lines import rotation
 from ..kernels.jit import Array
 from ..stream import Result
 from . import edges, slips
-from .loops import CELL, MIDDLE, SENSOR, leading, part
+from .equaliser import Equaliser
+from .loops import CELL, MIDDLE, SENSOR, leading
+from .passes import Model, run_pass
 from .pulses import Pulse
-from .search import Whereabouts
+from .search import SearchArea
 from .streams import Streams, starts
+from .trace import Trace
 
 SHORTEST_BLOCK, LONG_BLOCK = 1024, 4096  # symbols
 _PART = 192  # symbols that are examined for a change
@@ -23,16 +27,17 @@ _OUTDONE = 2.5  # times the classifier's mean square error, at which a track has
 _TRIFLE = 0.003  # a mean square error that harms no constellation
 _BEFORE_DOUBT = 256  # symbols that are held back, as a change may have come among them
 MARGIN = 96  # symbols beyond a block's ends that its filters may need
-NEAR = 3.0  # symbols by which echoes may move a delay that the classifier has measured
+NEAR = 3.0  # symbols by which multipath may move a delay that the classifier has measured
 CLOSE = 0.02  # cycles per symbol, the same for a carrier offset
-_DEAF = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
+_LOST = 0.06  # a sensor's SNR that is no more than a side lobe of the pulse, or chance, gives
 _SOUGHT = 256 // CELL  # cells by which a sensor is found again
+_LEARNT = 1024 // CELL  # cells of a block from which the channels are estimated
 _LEARN_EVERY = 32  # blocks, where no equaliser is needed
-_WORSE = 0.9  # of the best SNR since then, which may be a new echo or DC offset
+_WORSE = 0.9  # of the best SNR since then, which may be a new path or DC offset
 _DC_EVIDENCE = 7.0  # nats, which chance passes once in a thousand
 
 
-class Passage(NamedTuple):
+class Segment(NamedTuple):
     """Symbols in a row."""
 
     symbols: Array
@@ -48,24 +53,22 @@ class Passage(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """What a family makes of a block, symbol by symbol in the order of the pass."""
+    """A block, symbol by symbol in the order of the pass."""
 
     present: Array
     fitting: Array
     snr: Array
     """These three are as `edges.extent` takes them."""
-    trace: Any
-    """The family's own, by cells. It begins with the `sensors` and the state that they share."""
+    trace: Trace
     is_forward: bool
 
 
 class SymbolTracker:
     """Works in blocks, each of which begins at the first symbol that has not come out.
 
-    Its passes count steps, of which a symbol has two in OQPSK and otherwise one.
-
     Attributes:
-        times: That symbol's sample number in each sensor; NaN for one that is not in use.
+        steps: Of its passes per symbol: 2 where I and Q are offset, and otherwise 1.
+        times: The next symbol's sample number in each sensor; NaN for one that is not in use.
         period: Samples per symbol.
         frequency: The middle of the sensors' carriers, in cycles per sample.
         longest: The most that `block` may grow to.
@@ -77,20 +80,21 @@ class SymbolTracker:
     period: float
     frequency: float
     _pulse: Pulse
-    _shared: Any
-    _steps = 1
+    _model: Model
+    _equaliser: Equaliser
+    _shared: Array
 
-    def __init__(self, seed: Result, streams: Streams) -> None:
-        assert seed.signal and seed.decision.best
-        self.modulation, self.signal, self._streams = seed.decision.best, seed.signal, streams
-        self._settings = seed.baseband.settings
+    def __init__(self, result: Result, streams: Streams, steps: int = 1) -> None:
+        assert result.signal and result.decision.best
+        self.modulation, self.signal, self._streams = result.decision.best, result.signal, streams
+        self._settings, self.steps = result.baseband.settings, steps
         self.points = self._settings.candidates[self.modulation]
         self.block, self.longest = SHORTEST_BLOCK, LONG_BLOCK
         self.doubt: int | None = None
         self._oddness, self._usual_fit = (False, False), 0.0
-        self._sensors = np.zeros(len(seed.decision.sensors), SENSOR)
+        self._sensors = np.zeros(len(result.decision.sensors), SENSOR)
         self._done = self._blocks = 0  # steps of the first cell that are behind; blocks so far
-        self._is_changing, self._best_snr = False, 0.0
+        self._best_snr = 0.0
         self._slipped_at = -math.inf  # a sample of sensor 0
 
     @property
@@ -114,7 +118,7 @@ class SymbolTracker:
         """Go back to the signal's first symbol, or to the first after the samples `taken`."""
         most = math.ceil(self._room(self.times, taken)) - 1
         if most <= 0:
-            self._place_at(self._sensors, self._done - most * self._steps)
+            self._place_at(self._sensors, self._done - most * self.steps)
             return
         run = self._pass(-(most + 2 + most // 64))
         count = edges.extent(*run[:3], is_last=True).symbols
@@ -125,7 +129,7 @@ class SymbolTracker:
             self._move_to(run.trace, *self._place(run, count - 1))
         self._usual_fit = float(run.fitting[:count].mean()) if count else 0.0
 
-    def advance(self, stop: Array | None = None) -> Passage:
+    def advance(self, stop: Array | None = None) -> Segment:
         """The next symbols that are settled. The track ends before the samples `stop`."""
         most = math.inf if stop is None else np.nanmin(stop - self.times) / self.period
         is_last = most < self.block + 0.5
@@ -136,7 +140,7 @@ class SymbolTracker:
         if self.doubt is not None:
             count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
             self.doubt -= count
-        count = max(count, is_over)  # the last passage has a symbol to carry the news
+        count = max(count, is_over)  # the last segment has a symbol to carry the news
         first, last = self.all_times, self._times_in(run, max(count - 1, 0))
         if first is not self.times:
             last = np.where(np.isnan(last), first + np.nanmean(last - first), last)
@@ -147,7 +151,7 @@ class SymbolTracker:
         self.block = (
             min(2 * self.block, self.longest) if is_steady or is_waiting else SHORTEST_BLOCK
         )
-        return Passage(symbols, snr, times, is_over, float(run.fitting[:count].sum()), slipped)
+        return Segment(symbols, snr, times, is_over, float(run.fitting[:count].sum()), slipped)
 
     def is_outdone_by(self, window: Result) -> bool:
         """Whether the classifier reads a window that lies ahead far better than the track does."""
@@ -169,15 +173,15 @@ class SymbolTracker:
         if np.isfinite(np.delete(self.times, row)).any():
             self._sensors[row] = np.zeros((), SENSOR)
             self._place_at(self._sensors, self._done)
-            self._reweigh()
+            self._design_filters()
 
     def carry_on_from(self, before: SymbolTracker) -> None:
-        """Take the turn of a track of the same modulation that has only just ended."""
+        """Take the phase of a track of the same modulation that has only just ended."""
 
     def _peek(self, count: int) -> Array:
         """Up to `count` of the next symbols, without moving on."""
         run = self._pass(count)
-        stop = self._done + len(run.snr) * self._steps
+        stop = self._done + len(run.snr) * self.steps
         return self._soft(run.trace, self._done, stop)
 
     def _find_doubt(self, run: Pass, count: int) -> int | None:
@@ -200,7 +204,7 @@ class SymbolTracker:
 
     def _find_slips(self, run: Pass, count: int) -> list[tuple[int, int]]:
         cells = slips.jumps(run.trace.sensors, run.trace.evidence[:, 1].sum(axis=1))
-        places = [max(0, (cell * CELL - self._done) // self._steps) for cell in cells]
+        places = [max(0, (cell * CELL - self._done) // self.steps) for cell in cells]
         places = [place for place in places if place < count - 2 * CELL]  # or the signal ends there
         if any(self._streams.breaks):
             places = [*slips.announced(self.times, self.period, self._streams.breaks), *places]
@@ -224,12 +228,12 @@ class SymbolTracker:
         if in_use.any():
             carriers = leading(sensors, "frequency")[in_use].tolist()
             self.period = sum(leading(sensors, "period")[in_use].tolist()) / len(carriers)
-            self.period *= self._steps
+            self.period *= self.steps
             self.frequency = (min(carriers) + max(carriers)) / 2
 
-    def _move_to(self, trace: Any, cell: int, done: int) -> None:
+    def _move_to(self, trace: Trace, cell: int, done: int) -> None:
         self._place_at(trace.sensors[cell], done)
-        self._shared = trace[1][cell].copy()
+        self._shared = trace.shared[cell].copy()
 
     def _times_of(self, sensors: Array, step: int) -> Array:
         times = sensors["time"] + (step - MIDDLE) * leading(sensors, "period")
@@ -237,7 +241,7 @@ class SymbolTracker:
 
     def _place(self, run: Pass, index: int) -> tuple[int, int]:
         """The cell of `run` and the step in it, at which a symbol begins."""
-        step = self._done + self._steps * (index if run.is_forward else -1 - index)
+        step = self._done + self.steps * (index if run.is_forward else -1 - index)
         cell = min(abs(step // CELL), len(run.trace.snr))
         return cell, step - CELL * (cell if run.is_forward else -cell)
 
@@ -246,29 +250,32 @@ class SymbolTracker:
         cell, step = self._place(run, index)
         return self._times_of(run.trace.sensors[cell], step)
 
-    def _samples(self, cells: int) -> tuple[Array, Array]:
-        """What a pass over `cells` may need, and each sensor's first sample number."""
-        length, margin = abs(cells) * CELL * self.period / self._steps * 1.01, MARGIN * self.period
+    def _trace(self, cells: int, behind: int = 0, model: Model | None = None) -> Trace:
+        """From the sensors' cell on, or back. `behind` steps of it may lie outside the signal."""
+        length, margin = abs(cells) * CELL * self.period / self.steps * 1.01, MARGIN * self.period
         firsts = self._sensors["time"] - margin - (length if cells < 0 else 0)
-        return self._streams.read(firsts, length + 2 * margin)
+        source, start = (
+            self._streams.read(firsts, length + 2 * margin),
+            (self._sensors, self._shared),
+        )
+        return run_pass(source, model or self._model, start, cells, behind)
 
     def _pass(self, count: int) -> Pass:
         """Over `count` symbols from the next one on; if negative, back from the one before it."""
-        steps, first = abs(count) * self._steps, self._done if count > 0 else CELL - self._done
+        steps, first = abs(count) * self.steps, self._done if count > 0 else CELL - self._done
         trace = self._trace(int(math.copysign(-(-(first + steps) // CELL), count)), first)
-        evidence = trace.evidence[:, :, :: 1 if count > 0 else -1].transpose(1, 0, 2).reshape(2, -1)
-        evidence = evidence[:, first : first + steps]
-        if self._steps == 2:
+        evidence = trace.evidence.transpose(1, 0, 2).reshape(2, -1)[:, first : first + steps]
+        if self.steps == 2:
             evidence = evidence[:, ::2] + evidence[:, 1::2]
-        snr = self._snrs(trace).repeat(CELL)[first : first + steps : self._steps]
+        snr = (trace.snr * self.steps).repeat(CELL)[first : first + steps : self.steps]
         return Pass(evidence[0], evidence[1], snr, trace, count > 0)
 
     def _conclude(self, run: Pass, count: int, is_over: bool) -> tuple[Array, float, bool]:
         """Move on by `count` symbols. Returns them, their SNR, and whether all is steady."""
         if not count:
             return np.zeros(0, complex), 0.0, False
-        trace, stop = run.trace, self._done + count * self._steps
-        soft = self._soft(part(trace, 0, -(-stop // CELL)) if is_over else trace, self._done, stop)
+        trace, stop = run.trace, self._done + count * self.steps
+        soft = self._soft(trace.part(0, -(-stop // CELL)) if is_over else trace, self._done, stop)
         snr = float(run.snr[:count].mean())
         # The cell before the next symbol's is gone over again, to settle what has a memory.
         cell = max(0, stop // CELL - 1)
@@ -278,22 +285,48 @@ class SymbolTracker:
         self._blocks += 1
         is_due = self._blocks % _LEARN_EVERY == 1 or snr < _WORSE * self._best_snr
         self._best_snr = snr if is_due else max(snr, self._best_snr)
-        if cell and (self._is_changing or self._has_echoes or is_due):
-            self._is_changing = self._learn(trace, min(len(trace.snr), cell + _SOUGHT))
+        if cell and (self._equaliser.is_changing or self._equaliser.reaches.any() or is_due):
+            stop = min(len(trace.snr), cell + _SOUGHT)
+            self._learn(trace.part(max(0, stop - _LEARNT), stop))
         has_changed = self._review_sensors(trace, cell)
-        return soft, snr, not (has_changed or self._is_changing)
+        return soft, snr, not (has_changed or self._equaliser.is_changing)
 
-    def _remove_dc(self, seen: Array) -> None:
-        errors = seen["dc_error"] * (seen["weight"] > 0)
-        means, carriers = errors.mean(axis=0), leading(self._sensors, "frequency")
-        variances = np.maximum(errors.var(axis=0), seen["noise"].mean(axis=0) / CELL) / len(seen)
+    def _estimate_channels(self, trace: Trace, gains: Array, sent: Array, first: float) -> None:
+        """Correct the multipath and the DC offsets by a forward `trace`.
+
+        Args:
+            gains: Of `trace.filtered`, in a shape that broadcasts to it.
+            sent: (cells, values).
+            first: Symbols from a cell's first symbol to its first value.
+        """
+        seen, shape = trace.sensors[:-1], trace.filtered.shape
+        scales = np.sqrt(seen["weight"])[..., None]
+        values, gains = (
+            np.broadcast_to(part * scales, shape)
+            .transpose(1, 0, 2)
+            .reshape(shape[1], -1)
+            .astype(np.complex64)
+            for part in (trace.filtered, gains)
+        )
+        errors, sizes = self._equaliser.learn(values, gains, sent.ravel())
+        self._sensors["gain"] *= sizes[:, None]
+        errors = errors.reshape(shape[1], shape[0], -1).transpose(1, 0, 2)
+        places = first - MIDDLE + np.arange(0, shape[2], 2) * CELL / shape[2]
+        cycles = leading(seen, "frequency")[..., None] * (self.period / self.steps * places)
+        offsets = (errors[..., ::2] * rotation(cycles)).mean(axis=2)
+        self._remove_dc(offsets * np.sqrt(seen["noise"]), seen["noise"].mean(axis=0))
+
+    def _remove_dc(self, offsets: Array, noise: Array) -> None:
+        """`offsets` (cells, sensors) are what the receive filter passes of it."""
+        means, carriers = offsets.mean(axis=0), leading(self._sensors, "frequency")
+        variances = np.maximum(offsets.var(axis=0), noise / CELL) / len(offsets)
         for row in np.flatnonzero(np.abs(means) ** 2 > _DC_EVIDENCE * variances):
             response = self._pulse.response(carriers[row])
             if abs(response) > 0.1 * self._pulse.response(0):
                 self._sensors["dc"][row] += means[row] / response
 
-    def _review_sensors(self, trace: Any, cell: int) -> bool:
-        """Let go of sensors that hear nothing, and look for those not in use. True if any did."""
+    def _review_sensors(self, trace: Trace, cell: int) -> bool:
+        """Drop sensors that lost the signal, and seek those not in use. True at any change."""
         if len(self._sensors) == 1:
             return False
         seen, noise = (
@@ -303,51 +336,40 @@ class SymbolTracker:
         # Unlike the gain's own square, its product with the next measurement is free of noise.
         powers = (leading(seen, "gain").conj() * seen["measured"]).real
         snrs = (powers * seen["weight"]).mean(axis=0)
-        is_deaf = (noise > 0) & (snrs < _DEAF) & (snrs < snrs.max() / 16)
-        if (noise > 0).all() and not is_deaf.any():
+        is_lost = (noise > 0) & (snrs < _LOST) & (snrs < snrs.max() / 16)
+        if (noise > 0).all() and not is_lost.any():
             return False
-        frequency, period = self.frequency, self.period / self._steps
-        self._sensors[is_deaf] = np.zeros((), SENSOR)
+        frequency, period = self.frequency, self.period / self.steps
+        self._sensors[is_lost] = np.zeros((), SENSOR)
         self._place_at(self._sensors, self._done)
-        firsts, has_changed = self.all_times - self._done * period, bool(is_deaf.any())
+        firsts, has_changed = self.all_times - self._done * period, bool(is_lost.any())
         for row in np.flatnonzero(noise == 0).tolist():
-            guess = self._widened(Whereabouts(firsts[row], period, frequency, 0, 0))
-            has_changed |= self._find_again(row, trace, slice(cell, cell + _SOUGHT), guess)
+            guess = self._widened(SearchArea(firsts[row], period, frequency, 0, 0))
+            has_changed |= self._find_again(row, trace.part(cell, cell + _SOUGHT), guess)
         if has_changed:
             self._place_at(self._sensors, self._done)
-            self._reweigh()
+            self._design_filters()
         return has_changed
 
-    def _widened(self, guess: Whereabouts) -> Whereabouts:
-        lag, offset = self._settings.max_lag * self._steps, 2 * self._settings.max_cfo / self._steps
+    def _widened(self, guess: SearchArea) -> SearchArea:
+        lag, offset = self._settings.max_lag * self.steps, 2 * self._settings.max_cfo / self.steps
         return guess._replace(lag=max(lag, NEAR), offset=max(offset, CLOSE))
 
-    def _trace(self, cells: int, behind: int = 0) -> Any:
-        """From the sensors' cell on, or back. `behind` steps of it may lie outside the signal."""
-        raise NotImplementedError
-
-    def _snrs(self, trace: Any) -> Array:
-        """The Es/N0 of each cell."""
-        return np.asarray(trace.snr)
-
-    def _soft(self, trace: Any, first: int, stop: int) -> Array:
+    def _soft(self, trace: Trace, first: int, stop: int) -> Array:
         """The symbols of a forward `trace` between two steps."""
         raise NotImplementedError
 
-    @property
-    def _has_echoes(self) -> bool:
+    def _learn(self, trace: Trace) -> None:
+        """Correct the model by a forward `trace`."""
         raise NotImplementedError
 
-    def _learn(self, trace: Any, stop: int) -> bool:
-        """Take the echoes and the DC offsets from the cells before `stop`; True if they moved."""
+    def _find_again(self, row: int, trace: Trace, guess: SearchArea) -> bool:
+        """Take a sensor into use, if it has the signal of `trace`."""
         raise NotImplementedError
 
-    def _find_again(self, row: int, trace: Any, cells: slice, guess: Whereabouts) -> bool:
-        """Take a sensor into use, if it has the signal of those `cells`."""
+    def _design_filters(self) -> None:
+        """After the channels or the sensors in use have changed."""
         raise NotImplementedError
-
-    def _reweigh(self) -> None:
-        """After sensors have come or gone."""
 
     def _is_idle(self, run: Pass, first: int, count: int) -> bool:
         """Whether some symbols keep to a few of the points, or fit only in one dimension."""

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 
-from ..constellations import family_names
 from ..decision import NONE, UNKNOWN
 from ..kernels.jit import Array
 from ..stream import Result
 from ..stream.verdict import Evidence
-from .fsk import FSK_NAMES
 from .streams import starts
 
 MOST_WINDOWS = 8  # that are awaited before the likeliest modulation is taken, sure or not
@@ -24,11 +21,6 @@ _LONGEST_PATTERN = 16  # symbols, as in HDLC's flags after NRZI
 _ALIKE = 0.9  # of the symbols, that equal those a period before
 _FAINT_DB = 2.0  # an unknown signal below it may be noise through a receiver's filter
 _LEAD_IN = 16  # symbols by which a window may overlap what has come out
-
-
-def without_symbols(candidates: Mapping[str, Array]) -> frozenset[str]:
-    """Those that are not of a single-carrier digital family."""
-    return family_names(candidates) - {*FSK_NAMES, "OQPSK", "OOK"}
 
 
 def is_empty(result: Result) -> bool:
@@ -48,7 +40,7 @@ def _repeats(symbols: Array) -> bool:
     return any(np.mean(symbols[lag:] == symbols[:-lag]) > _ALIKE for lag in lags)
 
 
-class Seeds:
+class Selector:
     """The latest windows that hold a signal, and their verdict.
 
     Attributes:

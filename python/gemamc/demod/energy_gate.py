@@ -16,7 +16,7 @@ _EVERY = 4  # windows, of which one is classified anyway: a receiver's AGC can h
 _NEWS = 2.5  # deviations of the noise's power, which chance passes once in 80 windows
 
 
-class Lull:
+class EnergyGate:
     """Knows the power of the windows that held no signal. A track goes back over any it skips."""
 
     def __init__(self, streams: Streams) -> None:

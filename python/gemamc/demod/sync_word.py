@@ -1,4 +1,4 @@
-"""A known word settles the turn that a constellation's symmetry leaves open."""
+"""A known word resolves the phase ambiguity that a constellation's symmetry leaves."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from ..kernels.jit import Array
 from ..models.linear.alphabet import Alphabet
-from .tracker import LONG_BLOCK, Passage
+from .tracker import LONG_BLOCK, Segment, SymbolTracker
 
 _LEAST, _MOST = 8, 1024  # symbols
 _FIRST = 16.0  # nats at which the word is first believed: chance gives them once in 9 million
@@ -23,7 +23,7 @@ _PATIENCE = LONG_BLOCK  # symbols of a track that wait for the word
 _FORMS = "sync_word must be bits such as 0x1ACFFC1D or 0b0111, or a list of constellation points"
 
 
-class Word:
+class SyncWord:
     """From a string of bits in hexadecimal or binary, or from points, as a list or with commas."""
 
     def __init__(self, given: Any) -> None:
@@ -61,82 +61,83 @@ class Word:
         raise ValueError(f"sync_word holds values that are not points of {name}")
 
 
-class _Turn(NamedTuple):
+class _Rotation(NamedTuple):
     steps: int = 0
     """Of the constellation's symmetry."""
     is_mirrored: bool = False
     """As when I and Q are swapped, or a receiver takes the lower sideband."""
 
 
-class Turner:
-    """Turns one track's symbols so that the word reads as given."""
+class Resolver:
+    """Rotates one track's symbols so that the word reads as given."""
 
-    def __init__(self, word: Word, modulation: str, points: Array) -> None:
-        self._word, self._points = word.symbols_for(modulation, points), points
+    def __init__(self, word: SyncWord, track: SymbolTracker) -> None:
+        self._points = points = track.points
+        self._word = word.symbols_for(track.modulation, points)
         self._symmetry = Alphabet.of(points).symmetry
-        self._is_offset = modulation == "OQPSK"
+        self._is_offset = track.steps == 2
         self._first = min(_FIRST, _SHARE * len(self._word) * math.log(len(points)))
         # A word that resembles its own mirror image cannot tell the two apart.
         self._energy = np.vdot(self._word, self._word).real
         can_tell = abs(np.sum(self._word**2)) < _ALIKE * self._energy
         has_image = np.abs(points[:, None] - points.conj()).min(axis=1).max() < 0.01
         self._forms = [
-            _Turn(steps, is_mirrored)
+            _Rotation(steps, is_mirrored)
             for is_mirrored in ((False, True) if can_tell and has_image else (False,))
             for steps in range(1 + self._is_offset)
         ]
-        self._turn: _Turn | None = None
+        self._rotation: _Rotation | None = None
         self._has_begun, self._before = False, 0j
-        self._held: Passage | None = None
+        self._held: Segment | None = None
 
-    def turned(self, passage: Passage) -> list[tuple[Passage, bool]]:
-        """What may now come out, in parts, and whether each begins with a word that turned it."""
+    def resolved(self, segment: Segment) -> list[tuple[Segment, bool]]:
+        """What may now come out, in parts, and whether each begins with a word that rotated it."""
         if held := self._held:
-            times = np.array([held.times[0], passage.times[1]])
-            symbols = np.append(held.symbols, passage.symbols)
-            passage = passage._replace(symbols=symbols, times=times)
-        count, cuts = len(passage.symbols), [(0, self._turn or _Turn(), False)]
-        for place, turn, nats in self._matches(passage):
-            if turn != self._turn and nats > (_AGAIN if self._turn else self._first):
-                if not (self._turn or self._has_begun):
-                    cuts[0] = (0, turn, False)
-                cuts.append((place, turn, True))
-                self._turn = turn
-        is_waiting = not (self._turn or self._has_begun) and count < _PATIENCE
-        stop = count if passage.is_last else 0 if is_waiting else count - len(self._word) + 1
+            times = np.array([held.times[0], segment.times[1]])
+            symbols = np.append(held.symbols, segment.symbols)
+            segment = segment._replace(symbols=symbols, times=times)
+        count, cuts = len(segment.symbols), [(0, self._rotation or _Rotation(), False)]
+        for place, rotation, nats in self._matches(segment):
+            if rotation != self._rotation and nats > (_AGAIN if self._rotation else self._first):
+                if not (self._rotation or self._has_begun):
+                    cuts[0] = (0, rotation, False)
+                cuts.append((place, rotation, True))
+                self._rotation = rotation
+        is_waiting = not (self._rotation or self._has_begun) and count < _PATIENCE
+        stop = count if segment.is_last else 0 if is_waiting else count - len(self._word) + 1
         parts = []
-        for (first, turn, is_word), end in zip(
+        for (first, rotation, is_word), end in zip(
             cuts, [*(c[0] for c in cuts[1:]), stop], strict=True
         ):
             if first < end:
-                turned = passage._replace(symbols=self._by(turn, passage.symbols))
-                parts.append((_part(turned, first, end), is_word))
+                rotated = segment._replace(symbols=self._by(rotation, segment.symbols))
+                parts.append((_part(rotated, first, end), is_word))
         if stop > 0:
-            self._has_begun, self._before = True, passage.symbols[stop - 1]
-        self._held = _part(passage, max(stop, 0), count)
+            self._has_begun, self._before = True, segment.symbols[stop - 1]
+        self._held = _part(segment, max(stop, 0), count)
         return parts
 
-    def _by(self, turn: _Turn, symbols: Array) -> Array:
-        if self._is_offset and turn.steps % 2:  # each I belongs with the Q before it
+    def _by(self, rotation: _Rotation, symbols: Array) -> Array:
+        if self._is_offset and rotation.steps % 2:  # each I belongs with the Q before it
             symbols = symbols.real + 1j * np.append(self._before, symbols[:-1]).imag
-        symbols = symbols.conj() if turn.is_mirrored else symbols
-        return np.asarray(symbols * np.exp(2j * np.pi * turn.steps / self._symmetry).round(15))
+        symbols = symbols.conj() if rotation.is_mirrored else symbols
+        return np.asarray(symbols * np.exp(2j * np.pi * rotation.steps / self._symmetry).round(15))
 
-    def _matches(self, passage: Passage) -> list[tuple[int, _Turn, float]]:
-        """Places, turns and log-likelihood ratios of the word against random symbols, in order."""
-        word, found = self._word, list[tuple[int, _Turn, float]]()
-        for form in self._forms if len(passage.symbols) >= len(word) else ():
-            products = np.correlate(self._by(form, passage.symbols), word)
+    def _matches(self, segment: Segment) -> list[tuple[int, _Rotation, float]]:
+        """The word's places in order, with its rotations and its nats against random symbols."""
+        word, found = self._word, list[tuple[int, _Rotation, float]]()
+        for form in self._forms if len(segment.symbols) >= len(word) else ():
+            products = np.correlate(self._by(form, segment.symbols), word)
             places = np.flatnonzero(np.abs(products) > _ALIKE * self._energy)
             steps = np.rint(-np.angle(products[places]) * self._symmetry / math.tau).astype(int)
             for more in set((steps % self._symmetry).tolist()):
                 if self._is_offset and more % 2:
                     continue
-                turn = form._replace(steps=(form.steps + more) % self._symmetry)
+                rotation = form._replace(steps=(form.steps + more) % self._symmetry)
                 own = places[steps % self._symmetry == more]
-                seen = self._by(turn, passage.symbols)[own[:, None] + np.arange(len(word))]
-                nats = self._nats(seen, passage.snr).tolist()
-                found += zip(own.tolist(), [turn] * len(own), nats, strict=True)
+                seen = self._by(rotation, segment.symbols)[own[:, None] + np.arange(len(word))]
+                nats = self._nats(seen, segment.snr).tolist()
+                found += zip(own.tolist(), [rotation] * len(own), nats, strict=True)
         return sorted(found)
 
     def _nats(self, seen: Array, snr: float) -> Array:
@@ -146,7 +147,7 @@ class Turner:
         return np.asarray(np.maximum(nats, -_WRONG).sum(axis=1))
 
 
-def _part(passage: Passage, first: int, stop: int) -> Passage:
-    step = np.diff(passage.times, axis=0) / max(1, len(passage.symbols) - 1)
-    times = passage.times[0] + step * [[first], [stop - 1]]
-    return passage._replace(symbols=passage.symbols[first:stop], times=times)
+def _part(segment: Segment, first: int, stop: int) -> Segment:
+    step = np.diff(segment.times, axis=0) / max(1, len(segment.symbols) - 1)
+    times = segment.times[0] + step * [[first], [stop - 1]]
+    return segment._replace(symbols=segment.symbols[first:stop], times=times)
