@@ -1,4 +1,4 @@
-"""Every symbol once, with one turn, whatever the channel and the sensors do."""
+"""Every symbol once, with one phase, whatever the channel and the sensors do."""
 
 import numpy as np
 import pytest
@@ -139,7 +139,7 @@ def test_sensors_that_fade_in_turn_leave_no_gap():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_turn(seed):
+def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_phase(seed):
     sent = random_symbols("QPSK", 5000, seed)
     clean = heard(sent, snr_db=18, noise_power=0, cfo=0.02)
     depth = 1 - 0.95 * np.exp(-(((np.arange(clean.shape[1]) - 10_000) / 1200) ** 2))  # to -8 dB
@@ -149,7 +149,7 @@ def test_a_fade_of_the_only_sensor_keeps_the_count_and_the_turn(seed):
 
 
 @pytest.mark.parametrize("phase", [0, 1.6, 3.1, 4.7])
-def test_a_known_word_fixes_the_turn_from_the_first_symbol(phase):
+def test_a_known_word_fixes_the_phase_from_the_first_symbol(phase):
     sent, bits = random_symbols("QPSK", 1500), f"{0x1ACFFC1D:032b}"
     sent[700:716] = np.array([2.0 * int(bit) - 1 for bit in bits]).view(complex) / 2**0.5
     result = demodulate(heard(sent, snr_db=18, phases=phase), word="0x1ACFFC1D")
@@ -204,7 +204,7 @@ def test_bad_settings_are_named(keywords, message):
         new_demodulator(1, **keywords)
 
 
-def test_steps_of_the_frequency_keep_the_turn():
+def test_steps_of_the_frequency_keep_the_phase():
     """As when a ground station corrects Doppler now and then."""
     sent = random_symbols("BPSK", 4000)
     streams = heard(sent, snr_db=12)
@@ -223,7 +223,7 @@ def test_a_preamble_does_not_name_the_burst():
 
 
 @pytest.mark.parametrize(("name", "snr_db", "factor"), [("16QAM", 26, 0.5), ("QPSK", 15, 0.25)])
-def test_a_step_of_the_gain_keeps_the_count_and_the_turn(name, snr_db, factor):
+def test_a_step_of_the_gain_keeps_the_count_and_the_phase(name, snr_db, factor):
     sent = random_symbols(name, 3000)
     streams = heard(sent, snr_db=snr_db, cfo=0.03)
     streams[:, 7000:] *= factor

@@ -19,7 +19,7 @@ from ..stream.receiver import Receiver, Report
 from ..stream.verdict import CLEAR_DB
 from .energy_gate import EnergyGate
 from .output import Output
-from .selection import MOST_WINDOWS, Selector, is_empty
+from .selection import MOST_WINDOWS, Selector
 from .streams import Streams, starts
 from .sync_word import SyncWord
 from .tracker import LONG_BLOCK, MARGIN, Segment, SymbolTracker
@@ -31,13 +31,10 @@ _LEAST_HISTORY = 1 << 17  # samples, until the symbol rate is known
 _FIRST_CHECK, _LAST_CHECK = 2048, 524_288  # symbols between the windows that check a track
 _MOST_PER_BLOCK = 16_384  # symbols of all sensors together, beyond which a block saves no time
 _MOST_WAIT, _MOST_SAMPLES = 0.25, 1 << 18  # seconds and samples, that a longer block may take
-_APART = 2.0  # symbols by which the sensors' clocks may drift before the streams are moved
 _OFF_CENTRE = 0.025  # cycles per symbol, at which the classifier is retuned
 _PROOF = 16.0  # nats, for a track whose window is in doubt; an FM receiver's noise can give 13
 _CLEAR = 10 ** (CLEAR_DB / 10)
 _FAINT = 0.005  # nats per symbol, below which a weak track may be following noise
-_LEAST_SYMBOLS = 16
-_BRIEF = 128  # symbols; a shorter window may be only what an AGC makes of a burst's edge
 _TOO_FINE = f"over {MOST_SPS:,} samples per symbol: decimate the streams first"
 NO_SYMBOLS = "{} is not a single-carrier digital modulation, so it has no symbols to give"
 
@@ -80,7 +77,7 @@ class Demodulator(Receiver):
         if known and given:
             known.symbols_for(given, candidates[given])
         self.output = Output(known, self._warn_once)
-        self._selector, self._streams = Selector(given), Streams(self.windower)
+        self._selector, self._streams = Selector(), Streams(self.windower)
         self._track: SymbolTracker | None = None
         self._latest: SymbolTracker | None = None
         self._taken = np.full(options.num_sensors, -math.inf)  # samples of the last symbol out
@@ -129,10 +126,10 @@ class Demodulator(Receiver):
         if self._track or self._retries or not self._tuning:
             return True
         self._streams.allow_up_to(windower.awaited + shifts)
-        return self._gate.may_end(self._tuning, windower.position + shifts, self._symbols)
+        return self._gate.lets_through(self._tuning, windower.position + shifts, self._symbols)
 
     def _squelched(self, result: Result) -> list[Result]:
-        self._is_burst_over = is_empty(result)
+        self._is_burst_over = result.decision.modulation == NONE
         self._gate.note(self._is_burst_over and not self._track)
         return super()._squelched(result)
 
@@ -157,8 +154,6 @@ class Demodulator(Receiver):
             window, name = result.window, result.decision.modulation
             self._streams.allow_up_to(starts(result) + window.length)
             self._selector.add(result)
-            if not is_empty(result) and len(result.decision.symbols) < _BRIEF:
-                self._is_burst_over = False
             is_verdict = result.decision.is_named and name == self._selector.verdict
             if is_verdict and name in self.without_symbols and not self._track:
                 self._warn_once(NO_SYMBOLS.format(name))
@@ -167,23 +162,16 @@ class Demodulator(Receiver):
 
     def _start_track(self) -> None:
         selector = self._selector
-        name, first = selector.choice(), selector.windows[0]
+        name = selector.choice()
         windows = selector.fitted_as(name) if name and name not in self.without_symbols else []
-        # The first window may hold the burst only in part, or be a burst of its own.
-        for result in windows[1::-1]:
-            is_long = len(result.decision.symbols) >= _BRIEF
-            is_clear = (is_long and result.decision.snr_db >= CLEAR_DB) or len(windows) > 1
-            track = self._track_from(result, is_proven=result.decision.is_named and is_clear)
-            is_later = track and np.nanmin(track.times - starts(windows[0])) > first.window.length
-            if track and not (is_later and result is not windows[0]):
-                self._take_up(track)
-                break
+        is_proven = len(windows) > 1 and windows[0].decision.is_named
+        if windows and (track := self._track_from(windows[0], is_proven)):
+            self._take_up(track)
+            selector.drop_before(starts(windows[0]) + windows[0].window.length)
         else:
             selector.windows.clear()
             if self._is_burst_over:
                 selector.begin_again()
-            return
-        selector.drop_before(starts(result) + result.window.length)
 
     def _track_from(self, result: Result, is_proven: bool) -> SymbolTracker | None:
         assert result.signal
@@ -218,17 +206,12 @@ class Demodulator(Receiver):
         segment = track.advance()
         self._give(track, segment)
         if self._track:
-            self._line_up(track)
             self._plan_check(track, len(segment.symbols))
         return True
 
     def _give(self, track: SymbolTracker, segment: Segment) -> None:
         if len(segment.symbols):
-            is_scrap = segment.is_last and len(segment.symbols) < _LEAST_SYMBOLS
-            if is_scrap and not self.output.is_locked:
-                self._track = None
-                return
-            self._selector.held, self._taken = track.modulation, segment.times[1]
+            self._taken = segment.times[1]
             fit = segment.evidence / len(segment.symbols)
             self._is_faint = segment.snr < _CLEAR and fit < _FAINT
             self._selector.drop_before(self._taken)
@@ -244,13 +227,6 @@ class Demodulator(Receiver):
         if segment.is_last:
             self._track, self._is_burst_over = None, False
             self._selector.begin_again()
-
-    def _line_up(self, track: SymbolTracker) -> None:
-        """Keep the streams where the track has found the signal."""
-        lags = track.all_times - self._streams.shifts - track.position
-        limit = max(_APART, self.options.classifier.settings.max_lag / 2) * track.period
-        if lags.max() - lags.min() > limit and self.windower.shape.max_offset:
-            self.windower.realign(np.rint(lags).astype(int).tolist())
 
     def _longest_block(self, track: SymbolTracker) -> int:
         """With few sensors a block's fixed cost matters, so a lock that has lasted takes more."""
@@ -276,7 +252,7 @@ class Demodulator(Receiver):
 
     def _check(self, track: SymbolTracker, result: Result) -> None:
         """Hold a window against the track. Only the verdict of several can end or change it."""
-        name = NONE if is_empty(result) else result.decision.modulation
+        name = result.decision.modulation
         verdict, position = self._selector.verdict, self.windower.position
         self._surveyor.postpone()
         if self._unchecked >= self._check_every:

@@ -17,7 +17,6 @@ SURE = 7.0  # the most nats that one symbol tells of a signal's presence, either
 _LONGEST_FADE = 2048  # symbols
 _FADED = 0.35  # Es/N0, at which even BPSK errs in one symbol of five
 _MISFIT = 30.0  # nats
-_ALLOWANCE = 0.02  # nats per symbol, for what a real signal has and its model lacks
 _BEST_FIT = 1.2  # nats, so that a signal with half of its symbols off the points loses ground
 _RECOVERY = 384  # symbols within which a misfit must pass
 _DOUBT = 5.0  # nats; a symbol at the edge is kept unless the odds are 150 to 1 against it
@@ -43,7 +42,7 @@ def extent(present: Array, fitting: Array, snr: Array, is_last: bool) -> Duratio
     end, alarm = _fall(present, SILENCE)
     is_last |= alarm < count
     stop = end if is_last else count
-    sure, is_over = _while_fitting(np.minimum(fitting + _ALLOWANCE, _BEST_FIT), stop, is_last)
+    sure, is_over = _while_fitting(np.minimum(fitting, _BEST_FIT), stop, is_last)
     faded = _while_strong(snr[:stop])
     if faded.is_over or is_last:
         return Duration(min(faded.symbols, sure if is_over else end), True)

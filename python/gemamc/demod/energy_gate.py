@@ -28,7 +28,7 @@ class EnergyGate:
         """Of the window that was last let through."""
         self._levels = [*self._levels[-3:], self._latest] if is_empty else []
 
-    def may_end(self, tuning: Tuning, starts: Array, symbols: int) -> bool:
+    def lets_through(self, tuning: Tuning, starts: Array, symbols: int) -> bool:
         """Whether the window at the samples `starts` is worth classifying."""
         signal, width = tuning.signal, max(1.0, tuning.signal.width - 1)
         period = max(1.0, signal.sps / width)

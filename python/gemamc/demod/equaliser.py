@@ -19,7 +19,6 @@ _RIDGE = 0.003  # of a tap's information; it keeps the taps from amplifying the 
 _CHANCE = 5.0  # nats that multipath must gain beyond Akaike's criterion
 _KEPT = 0.8  # of the earlier blocks' information, at each new one
 _MOVED = 4.0  # times what noise alone gives a correction, which shows a changing channel
-_CLEANEST = 1e-4  # noise over signal, below which the model's own errors count
 
 
 class Equaliser:
@@ -80,7 +79,7 @@ class Equaliser:
         errors[:, :reach] = errors[:, -reach:] = 0
         self._snrs = np.linalg.norm(gains[:, reach:-reach], axis=1) ** 2 / count
         noise = np.linalg.norm(errors, axis=1) ** 2 / (np.count_nonzero(errors, axis=1) + 1)
-        noise = np.maximum(noise / self._band, _CLEANEST * self._snrs) + 1e-30
+        noise = noise / self._band + 1e-30
         self._noise = noise / (self._snrs + 1e-9)
         correlation = fft.ifft(shaped * ours.conj())[np.arange(-2 * reach, 2 * reach + 1)]
         correlations = correlation * (self._snrs / noise)[:, None]
@@ -110,7 +109,7 @@ class Equaliser:
         spectra = _spectrum(self._pulse) * np.abs(_spectrum(self.responses)) ** 2
         shares = snrs / snrs.sum()
         lags = fft.ifft([shares @ spectra, (shares**2 * self._noise) @ spectra])[:, ::2]
-        lags *= np.resize(rotations, _GRID // 2).conj()
+        lags *= np.resize(rotations, _GRID // 2).conj() / lags[0, 0]  # the loops follow the gain
         signal, noise = fft.fft(lags.real * [[1], [0.5]] if is_real else lags).real
         options = [_wiener(signal**2 + noise, signal, signal, n) for n in (0, 1, 2, 4, 8, CELL)]
         enough = (1 / options[-1][1] - 1) * (1 + 2 * self._tolerance)

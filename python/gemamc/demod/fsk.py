@@ -30,10 +30,7 @@ _ROUNDS, _MOST_ROUNDS = 2, 6  # of training; the second where there is multipath
 _FITTED = 256  # symbols of a block that give the pulse
 _SPREAD, _MOST_REACH = 4, 48  # symbols, and values, to each side in which multipath is sought
 _TOLERANCE = 0.1  # of the noise; multipath below it costs less than a filter's own errors
-_SLOWLY = 0.3  # the share of a later fit of the pulse
 _COHERENT = 8  # symbols to each side; over fewer, multipath passes for another index
-_LEAST_CELLS = 2  # cells
-_NOISE_FITS = 2.0  # the energy that a trellis finds in noise alone is below this
 _CLEAN = 0.15  # levels of mean error, at which a discriminator errs once in ten million
 _RUN = 64  # symbols over which that is measured
 
@@ -93,7 +90,7 @@ class FskTracker(SymbolTracker):
             noise = float(np.mean(np.abs(values) ** 2)) / (self._band + ratio)
             phase = np.angle(np.vdot(reference, values)) + math.tau * frequency * (time - first)
             gain = math.sqrt(noise * ratio) * np.exp(1j * phase)
-            self._sensors[row], snr = started(time, period, gain, frequency, 0, noise), snr + ratio
+            self._sensors[row], snr = started(time, period, gain, frequency, noise), snr + ratio
         self._shared = np.array([snr, 0.0])
         self._place_at(self._sensors, 0)
 
@@ -101,19 +98,15 @@ class FskTracker(SymbolTracker):
         """Go to and fro over the `reach` cells to each side, and come back to the middle."""
         for done in range(_MOST_ROUNDS):
             back = self._trace(-reach)
-            away = self._last_with_signal(back)
+            away = len(back.snr) - 1
             self._move_to(back, away, 0)
             trace = self._trace(away + reach, away * CELL)
             self._move_to(trace, away, 0)
             self._equaliser.restart()  # or the same symbols would count again in each round
-            self._learn(trace, share=1.0)
+            self._refit(trace.part(0, _FITTED // CELL))
+            self._learn(trace)
             if done + 1 >= _ROUNDS and not self._equaliser.reaches.any():
                 break
-
-    @staticmethod
-    def _last_with_signal(trace: Trace) -> int:
-        is_silent = trace.evidence[:, 0].mean(axis=1) < 0
-        return max(0, int(is_silent.argmax() if is_silent.any() else len(is_silent)) - 1)
 
     def _design_filters(self) -> None:
         keying, width, count = self._keying, self._width, self._keying.tones
@@ -159,33 +152,17 @@ class FskTracker(SymbolTracker):
         carrier = (carrier / np.abs(carrier)).astype(np.complex64)
         return np.asarray(model * carrier.repeat(self._width)).reshape(len(trace.snr), -1)
 
-    def _learn(self, trace: Trace, share: float = _SLOWLY) -> None:
-        # Only the part that holds the signal corrects anything: noise would bias the fit.
-        energies = np.mean(np.abs(trace.symbols) ** 2, axis=1)
-        cells = np.flatnonzero(energies > max(_NOISE_FITS, energies.max() / 4))
-        if len(cells) < _LEAST_CELLS:
-            return
-        trace = trace.part(cells[0], cells[-1] + 1)
+    def _learn(self, trace: Trace) -> None:
         gains = leading(trace.sensors[:-1], "gain")[..., None]
         self._estimate_channels(trace, gains, self._sent(trace), 0.5 / self._width - 1)
-        self._refit(trace.part(0, _FITTED // CELL), share)
         self._design_filters()
 
-    def _refit(self, trace: Trace, share: float) -> None:
-        """The index and the pulse take `share` of what a fit to `trace` corrects."""
-        old, width, count = self._keying, self._width, trace.branches.size
-        level = np.sqrt(np.mean(np.abs(trace.equalised[:, 0]) ** 2, axis=1, keepdims=True)) + 1e-9
-        lines = fft.fftshift(
-            fft.fft(
-                (trace.equalised[:, 0] / np.maximum(level, level.max() / 4)).ravel(), norm="forward"
-            )
-        )
-        band = Band(lines, 1 / count, 0.5 / width - 1)
-        fitted = refit(old, self._numbers(trace)[1:-1], band, width, _COHERENT)[0]
-        names = ("spacing", "blur", "ringing")
-        self._keying = old._replace(
-            **{n: (1 - share) * getattr(old, n) + share * getattr(fitted, n) for n in names}
-        )
+    def _refit(self, trace: Trace) -> None:
+        """The index and the pulse take what a fit to `trace` corrects."""
+        lines = fft.fftshift(fft.fft(trace.equalised.ravel(), norm="forward"))
+        band = Band(lines, 1 / trace.branches.size, 0.5 / self._width - 1)
+        fitted = refit(self._keying, self._numbers(trace)[1:-1], band, self._width, _COHERENT)[0]
+        self._keying = fitted._replace(cfo=0.0, timing=Timing())
 
     def _find_again(self, row: int, trace: Trace, guess: SearchArea) -> bool:
         width = self._width
@@ -203,6 +180,6 @@ class FskTracker(SymbolTracker):
         )
         gain = found["gain"][0] * np.exp(2j * np.pi * frequency * later)
         noise = found["noise"] / self._band
-        self._sensors[row] = started(found["time"] + later, guess.period, gain, frequency, 0, noise)
+        self._sensors[row] = started(found["time"] + later, guess.period, gain, frequency, noise)
         self._equaliser.forget(row)
         return True

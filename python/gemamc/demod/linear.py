@@ -14,7 +14,7 @@ from ..models.linear.alphabet import Alphabet
 from ..stream import Result
 from .equaliser import Equaliser
 from .linear_cell import LinearModel
-from .loops import CELL, MIDDLE, leading
+from .loops import CELL, leading
 from .pulses import pulse_of
 from .search import SearchArea, find
 from .smoothing import smoothed
@@ -97,8 +97,6 @@ class LinearTracker(SymbolTracker):
     def _join(self, row: int, sent: Array, guess: SearchArea) -> bool:
         sensor = find(self._streams, row, self._model.taps, sent, guess)
         if sensor is not None:
-            if not self._pulse.slope:
-                sensor["time"] = round(float(sensor["time"]) - MIDDLE) + MIDDLE
             self._sensors[row] = sensor
             self._equaliser.forget(row)
         return sensor is not None
@@ -113,25 +111,16 @@ class LinearTracker(SymbolTracker):
         self._model = model._replace(reaches=channels.reaches, equaliser=equaliser)
 
     def _is_idle(self, run: Pass, first: int, count: int) -> bool:
-        trace, points = run.trace, self._model.points
-        first += self._done
-        if self._model.share == 1:
-            means = trace.symbols.ravel()[first : first + count, None].view(np.float32)
-            nearness = means @ np.array([points.real, points.imag]) - np.abs(points) ** 2 / 2
-            shares = np.bincount(nearness.argmax(axis=1)) / count
-            entropy = -float(shares @ np.log(shares + 1e-12))
-            return entropy < math.log(len(points) / (1 + len(points) / count)) - _FEWER
-        if self.steps == 2:
+        if self._model.share != 1:
             return False
-        # Real points leave room for an imaginary part.
-        cells = slice(first // CELL, (first + count) // CELL)
-        gains = trace.sensors["measured"][cells]
-        weights = gains.conj() * trace.sensors["weight"][cells]
-        across, snr = (
-            (weights[:, None] @ trace.equalised[cells]).imag,
-            (weights * gains).real.sum(1),
+        points, symbols = (
+            self._model.points,
+            run.trace.symbols.ravel()[self._done + first :][:count],
         )
-        return bool(np.vdot(across, across) > CELL * snr @ (snr / 2 + 1))
+        nearness = symbols[:, None].view(np.float32) @ np.array([points.real, points.imag])
+        shares = np.bincount((nearness - np.abs(points) ** 2 / 2).argmax(axis=1)) / count
+        entropy = -float(shares @ np.log(shares + 1e-12))
+        return entropy < math.log(len(points) / (1 + len(points) / count)) - _FEWER
 
     def _soft(self, trace: Trace, first: int, stop: int) -> Array:
         soft = smoothed(trace, self._model)[0]

@@ -53,11 +53,12 @@ class LinearModel(NamedTuple):
 
     def workspace(self, rows: int) -> tuple[LinearWorkspace]:
         count = CELL + len(self.equaliser) - 1
-        return (LinearWorkspace(
-            np.zeros((rows, count), complex), np.zeros(rows, complex), *np.zeros((2, rows)),
-            np.zeros(count, complex), *np.zeros((2, CELL), complex), np.zeros(CELL),
-            np.zeros((2, CELL)),
-        ),)  # fmt: skip
+        cell = LinearWorkspace(
+            np.zeros((rows, count), complex), np.zeros(rows, complex), np.zeros(rows),
+            np.zeros(rows), np.zeros(count, complex), np.zeros(CELL, complex),
+            np.zeros(CELL, complex), np.zeros(CELL), np.zeros((2, CELL)),
+        )  # fmt: skip
+        return (cell,)
 
 
 class LinearWorkspace(NamedTuple):
@@ -156,9 +157,8 @@ def _leave_one_out(model: LinearModel, cell: LinearWorkspace, excess: float) -> 
         weight = weights[row]
         if weight > 0:
             weights[row] = 0.0
-            snr = _decide(model, cell, excess)[0]
-            # Of two that each make sense alone, the stronger stays.
-            cost = _judge(model, cell)[1] - math.log(snr) / 2
+            _decide(model, cell, excess)
+            cost = _judge(model, cell)[1]
             weights[row] = weight
             if cost < least:
                 culprit, least = row, cost
@@ -172,7 +172,7 @@ def _decide_robustly(
     """The E-step without any sensor that contradicts the others. Returns the excess.
 
     A sensor that dies or slips would spoil the decisions from which that is to be learnt. So
-    where one misfits, each is left out in turn, until the rest agree and still show a signal.
+    where one misfits, each is left out in turn, until the rest agree.
     """
     (snr, error), in_use = _decide(model, cell, excess), 0
     for row in range(len(sensors)):
@@ -181,18 +181,10 @@ def _decide_robustly(
         return error * snr
     # The equaliser is made for all of them, so with multipath the rest must also do better.
     most = error if len(model.equaliser) > 1 else math.inf
-    silent = 0  # a bit for each symbol
-    for k in range(CELL):
-        silent |= int(cell.evidence[0, k] < 0) << k
     for _ in range(min(in_use - 1, _MOST_LEFT_OUT)):
         _leave_one_out(model, cell, excess)
-        (snr, error), presence, in_silence = _decide(model, cell, excess), 0.0, 0.0
-        for k in range(CELL):
-            presence += cell.evidence[0, k]
-            in_silence += cell.evidence[0, k] * (silent >> k & 1)
-        # At a burst's edge the strongest misfits most, but the rest hear the silence too.
-        is_heard = presence > SURE / 2 and in_silence > -SURE / 2
-        if _judge(model, cell)[0] < ODD and is_heard and error < most:
+        snr, error = _decide(model, cell, excess)
+        if _judge(model, cell)[0] < ODD and error < most:
             return error * snr
     for row in range(len(sensors)):
         cell.weights[row] = sensors[row].weight

@@ -19,7 +19,6 @@ CELL = 16  # symbols
 MIDDLE = (CELL - 1) / 2
 MEMORY = 32  # cells over which a loop's score, and a sensor's noise, are averaged
 ODD = 2.5  # times a sensor's noise; 16 symbols reach it by chance once in 100,000 cells
-_CLEANEST = 3e-4  # noise over signal; a model that expects less takes any blemish for a loss
 _ASTRAY = 2.0  # times the leader's score, at which a loop takes over the leader's state
 _STEEPEST = 0.75  # of an amplitude that is left after a cell; through zero, the phase would slip
 _LEAK = (
@@ -80,7 +79,6 @@ SENSOR = np.dtype(
         ("time", "f8"),  # the cell's middle, as a sample number
         ("noise", "f8"),  # 0 for a sensor that is not in use
         ("dc", "c16"),
-        ("usual", "f8"),  # the gain's power of late
         # What the cell showed:
         ("measured", "c16"),  # the gain
         ("variance", "f8"),  # of that
@@ -89,7 +87,6 @@ SENSOR = np.dtype(
         ("delay", "f8"),  # in symbols
         ("misfit", "f8"),  # the mean square error
         ("is_present", "?"),  # whether it had samples
-        ("has_jumped", "?"),
     ],
     align=True,
 )
@@ -124,9 +121,6 @@ def _follow_clock(sensor: Sensor, late: float, trust: float, direction: int) -> 
     sensor.clock, step = best, sensor.ahead[best]
     for loop in range(_CLOCKS):
         sensor.ahead[loop] -= step
-        if sensor.clock_score[loop] > _ASTRAY * sensor.clock_score[best]:
-            sensor.ahead[loop], sensor.period[loop] = 0.0, sensor.period[best]
-            sensor.clock_score[loop] = (1 + _ASTRAY) / 2 * sensor.clock_score[best]
     return float(step)
 
 
@@ -137,15 +131,12 @@ def follow_carrier(sensor: Sensor, seen: Sensor, step: float) -> None:
     measured, trust, size = seen.measured, seen.trust, power(seen.measured)
     common = sensor.frequency[sensor.carrier]
     advance, best = cmath.rect(1.0, math.tau * common * step), 0
-    sensor.usual += trust * (size - sensor.usual) / (2 * MEMORY)
-    # In a fade the phase means little, and the loops should rather hold their course.
-    doubt = 2 * seen.variance + min(sensor.usual / 4, 4 * sensor.noise)
     for loop in range(_CARRIERS):
         gain, gains = sensor.gain[loop], _CARRIER[loop]
         error, own = measured - gain, power(gain)
         sensor.carrier_score[loop] += trust * (power(error) - sensor.carrier_score[loop]) / MEMORY
         along = trust * error * gain.conjugate()
-        angle = along.imag / (max(own, (own + size) / 2) + doubt)
+        angle = along.imag / (max(own, (own + size) / 2) + 2 * seen.variance)
         push = trust * error if gains[5] else gain * (along.real / (own + 1e-200))
         velocity = _LEAK * sensor.velocity[loop] + direction * gains[2] * push
         drift = sensor.drift[loop] + gains[4] * angle * per_radian if gains[4] else 0.0
@@ -174,20 +165,19 @@ def observe(sensor: Sensor, gain: complex, energy: float, delay: float, rest: fl
     sensor.measured, sensor.variance = gain, sensor.noise / energy
     sensor.delay = max(-0.5, min(0.5, delay))
     # What no gain explains is a click or a slip, through which the loops should coast.
-    sensor.trust = min(1.0, 2 * sensor.noise / (abs(rest) + 1e-200)) * min(1.0, 4 * energy / CELL)
-    sensor.weight *= min(1.0, ODD * sensor.noise / (abs(sensor.misfit) + 1e-200))
+    sensor.trust = min(1.0, 2 * sensor.noise / (abs(rest) + 1e-200))
+    sensor.trust *= min(1.0, 4 * energy / CELL)  # a run of zeros shows nothing
 
 
 @inner
 def move_on(sensor: Sensor, seen: Sensor, direction: int) -> None:
     """Make `sensor`, a copy of `seen`, that of the next cell."""
-    noise, size = seen.noise, power(seen.gain[seen.carrier])
-    trust = seen.trust * size / (size + noise / 2 + 1e-200)
-    step = _follow_clock(sensor, seen.delay * seen.period[seen.clock], trust, direction)
-    sensor.time, sensor.has_jumped = seen.time + step, False
+    noise = seen.noise
+    step = _follow_clock(sensor, seen.delay * seen.period[seen.clock], seen.trust, direction)
+    sensor.time = seen.time + step
     if noise:
         change = min(seen.misfit, 2 * ODD * noise) - noise
-        sensor.noise = max(noise + change / MEMORY, _CLEANEST * size, 1e-100)
+        sensor.noise = max(noise + change / MEMORY, 1e-100)
         follow_carrier(sensor, seen, step)
 
 
@@ -208,17 +198,14 @@ def jump(sensor: Sensor, factor: complex, spin: float) -> None:
     for loop in range(_CARRIERS):
         sensor.gain[loop], sensor.frequency[loop], sensor.velocity[loop] = gain, frequency, 0j
         sensor.carrier_score[loop] = score * (1.0 if loop == _QUICK else 1.2)
-    sensor.carrier, sensor.has_jumped = _QUICK, True
+    sensor.carrier = _QUICK
 
 
-def started(
-    time: float, period: float, gain: complex, frequency: float, drift: float, noise: float
-) -> Sensor:
+def started(time: float, period: float, gain: complex, frequency: float, noise: float) -> Sensor:
     """A sensor whose loops all begin from one estimate. The first of each bank leads."""
     sensor = np.zeros((), SENSOR)
-    values = {"time": time, "period": period, "gain": gain, "frequency": frequency}
-    for name, value in {**values, "drift": drift, "noise": noise, "usual": abs(gain) ** 2}.items():
-        sensor[name] = value
+    sensor["time"], sensor["period"], sensor["noise"] = time, period, noise
+    sensor["gain"], sensor["frequency"] = gain, frequency
     sensor["carrier_score"] = noise / CELL
     sensor["clock_score"] = period**2 * min(noise / abs(gain) ** 2, 1.0) / (4 * CELL)
     return sensor

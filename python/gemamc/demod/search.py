@@ -13,14 +13,11 @@ from ..dsp.lines import rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from .filtering import filter_rows, mixing_room
-from .loops import CELL, MIDDLE, Sensor, started
+from .loops import MIDDLE, Sensor, started
 from .streams import Streams
 
 _ROW = 64  # values that are mixed at once, in single precision
 _SIGNIFICANT = 7.0  # nats beyond the search: chance passes one sensor in a thousand
-_MOST_DRIFT = 2e-4  # cycles per symbol^2; a low satellite at 435 MHz and 1,200 Bd has 1e-4
-_MOST_DRIFTS = 8  # that are tried to each side
-_WORTH_A_DRIFT = 4.0  # nats
 
 
 class SearchArea(NamedTuple):
@@ -44,7 +41,7 @@ def filtered(
 
     They are tuned to `frequency`, with the phase that the samples have at the first value.
     """
-    sensors = started(first + (_ROW - 1) / 2 * step, step, 1, frequency, 0.0, 1.0)[None]
+    sensors = started(first + (_ROW - 1) / 2 * step, step, 1, frequency, 1.0)[None]
     start, values = np.array([first - taps.shape[1]]), np.empty((-(-count // _ROW), _ROW), complex)
     samples, (origin,) = streams.read(start, values.size * step + 2 * taps.shape[1], row)
     mixed = mixing_room(taps, _ROW * step)
@@ -63,29 +60,17 @@ def find(streams: Streams, row: int, taps: Array, sent: Array, guess: SearchArea
     lagged = sliding_window_view(values / scale, 2 * count - 1)[:, ::2]
     products = (lagged * sent.conj()).astype(np.complex64)
     energy = np.vdot(sent, sent).real
-    # A mean, as OOK has, matches at any lag.
-    varying = (lagged * (sent - 0.9 * sent.mean()).conj()).astype(np.complex64)
-    sizes, _ = cross_ambiguity(varying, guess.offset)
-    lag = int(sizes.max(axis=1).argmax())
-    times = np.arange(count) - (count - 1) / 2
-    step = max(2 / count**2, _MOST_DRIFT / _MOST_DRIFTS) if count < 512 else 2 / count**2
-    most = min(_MOST_DRIFTS, int(_MOST_DRIFT / step))
-    drifts = step * np.arange(-most, most + 1)
-    chirps = rotation(-np.outer(drifts, times**2 / 2))
-    sizes, spacing = cross_ambiguity(products[lag] * chirps, guess.offset)
-    heights = sizes.max(axis=1) ** 2 / energy
-    rest = max(1 - heights.max() / count, 1e-3)
-    best = int(heights.argmax()) if heights.max() - heights[most] > _WORTH_A_DRIFT * rest else most
-    if heights[best] < rest * (math.log(len(lagged) * sizes.shape[1]) + _SIGNIFICANT):
+    sizes, spacing = cross_ambiguity(products, guess.offset)
+    lag, peak = divmod(int(sizes.argmax()), sizes.shape[1])
+    height = sizes[lag, peak] ** 2 / energy
+    rest = max(1 - height / count, 1e-3)
+    if height < rest * (math.log(sizes.size) + _SIGNIFICANT):
         return None
-    peak = int(sizes[best].argmax())
-    offset = (peak - sizes.shape[1] // 2 + vertex(sizes[best], peak)) * spacing
-    gains = products @ (chirps[best] * rotation(-offset * times)) / energy
+    offset = (peak - sizes.shape[1] // 2 + vertex(sizes[lag], peak)) * spacing
+    gains = products @ rotation(-offset * (np.arange(count) - (count - 1) / 2)) / energy
     late = (lag - reach + vertex(np.abs(gains), lag)) / 2
     # From the middle of `sent`, at the lag that was found, to the middle of its first cell.
-    back, drift = MIDDLE - (count - 1) / 2, drifts[best]
     time = guess.time + (late + MIDDLE) * period
-    cycles = guess.frequency * (time - first) + offset * back + drift * back**2 / 2
+    cycles = guess.frequency * (time - first) + offset * (MIDDLE - (count - 1) / 2)
     gain = complex(gains[lag]) * scale * np.exp(2j * np.pi * cycles)
-    frequency = guess.frequency + (offset + drift * back) / period
-    return started(time, period, gain, frequency, drift * CELL / period, rest * scale**2)
+    return started(time, period, gain, guess.frequency + offset / period, rest * scale**2)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections import deque
 
 import numpy as np
@@ -18,14 +17,8 @@ _MEMORY = 32  # windows
 _SURE = 0.99
 _MOST_IDLE = 16  # windows, over which a track can still go back
 _LONGEST_PATTERN = 16  # symbols, as in HDLC's flags after NRZI
-_ALIKE = 0.9  # of the symbols, that equal those a period before
-_FAINT_DB = 2.0  # an unknown signal below it may be noise through a receiver's filter
+_PERIODIC = 0.75  # correlation with the symbols a period before; random on-off ones have a half
 _LEAD_IN = 16  # symbols by which a window may overlap what has come out
-
-
-def is_empty(result: Result) -> bool:
-    decision = result.decision
-    return decision.modulation == NONE or not (decision.is_named or decision.snr_db > _FAINT_DB)
 
 
 def _begins_before(result: Result, samples: Array) -> bool:
@@ -33,22 +26,16 @@ def _begins_before(result: Result, samples: Array) -> bool:
     return bool(np.max(starts(result) - samples) < -_LEAD_IN * result.signal.sps)
 
 
-def _repeats(symbols: Array) -> bool:
-    if len(symbols) < 4 * _LONGEST_PATTERN:
-        return False
+def _is_periodic(symbols: Array) -> bool:
     lags = range(_LONGEST_PATTERN // 2 + 1, _LONGEST_PATTERN + 1)  # a multiple of each period
-    return any(np.mean(symbols[lag:] == symbols[:-lag]) > _ALIKE for lag in lags)
+    most = max(abs(np.vdot(symbols[lag:], symbols[:-lag])) for lag in lags)
+    return bool(most > _PERIODIC * np.vdot(symbols, symbols).real)
 
 
 class Selector:
-    """The latest windows that hold a signal, and their verdict.
+    """The latest windows that hold a signal, and their verdict."""
 
-    Attributes:
-        held: The modulation that was given, or else that of the latest track.
-    """
-
-    def __init__(self, given: str | None) -> None:
-        self.held = given
+    def __init__(self) -> None:
         self.windows: deque[Result] = deque(maxlen=MOST_WINDOWS)
         self._idle: deque[Result] = deque(maxlen=_MOST_IDLE)
         self.begin_again()
@@ -67,18 +54,19 @@ class Selector:
         return (is_sure and is_repeated) or len(self.windows) == MOST_WINDOWS
 
     def add(self, result: Result) -> None:
-        """An idle pattern suits several modulations, so it counts only if nothing else comes."""
-        if is_empty(result):
-            self._evidence.add({**result.message, "modulation": NONE})
-            self._has_evidence = True
-        elif _repeats(result.decision.symbols):
+        """A preamble suits several modulations, so it counts only if nothing else comes."""
+        decision = result.decision
+        may_be_preamble = len(decision.symbols) or not decision.is_named  # and not a bare carrier
+        if decision.modulation == NONE:
+            self._count(result)
+        elif may_be_preamble and _is_periodic(decision.combined):
             self._idle.append(result)
         else:
             self._idle.clear()
             self._count(result)
 
     def settle_for_idle(self, is_over: bool) -> None:
-        """Take the idle windows, if they are all that a burst had, or go on for long."""
+        """Take the periodic windows, if they are all that a burst had, or go on for long."""
         if not self.windows and (is_over or len(self._idle) == _MOST_IDLE):
             while self._idle:
                 self._count(self._idle.popleft())
@@ -86,7 +74,8 @@ class Selector:
     def _count(self, result: Result) -> None:
         self._evidence.add(result.message)
         self._has_evidence = True
-        self.windows.append(result)
+        if result.decision.modulation != NONE:
+            self.windows.append(result)
 
     def drop_before(self, taken: Array) -> None:
         """Forget the windows that begin before the samples `taken`."""
@@ -101,23 +90,13 @@ class Selector:
             self._evidence.add(result.message)
 
     def choice(self) -> str | None:
-        """The modulation held, unless the windows are sure of another."""
+        """The likeliest modulation, if a window is sure of it. One that was given needs no more."""
         odds = self._evidence.latest()["probabilities"]
         leader = max(odds, key=odds.__getitem__)
-        if self.held and odds[self.held] > (1 - _SURE) * odds[leader]:
-            return self.held
         is_named = any(result.decision.modulation == leader for result in self.windows)
-        return leader if is_named and self.verdict != UNKNOWN else None
+        return leader if len(odds) == 1 or (is_named and self.verdict != UNKNOWN) else None
 
     def fitted_as(self, name: str) -> list[Result]:
-        """The windows with the symbols of `name`; or else the last, classified again as that."""
+        """The windows with the symbols of `name`: those that are sure of it, if any are."""
         own = [r for r in self.windows if r.decision.best == name and len(r.decision.symbols)]
-        last = self.windows[-1]
-        if own or not (last.signal and last.baseband.samples.size):
-            return [result for result in own if result.decision.is_named] or own
-        only = {name: last.baseband.settings.candidates[name]}
-        decision = last.baseband.classifier.replace(candidates=only).classify(last.baseband.samples)
-        shift = last.signal.symbol_rates_to(last.baseband.center)
-        sensors = tuple(sensor._replace(cfo=sensor.cfo + shift) for sensor in decision.sensors)
-        refitted = last._replace(decision=dataclasses.replace(decision, sensors=sensors))
-        return [refitted] if not is_empty(refitted) and len(decision.symbols) else []
+        return [result for result in own if result.decision.is_named] or own

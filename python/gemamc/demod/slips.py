@@ -32,11 +32,7 @@ def jumps(sensors: Array, fitting: Array) -> list[int]:
     firsts = np.flatnonzero(np.diff(has_jumped, prepend=False) & has_jumped).tolist()
     stretches = (fitting[first : first + PULL_IN] for first in firsts)
     falls = [np.cumsum(fit - fit.mean()) for fit in stretches]
-    return [
-        first + int(fall.argmax()) + 1
-        for first, fall in zip(firsts, falls, strict=True)
-        if fall.max() > -fall.min()  # a clock that is settling fits ever better
-    ]
+    return [first + int(fall.argmax()) + 1 for first, fall in zip(firsts, falls, strict=True)]
 
 
 def announced(times: Array, period: float, breaks: list[list[int]]) -> list[int]:

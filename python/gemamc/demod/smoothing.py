@@ -18,9 +18,7 @@ _LEAST_SNR = 0.5  # in a deeper fade the output shrinks, where it would otherwis
 @inner
 def _weight_of(sensor: Sensor, seen: Sensor) -> float:
     """The inverse variance of the gain that `sensor` predicts for the cell `seen`."""
-    usual = max(sensor.carrier_score[sensor.carrier] - seen.variance, seen.variance / 8)
-    surprise = power(seen.measured - sensor.gain[sensor.carrier]) - 4 * seen.variance
-    return float(1 / (usual + seen.trust * max(surprise, 0.0)))
+    return float(1 / max(sensor.carrier_score[sensor.carrier] - seen.variance, seen.variance / 8))
 
 
 @kernel
@@ -47,9 +45,7 @@ def _smooth(sensors: Array, symbols: Array, backward: Array, gains: Array, combi
                 gain = past * gain + future * back.gain[back.carrier] + own * seen.measured
                 gain *= 1 / (past + future + own)
             gains[index, row, 0] = gain
-            if index and seen.has_jumped:
-                backward[row] = sensors[index - 1, row]
-            elif index:
+            if index:
                 follow_carrier(back, seen, sensors[index - 1, row].time - seen.time)
         before = gains[0, row, 0]
         for index in range(count):

@@ -135,7 +135,6 @@ class SymbolTracker:
         is_last = most < self.block + 0.5
         run = self._pass(max(1, round(most)) if is_last else self.block)
         count, is_over = edges.extent(*run[:3], is_last=is_last or len(run.snr) < self.block)
-        is_over |= count == 0 and self.block >= LONG_BLOCK  # no doubt lasts so long
         self.doubt = self._find_doubt(run, count) if stop is None else None
         if self.doubt is not None:
             count, is_over = max(0, self.doubt - _BEFORE_DOUBT), False
@@ -205,7 +204,6 @@ class SymbolTracker:
     def _find_slips(self, run: Pass, count: int) -> list[tuple[int, int]]:
         cells = slips.jumps(run.trace.sensors, run.trace.evidence[:, 1].sum(axis=1))
         places = [max(0, (cell * CELL - self._done) // self.steps) for cell in cells]
-        places = [place for place in places if place < count - 2 * CELL]  # or the signal ends there
         if any(self._streams.breaks):
             places = [*slips.announced(self.times, self.period, self._streams.breaks), *places]
         found: list[tuple[int, int]] = []
@@ -372,5 +370,5 @@ class SymbolTracker:
         raise NotImplementedError
 
     def _is_idle(self, run: Pass, first: int, count: int) -> bool:
-        """Whether some symbols keep to a few of the points, or fit only in one dimension."""
+        """Whether some symbols keep to a few of the points."""
         return False

@@ -18,7 +18,7 @@ from .smoothing import smoothed
 def load_kernels() -> None:
     """Each runs once, on a sensor that has no samples."""
     samples, origins = source = np.zeros((1, 1), np.complex64), np.zeros(1, int)
-    sensors, taps = started(0, 1, 1, 0, 0, 1)[None], np.zeros((1, WIDTH), np.float32)
+    sensors, taps = started(0, 1, 1, 0, 1)[None], np.zeros((1, WIDTH), np.float32)
     one, row, start = np.ones(1, complex), np.ones((1, 1), complex), (sensors, np.ones(2))
     linear = LinearModel(one, one.repeat(CELL), 1.0, 0.0, taps, 0.0, row, origins, one, row[:0])
     smoothed(run_pass(source, linear, start, 1, 0), linear)

@@ -32,14 +32,14 @@ class gem_demodulator(HierBlock):
     """Gives one stream of soft symbols from `num_sensors` streams of one emitter.
 
     A tag `lock` marks each start, change, slip and loss, and a tag `sync_word` the word that set
-    the turn. The port `decision` is the sink's; under a lock it sends a window only now and then.
+    the phase. The port `decision` is the sink's; under a lock it sends a window only now and then.
 
     Args:
         num_sensors: The number of inputs.
         sps: Samples per symbol; None estimates it.
         num_symbols: In each window from which the modulation is found.
         modulation: One name. None finds it among `candidates`, which are "all" by default.
-        sync_word: Known bits as a string, "0x1ACFFC1D", or a list of points; it fixes the turn.
+        sync_word: Known bits as a string, "0x1ACFFC1D", or a list of points; it fixes the phase.
         find_bursts: Place the windows inside bursts.
         **keywords: Those of `gemamc.Classifier`. The other arguments are `gem_amc_sink`'s.
     """
