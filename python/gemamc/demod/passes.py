@@ -37,12 +37,11 @@ def _filter(front: Any, sensors: Array, kept: Array) -> bool:
     return has_any
 
 
-@kernel
-def _follow(front: Any, fields: Any, direction: int, behind: int, linear: Any, fsk: Any) -> int:
+@inner
+def _cells(front: Any, fields: Any, direction: int, behind: int, linear: Any, fsk: Any) -> int:
     """Fill in a trace's `fields`, and return for how many cells.
 
-    One of `linear` and `fsk` is None, and numba compiles its branches away. All are plain tuples,
-    which it takes far sooner than named ones.
+    One of `linear` and `fsk` is None, and numba compiles its branches away.
     """
     trace, values, silence = Trace(*fields), front[5], 0.0
     for index in range(len(trace.snr)):
@@ -76,6 +75,12 @@ def _follow(front: Any, fields: Any, direction: int, behind: int, linear: Any, f
     return len(trace.snr)
 
 
+@kernel
+def _follow(parts: Any, direction: int, behind: int) -> int:
+    """numba finds the type of one plain tuple far sooner than of several, or of named ones."""
+    return _cells(parts[0], parts[1], direction, behind, parts[2], parts[3])
+
+
 def run_pass(
     source: tuple[Array, Array], model: Model, start: tuple[Array, Array], cells: int, behind: int
 ) -> Trace:
@@ -102,4 +107,4 @@ def run_pass(
     grid = model.width, 0.0 if is_linear else -direction / 2
     front = samples.view(np.float32), origins, model.taps, grid, mixed, values
     detectors = (parts, None) if is_linear else (None, parts)
-    return trace.part(0, _follow(front, tuple(trace), direction, int(behind), *detectors))
+    return trace.part(0, _follow((front, tuple(trace), *detectors), direction, int(behind)))
