@@ -19,7 +19,7 @@ from gemamc.recordings.recording import Piece
 from gemamc.report.band_table import BandTable
 from gemamc.scanner.jobs import Helper
 from gemamc.scanner.options import ScanOptions
-from gemamc.scanner.scan import finished
+from gemamc.scanner.scan import finished, scanned
 from gemamc.scanner.scanner import Scanner
 from gemamc.stream import Tag
 from gemamc.stream.playback import play
@@ -223,3 +223,25 @@ def test_json_counts_time_from_the_files_start_and_classify_points_to_scan(tmp_p
     assert "1 other signal in the band, at -100 kHz; gemamc scan" in capsys.readouterr().err
     assert main([*arguments, "--duration", "50ms"]) == 0
     assert "gemamc scan" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("shorter", [800, 40_000])
+def test_a_scan_goes_on_past_the_end_of_a_shorter_sensor(tmp_path, capsys, shorter):
+    air, paths = Air(1 << 17), [str(tmp_path / name) for name in ("short.cf32", "long.cf32")]
+    air.add(air.psk(4, 20), 200e3, 25, 50e3, slice(90_000, 120_000))
+    air.noise()[:shorter].astype(np.complex64).tofile(paths[0])
+    air.samples.astype(np.complex64).tofile(paths[1])
+    with gemamc.open_recording(paths, sample_rate=RATE) as recording:
+        (found,) = gemamc.scan(recording)
+    assert (found.modulation, found.start) == ("QPSK", pytest.approx(0.09, abs=1e-3))
+    assert main(["scan", *paths, "--sample-rate", "1M", "--start", "50ms", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["modulation"] == "QPSK"
+
+
+def test_a_scan_reaches_the_end_of_a_sensor_that_started_later():
+    air = Air(100_000, rate=SLOW)
+    air.add(air.psk(4, 10), 10e3, 25, 6e3, slice(80_000, 98_000))
+    tags = [Tag(0, 0, "rx_time", (0, 0.0)), Tag(1, 0, "rx_time", (0, 0.5))]
+    rows = [row.astype(np.complex64) for row in (air.noise(), air.samples)]
+    (found,) = scanned(Scanner(ScanOptions(2, SLOW), print), [Piece(rows, tags)])
+    assert (found.modulation, found.duration) == ("QPSK", pytest.approx(0.3, abs=0.01))

@@ -51,11 +51,11 @@ def opened(args: argparse.Namespace) -> Recording:
     )
 
 
-def chosen_span(recording: Recording, args: argparse.Namespace) -> Span:
+def chosen_span(recording: Recording, args: argparse.Namespace, to_longest: bool = False) -> Span:
     """The stretch that `--start` and `--duration` ask for, with nothing said of its signal."""
     if recording.sample_rate is None:
         raise ValueError(f"{args.files[0]}: the file gives no sample rate; add --sample-rate")
-    first, stop = span_of(recording, args.start, args.duration)
+    first, stop = span_of(recording, args.start, args.duration, to_longest)
     return Span(recording, recording.sample_rate, first, stop, None, None, None)
 
 

@@ -19,9 +19,8 @@ from ..report.span import Span, plural
 from ..report.waterfall import WaterfallPlot
 from ..scanner.jobs import Helper
 from ..scanner.options import DEFAULT_MAX_SIGNALS, ScanOptions
-from ..scanner.scan import finished
+from ..scanner.scan import scanned
 from ..scanner.scanner import Scanner
-from ..stream.playback import play
 from ._classify_arguments import add_candidates_argument
 from ._recording import (
     add_plot_argument,
@@ -55,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     with opened(args) as recording, contextlib.ExitStack() as stack:
         console = stack.enter_context(contextlib.closing(Console(args.progress)))
         # All that can be refused is checked before a long file is read.
-        span = chosen_span(recording, args)
+        span = chosen_span(recording, args, to_longest=True)
         given = {"candidates": args.candidates, "max_signals": args.max_signals}
         options = ScanOptions(recording.num_sensors, span.sample_rate, **given, is_file=True)
         table, labels = BandTable(), []
@@ -69,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             console.line(f"Recording: {span.describe()}")
         offset, count = span.first / span.sample_rate, 0
-        for found in finished(play(scanner, _pieces(span, console))):
+        for found in scanned(scanner, _pieces(span, console)):
             signal, count = dataclasses.replace(found, start=found.start + offset), count + 1
             if args.json:
                 console.line(json.dumps(signal.to_dict(), allow_nan=False))
@@ -109,6 +108,6 @@ def _pieces(span: Span, console: Console) -> Iterator[Piece]:
     done = 0
     for piece in blocks(span.recording, span.first, span.stop):
         yield piece
-        done += len(piece.rows[0])
+        done += max(map(len, piece.rows))
         if span.stop is not None:
             console.progress("scanning", done / (span.stop - span.first))

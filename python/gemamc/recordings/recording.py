@@ -104,12 +104,16 @@ def sensors_of(recording: Recording) -> list[FileChannel]:
     return recording._sensors
 
 
-def span_of(recording: Recording, start: float, duration: float | None) -> tuple[int, int | None]:
-    """The first sample and the end of a stretch given in seconds, cut to the shortest file.
+def span_of(
+    recording: Recording, start: float, duration: float | None, to_longest: bool = False
+) -> tuple[int, int | None]:
+    """The first sample and the end of a stretch in seconds, cut to the shortest or longest file.
 
     The end is None if neither `duration` nor the recording's length is known.
     """
     start, stop = checks.real("start", start, 0, 1e15), recording.num_samples
+    if to_longest and stop is not None:
+        stop = max(source.length or 0 for source in recording._sources)
     if start == 0 and duration is None:
         return 0, stop
     rate = recording.sample_rate

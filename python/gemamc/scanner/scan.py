@@ -14,6 +14,7 @@ from .. import checks
 from ..decision import UNKNOWN
 from ..recordings import Recording
 from ..recordings.recording import CHUNK_SAMPLES, Piece, blocks
+from ..stream.lane import Lane
 from ..stream.playback import play
 from ..stream.receiver import Report
 from .found import CHANGE, END, ScannedSignal, SignalEvent
@@ -53,7 +54,25 @@ def scan(
     given = {"frequency": frequency, "candidates": candidates, "max_signals": max_signals}
     options = ScanOptions(sensors, sample_rate, **given, is_file=True)
     scanner = Scanner(options, report or (lambda text: warnings.warn(text, stacklevel=2)))
-    return sorted(finished(play(scanner, pieces)), key=lambda one: (one.start, one.center))
+    return sorted(scanned(scanner, pieces), key=lambda one: (one.start, one.center))
+
+
+def scanned(scanner: Scanner, pieces: Iterable[Piece]) -> Iterator[ScannedSignal]:
+    """The signals as each ends. A sensor whose file has ended is silent while others go on."""
+    return finished(play(scanner, _padded(pieces, scanner.windower.lanes)))
+
+
+def _padded(pieces: Iterable[Piece], lanes: list[Lane]) -> Iterator[Piece]:
+    for rows, tags in pieces:
+        longest = max(map(len, rows))
+        yield Piece(
+            [np.pad(row, (0, longest - len(row))) if len(row) < longest else row for row in rows],
+            tags,
+        )
+    # Time stamps may have put the end of one file before that of another.
+    end = max(lane.reach for lane in lanes)
+    while any(counts := [min(max(0, end - lane.reach), CHUNK_SAMPLES) for lane in lanes]):
+        yield Piece([np.zeros(count, np.complex64) for count in counts], [])
 
 
 def finished(events: Iterable[SignalEvent]) -> Iterator[ScannedSignal]:
