@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 from .bursts import PULSE
@@ -52,6 +53,16 @@ class Box(NamedTuple):
         """Whether nearly all its power is in one line."""
         return bool(self.lobes) and self.lobes[0].carrier > 0.8 * self.power
 
+    @property
+    def skirts(self) -> Range:
+        """As far as its lobes reach, but no more than its own width to each side."""
+        reach = functools.reduce(Range.joined, (lobe.base for lobe in self.lobes), self.band)
+        return reach.within(self.band.widened(self.band.width))
+
+    @property
+    def footprint(self) -> list[Range]:
+        return [self.skirts, *(lobe.base for lobe in self.lobes)]
+
     def placed(self, start: int, unit: float) -> Box:
         """With its times counted from `start` earlier, and its powers in another unit."""
         lobes = [
@@ -84,13 +95,16 @@ class Box(NamedTuple):
             return False
         is_central = self.band.central(self.band.width / 8).holds(idle.center)
         is_tone = self.band.holds(idle.center) and idle.power < 3 * self.power
-        return idle.is_carrier and (is_central or is_tone)
+        return idle.is_carrier and not idle.is_doubtful and (is_central or is_tone)
 
     def is_part_of(self, other: Box) -> bool:
         """Whether it is the same signal, or a piece of it, seen at another resolution."""
         if self.time.share_in(other.time) < 0.6 or self.is_message_of(other):
             return False
-        if other.band.holds(self.lobes[0].center) or other.band.holds(self.center):
+        centers = [
+            center for center in (self.lobes[0].center, self.center) if other.band.holds(center)
+        ]
+        if any(lobe.base.holds(center) for lobe in other.lobes for center in centers):
             return self.power < _LOUDER * other.power
         return self.is_on_skirt_of(other)
 

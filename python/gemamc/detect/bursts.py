@@ -16,9 +16,9 @@ from .statistics import independent, runs
 LONGEST_GAP = 40.0  # symbols, roughly; random bits are off for as long once in a trillion
 PULSE = 64.0  # duration times bandwidth, below which a burst is too short to carry a message
 _LONGEST_KEYED = 2.0  # seconds; slower modes, such as FT8, start together by the clock
+_SWITCH = 16.0  # symbols, within which the parts of one signal switch
 _SWITCHING = 4.5  # deviations between the threshold and the noise
 _LEAST_FRAMES = 4  # a click fills three
-_FADING = 0.3  # of a gap
 _FADE = 16.0  # by which a burst's power falls at its ends, at least
 _SURROUNDINGS = 64.0  # times as long as what was seen, on each side, that are examined
 
@@ -64,25 +64,25 @@ def on_times(
     threshold = max(math.sqrt(noise * level), level / _FADE if over_steady else 0)
     needed = (_SWITCHING / 3 / ((threshold / noise) ** (1 / 3) - 1)) ** 2
     smoothing = max(1.0, needed / per_frame)
-    is_on = _mean(series, smoothing) > threshold
+    smooth = _mean(series, smoothing)
     # A line may be only the carrier of faster keying, and must not bridge all the stretch.
     gap = min(
         LONGEST_GAP / (group.keying_rate if group else band.width / 2) * 2 / size, len(series) / 4
     )
     gap = max(gap, 2 * smoothing)
     found = []
-    edges = runs(is_on)
+    edges = runs(smooth > threshold)
     # In pulse-width and pulse-position keying the gaps are data, and the pulses set their scale.
     lengths = np.diff(edges)[:, 0]
-    pulses = lengths * (lengths * size / 2 * (group.band.width if group else np.inf) < PULSE)
+    pulses = lengths * (lengths * size / 2 * (2 * group.keying_rate if group else np.inf) < PULSE)
     scale = np.minimum(LONGEST_GAP * np.maximum(pulses[1:], pulses[:-1]), len(series) / 4)
     is_break = edges[1:, 0] - edges[:-1, 1] > np.maximum(gap, scale)
-    for index in (
-        np.flatnonzero(is_break) if threshold > 8 * float(floor.at(size)[bins].mean()) else ()
-    ):
-        between = rough[edges[index, 1] : edges[index + 1, 0]]
-        # A fade sinks slowly, and lingers below the threshold. A transmitter just stops.
-        is_break[index] = np.mean(between > max(threshold / 4, 2 * between.min())) < _FADING
+    for index in np.flatnonzero(is_break).tolist():
+        # A fade sinks slowly, and rises slowly. A transmitter just stops.
+        stop, first = edges[index, 1], edges[index + 1, 0]
+        reach = int((first - stop) / 8 + smoothing)
+        nearby = (smooth[max(0, stop - reach) : stop], smooth[first : first + reach])
+        is_break[index] = max(part.max() for part in nearby) > (threshold + level) / 2
     for first, stop in _joined(edges, is_break):
         if first < inside.stop and stop > inside.start and _lasts(series[first:stop] - noise):
             slack = min(gap, (stop - first) / 16)
@@ -96,23 +96,28 @@ def on_times(
     return found
 
 
-def is_keyed_with(spectrogram: Spectrogram, spectrum: Spectrum, band: Range, time: Range) -> bool:
-    """Whether `band` is off just before and after `time`, and switches with one of its ends."""
-    size = spectrogram.size_for_time(time.width / 4)
-    span = max(size, time.width / 32)
-    if time.width > _LONGEST_KEYED * spectrogram.sample_rate:
+def is_keyed_with(
+    spectrogram: Spectrogram, spectrum: Spectrum, band: Range, time: Range, rate: float
+) -> bool:
+    """Whether `band` is off just before and after `time`, and on just within its ends.
+
+    `rate` is the keying rate of the signal that gave the time.
+    """
+    span = min(_SWITCH / min(rate, band.width), time.width / 16)
+    size = spectrogram.size_for_time(4 * span)
+    span = max(span, size)
+    if time.width > _LONGEST_KEYED * spectrogram.sample_rate or not spectrum.lasts(band):
         return False
-    level, noise = spectrum.excess(band), spectrum.noise(band)
-    steps = []
-    for edge, outwards in ((time.low, -1), (time.high, 1)):
-        inside, outside = (
-            Range(edge, edge).widened(span / 2).shifted(outwards * shift)
-            for shift in (-span / 2, span / 2 + size)
-        )
-        if spectrogram.time.holds(outside.middle):
-            steps.append([spectrogram.series(size, band, one).mean() for one in (inside, outside)])
-    on, off = np.reshape(steps, (-1, 2)).T - noise
-    return bool((off < level / 3).all() and (on - off > level / 3).all() and steps)
+    level, noise = spectrogram.series(size, band, time).mean(), spectrum.noise(band)
+    ends = [Range(edge, edge).widened(span / 2) for edge in time]
+    inside = ends[0].shifted(span / 2), ends[1].shifted(-span / 2)
+    outside = [ends[0].shifted(-span / 2 - size), ends[1].shifted(span / 2 + size)]
+    outside = [part for part in outside if spectrogram.time.holds(part.middle)]
+    on, off = (
+        [spectrogram.series(size, band, part).mean() for part in parts]
+        for parts in (inside, outside)
+    )
+    return bool(off) and bool(max(off) < noise + (level - noise) / 3 < min(on))
 
 
 def _clear_of_steady(

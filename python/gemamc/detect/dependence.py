@@ -11,7 +11,8 @@ from .spectrogram import SIZES, Powers, Range, Spectrogram
 
 _OVERLAP = 1.3  # by which overlapping frames widen a correlation's scatter
 _NOISE_BANDWIDTH = 1.5  # bins, of a Hann window
-_LEAST_FRAMES, _VALUES = 1024, 1 << 15  # of each band, and of all together, that are compared
+_LEAST_FRAMES, _VALUES = 512, 1 << 14  # of each band, and of all together, that are compared
+_BEAT = 0.1  # of an amplitude: how far it beats with a neighbour in the window's first sidelobes
 _LEAKY = 1.5  # times a band's own level, when the window lets its neighbours in
 
 
@@ -30,7 +31,8 @@ def dependence(spectrogram: Spectrogram, spectrum: Spectrum, bands: list[Range])
     """
     found = Dependence(*np.zeros((2, len(bands), len(bands))))
     is_open = ~np.eye(len(bands), dtype=bool)
-    levels = np.array([spectrum.level[spectrogram.bins(spectrum.size, b)].mean() for b in bands])
+    mean = spectrum.means.mean(axis=0)
+    levels = np.array([mean[spectrogram.bins(spectrum.size, b)].mean() for b in bands])
     widths = np.array([band.width for band in bands])
     for size in SIZES[: SIZES.index(spectrum.size) + 1]:
         if not len(chosen := np.flatnonzero(is_open.any(axis=1))):
@@ -45,20 +47,24 @@ def dependence(spectrogram: Spectrogram, spectrum: Spectrum, bands: list[Range])
         spread = np.hypot(1, _NOISE_BANDWIDTH / (widths[chosen] * size))
         is_own = series.mean(axis=1) / (stops - firsts) < _LEAKY * levels[chosen] / spread
         is_own |= size == spectrum.size
-        is_apart = firsts[:, None] > stops
-        pairs = np.ix_(chosen, chosen)
-        is_new = is_open[pairs] & (is_apart | is_apart.T) & is_own & is_own[:, None]
-        for matrix, values in zip(found, _correlated(np.sqrt(series, dtype=float)), strict=True):
-            matrix[pairs] += is_new * values
-        is_open[pairs] &= ~is_new
+        is_apart = firsts[is_own, None] > stops[is_own]
+        pairs = np.ix_(chosen[is_own], chosen[is_own])
+        is_new = is_open[pairs] & (is_apart | is_apart.T)
+        if is_new.any():
+            for matrix, values in zip(found, _correlated(series[is_own]), strict=True):
+                matrix[pairs] += is_new * values
+            is_open[pairs] &= ~is_new
     return found
 
 
-def _correlated(amplitudes: Powers) -> Dependence:
+def _correlated(powers: Powers) -> Dependence:
+    amplitudes = np.sqrt(powers, dtype=float)
     changes = amplitudes[:, 2:] - amplitudes[:, :-2]
     # Clipped, since a hopper's few large steps would pass for the tones of FSK.
-    limits = np.sort(np.abs(changes))[:, 4 * changes.shape[1] // 5 :][:, :1]
-    changes = np.clip(changes, -limits, limits)
-    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-100
-    correlation, squares = changes @ changes.T, changes * changes
-    return Dependence(correlation, correlation / (_OVERLAP * np.sqrt(squares @ squares.T) + 1e-100))
+    limits = np.sort(np.abs(changes[:, :: changes.shape[1] // 256 + 1]))
+    limits = limits[:, 4 * limits.shape[1] // 5 :][:, :1]
+    changes = np.minimum(np.maximum(changes, -limits), limits)
+    squares = changes**2 + (_BEAT * amplitudes.mean(axis=1, keepdims=True)) ** 2 + 1e-100
+    products, norms = changes @ changes.T, np.sqrt(squares.sum(axis=1))
+    scatter = _OVERLAP * np.sqrt(squares @ squares.T)
+    return Dependence(products / np.outer(norms, norms), products / scatter)

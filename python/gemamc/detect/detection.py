@@ -6,18 +6,17 @@ explains leads to a burst: its band's power gives a time, and that time's spectr
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ..stream.buffer import Samples
 from .arrangement import arranged
-from .artefacts import without_hum
 from .box import Box
 from .bursts import is_keyed_with, on_times
 from .clicks import without_clicks
 from .emission import Emission
-from .floor import MOST_GAIN, Floor
+from .floor import Floor
 from .grouping import grouped, merged
 from .lobes import Spectrum
 from .residual import Residual
@@ -26,8 +25,10 @@ from .spectrogram import LEAST_SAMPLES, Range, Spectrogram
 _MOST_LOBES, _MOST_OF_A_BURST = 128, 24  # that are measured in one spectrum
 _WORK = Range(700, 1400)  # allowed for the shortest stretch and for 2^20 samples; a lobe costs 1
 _CELL_WORK, _SPECTRUM_WORK = 2, 8
+_PATIENCE = 0.25  # of that work, which may pass without a new signal
 _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
 _FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs that are weaker
+_GAIN_STEP = 6.0  # the SNR that a change of gain may feign over all the band, and less over less
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
 
@@ -44,9 +45,17 @@ def detect(samples: Samples, sample_rate: float | None = None) -> list[Box]:
     return [box.placed(detector.start, 1 / noise[noise > 0].mean()) for box in detector.boxes()]
 
 
-class _Analysis(NamedTuple):
-    spectrum: Spectrum
-    emissions: list[Emission]
+class _Analysis:
+    """The signals over the steady ones during `time`."""
+
+    def __init__(self, spectrogram: Spectrogram, floor: Floor, time: Range) -> None:
+        self._spectrogram = spectrogram
+        self.spectrum = Spectrum(spectrogram, floor, time, over_steady=True)
+        self.lobes = self.spectrum.lobes(_MOST_OF_A_BURST)
+
+    @cached_property
+    def emissions(self) -> list[Emission]:
+        return grouped(self._spectrogram, self.spectrum, self.lobes)
 
 
 class Detector:
@@ -60,7 +69,8 @@ class Detector:
             self.floor = Floor(spectrogram)
         self._boxes: list[Box] = []
         self._analyses: list[_Analysis] = []
-        self._work_left = max(_WORK.low, _WORK.high * spectrogram.time.width / 2**20)
+        self._work = self._last_found = 0.0
+        self._most_work = max(_WORK.low, _WORK.high * spectrogram.time.width / 2**20)
 
     @classmethod
     def of(cls, samples: Samples, sample_rate: float | None) -> Detector | None:
@@ -75,7 +85,7 @@ class Detector:
     @property
     def is_exhausted(self) -> bool:
         """Whether the stretch held more bursts than are sought, so that the weakest were left."""
-        return self._work_left <= 0
+        return self._work > self._most_work
 
     def boxes(self) -> list[Box]:
         """The strongest first."""
@@ -83,26 +93,25 @@ class Detector:
         self._add_steady()
         residual = Residual(spectrogram, floor)
         for box in self._boxes:
-            residual.explain(box.time, box.band)
-            residual.explain_usual(box.time, box.lobes, floor.bursty)
+            residual.explain(box.time, box.lobes[0].band)
+            residual.explain_usual(box.time, box.footprint, floor.bursty)
         while not self.is_exhausted and (cell := residual.strongest()):
+            if (
+                self._work > self._last_found + _PATIENCE * self._most_work
+            ):  # only splatter and faint spurs are left
+                break
             time, band = cell
-            self._work_left -= _CELL_WORK
-            # A short burst of a carrier stands out most in frames that are longer than it is.
-            for widening in (0, 1.5, 7.5) if band.width < 1 / 256 else (0,):
-                wider = band.widened(widening * band.width)
-                if bursts := on_times(spectrogram, floor, wider, time, None, True):
-                    break
-            for burst in bursts:
+            self._work += _CELL_WORK
+            for burst in on_times(spectrogram, floor, band, time, None, True):
                 self._add_burst(burst, band, residual, is_rough=True)
                 residual.explain(burst, band)
             residual.explain(time, band)
-        return arranged(self._boxes, spectrogram, floor)
+        return arranged(self._boxes, spectrogram, floor, self.is_exhausted)
 
     def _add_steady(self) -> None:
         spectrogram, floor, time = self.spectrogram, self.floor, self.spectrogram.time
         spectrum = Spectrum(spectrogram, floor, time, over_steady=False)
-        lobes = without_hum(spectrum.lobes(_MOST_LOBES), spectrogram.sample_rate, spectrum.size)
+        lobes = spectrum.lobes(_MOST_LOBES)
         lasting = [lobe for lobe in lobes if spectrum.lasts(lobe.top)]
         floor.bursty += [lobe.base for lobe in lobes if lobe not in lasting]
         for emission in grouped(spectrogram, spectrum, lasting):
@@ -117,10 +126,12 @@ class Detector:
         """Add the signal that shows at `near` during `time`."""
         if self.is_exhausted:
             return
-        spectrogram = self.spectrogram
-        spectrum, emissions = self._analysis(time)
-        found = next((one for one in emissions if one.is_at(near)), None)
-        if not found or not self._is_clear(found, spectrum):
+        spectrogram, analysis = self.spectrogram, self._analysis(time)
+        if not any(lobe.band.overlap(near) > 0 for lobe in analysis.lobes):
+            return
+        spectrum, emissions = analysis.spectrum, analysis.emissions
+        found = next(one for one in emissions if one.is_at(near))
+        if not self._is_clear(found, spectrum):
             return
         others = [other for other in emissions if other is not found]
         box = self._box(time, found)
@@ -130,29 +141,32 @@ class Detector:
                 for burst in bursts:
                     if not self._known(self._box(burst, found)):
                         self._add_burst(burst, found.band, residual, is_rough=False)
+                if any(map(box.is_message_of, self._boxes)):
+                    self._add(box)
+                residual.explain(time, found.top)
                 return
             time = max(bursts, key=time.overlap, default=time)
-            parts = [one for one in others if is_keyed_with(spectrogram, spectrum, one.top, time)]
+            parts = [
+                one
+                for one in others
+                if is_keyed_with(spectrogram, spectrum, one.top, time, found.keying_rate)
+            ]
             others = [other for other in others if other not in parts]
             box = self._box(time, merged([found, *parts]))
-            if not (known := self._known(box)):
+            if not (known := self._known(self._box(time, found))):
                 self._add(box)
-            residual.explain(time, box.band)
-            for edge in time:  # switching splatters
-                residual.explain(Range(edge, edge), spectrogram.band)
+            residual.explain(time, box.lobes[0].band)
         time = known.time.joined(time) if known else time
-        residual.explain_usual(time, box.lobes, [other.band for other in others])
+        residual.explain_usual(time, box.footprint, [other.band for other in others])
 
     def _analysis(self, time: Range) -> _Analysis:
         """One spectrum serves every cell that leads to nearly the same time."""
         for old in self._analyses:
             if old.spectrum.time.likeness(time) > 0.95:
                 return old
-        spectrum = Spectrum(self.spectrogram, self.floor, time, over_steady=True)
-        lobes = spectrum.lobes(_MOST_OF_A_BURST)
-        self._work_left -= _SPECTRUM_WORK + len(lobes) + spectrum.size / 1024
-        self._analyses.append(_Analysis(spectrum, grouped(self.spectrogram, spectrum, lobes)))
-        return self._analyses[-1]
+        self._analyses.append(new := _Analysis(self.spectrogram, self.floor, time))
+        self._work += _SPECTRUM_WORK + len(new.lobes) + new.spectrum.size / 1024
+        return new
 
     def _is_clear(self, emission: Emission, spectrum: Spectrum) -> bool:
         band = emission.band
@@ -166,7 +180,7 @@ class Detector:
         is_narrow = band.width < _DC_WIDTH * self.spectrogram.band.width
         is_dc = is_narrow and abs(emission.center) < band.width / 4
         is_dc &= box.is_carrier or time.width > self.spectrogram.time.width / 2
-        is_gain_step = band.width > 0.75 * self.floor.passband.width and box.snr < MOST_GAIN
+        is_gain_step = box.snr < _GAIN_STEP * lobes[0].band.width / self.floor.passband.width
         return box._replace(is_doubtful=is_dc or is_gain_step)
 
     def _known(self, box: Box) -> Box | None:
@@ -187,6 +201,7 @@ class Detector:
             if not known.is_part_of(box) or known.power > 2 * box.power
         ]
         self._boxes.append(box)
+        self._last_found = self._work
 
 
 def _agreeing(bursts: list[Range], time: Range) -> Range | None:

@@ -33,8 +33,8 @@ class Emission:
         """Without sidelobes. A carrier's sidebands are compared with each other, not with it."""
         head, others = self.lobes[0], self.lobes[1:]
         most = head.power - head.carrier * self.has_carrier
-        least = MAIN * max(most, others[0].power if others else 0.0)
-        return [lobe for lobe in self.lobes if lobe.power >= least]
+        least = MAIN * max([most, *(lobe.power for lobe in others + self.spurious)])
+        return [lobe for lobe in self.lobes if lobe.power >= least or lobe.is_tone]
 
     @cached_property
     def band(self) -> Range:
@@ -69,4 +69,5 @@ class Emission:
     @cached_property
     def keying_rate(self) -> float:
         """Roughly the symbol rate, or more: a lobe's top is about that wide."""
-        return max(self.band.width / 4, self.lobes[0].top.width)
+        used = sum(lobe.band.width for lobe in self.main)  # the tones of FSK may lie far apart
+        return max(used / 4, self.lobes[0].top.width)

@@ -6,19 +6,22 @@ turns, and the sidelobes of keying and the sidebands of AM rise and fall togethe
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
+import numpy as np
+from scipy import special
+
+from .artefacts import is_harmonic
 from .dependence import dependence
 from .emission import MAIN, Emission
 from .lobes import Lobe, Spectrum
 from .spectrogram import Spectrogram
 
-_SURE = 4.5  # deviations: independent emitters are joined once in 150,000 comparisons
+_FALSE_JOIN = 3e-4  # the chance, in one spectrum, that two independent lobes seem to be related
 _FAINT = 3.0  # times the noise; so weak a lobe is too noisy to show what it follows
 _BRIEF = 1000.0  # symbols
 _TOGETHER = 0.12  # the least correlation; a neighbour that stands on a skirt shares less
-_COPY = 0.45  # the least correlation with the signal itself; leakage gives a neighbour less
-_IN_TURN = 0.04  # eight tones share -1/7, and noise dilutes that
+_COPY = 0.5  # the least correlation with the signal itself; leakage gives a neighbour less
 _PEER = 5.0  # the factor within which the powers of tones, or of opposite sidelobes, lie
 _HIGHEST_TONE = 16e3  # Hz, of a tone that modulates a carrier
 
@@ -29,14 +32,21 @@ def grouped(spectrogram: Spectrogram, spectrum: Spectrum, lobes: list[Lobe]) -> 
 
 
 def merged(groups: list[Emission]) -> Emission:
-    """The parts of one signal. Those that are weak and far from the strongest are spurious."""
+    """The parts of one signal, as one."""
     head = max(groups, key=lambda group: group.power)
     lobes, spurious = list[Lobe](), list[Lobe]()
     for group in groups:
-        is_far = -group.band.overlap(head.band) > 2 * head.band.width
-        (spurious if is_far and group.power < 2 * MAIN * head.power else lobes).extend(group.lobes)
+        (spurious if _is_spurious(group, head) else lobes).extend(group.lobes)
         spurious.extend(group.spurious)
     return Emission(sorted(lobes, key=lambda lobe: -lobe.power), spurious)
+
+
+def _is_spurious(part: Emission, head: Emission, may_be_spur: bool = False) -> bool:
+    """A harmonic is weak, and about as wide. A spur that an overload modulates is far narrower."""
+    ratio = part.lobes[0].top.width / head.lobes[0].top.width
+    is_copy = part.power < head.power / _PEER and ratio < 1 / MAIN
+    is_far = -part.band.overlap(head.band) > max(part.band.width, head.band.width)
+    return is_far and (is_copy or (may_be_spur and ratio < MAIN))
 
 
 class _Grouping:
@@ -51,29 +61,48 @@ class _Grouping:
         self._labels, self._is_spurious = np.arange(len(lobes)), np.zeros(len(lobes), bool)
         tops = [lobe.top for lobe in self._lobes]
         self._correlation, self._deviations = dependence(spectrogram, spectrum, tops)
+        pairs = max(1, math.comb(len(lobes), 2))
+        self._sure = -float(special.ndtri(_FALSE_JOIN / pairs))  # deviations
+        self._highest_tone = _HIGHEST_TONE / spectrogram.sample_rate
         self._groups: dict[int, Emission] = {}
 
     def groups(self) -> list[Emission]:
         self._join_tones()
         self._join_combs()
         links = self._links()
-        direct = links * ((links < 0) | (links > _COPY))
+        snrs = np.array([lobe.level / self._spectrum.noise(lobe.top) for lobe in self._lobes])
+        direct = links * (
+            np.abs(links) > _COPY * (snrs / (snrs + _FAINT))[:, None]
+        )  # noise dilutes
         for index in range(len(self._lobes)):
             if self._labels[index] != index:
                 continue
-            if (owner := self._owner(index, links)) is not None:
-                self._join(owner, index)
-            elif direct[index, :index].any():
-                other = int(np.abs(direct[index, :index]).argmax())
-                is_tone = links[index, other] < 0
-                gap = -self._lobes[index].base.overlap(self._lobes[other].base)
-                is_far = gap > 2 * max(self._lobes[k].band.width for k in (index, other))
-                is_weak = self._powers[index] < 2 * MAIN * self._group(self._labels[other]).power
-                is_spurious = is_weak and (self._is_spurious[other] or (is_far and not is_tone))
-                self._is_spurious[self._labels == index] = is_spurious
-                self._join(other, index)
+            other = int(np.abs(direct[index, : index + 1]).argmax())
+            if direct[index, other] < 0 and self._is_weaker_tone(index, other):
+                self._lobes[index] = self._lobes[index]._replace(is_tone=True)
+                self._attach(index, other, may_be_spurious=False)
+            elif (owner := self._owner(index, links)) is not None:
+                is_audible = abs(self._centers[index] - self._centers[owner]) < self._highest_tone
+                is_sideband = is_audible and self._group(owner).has_carrier
+                self._attach(index, owner, may_be_spurious=not is_sideband)
+            elif direct[index, other]:
+                self._attach(index, other, may_be_spurious=True)
         groups = [self._group(label) for label in np.unique(self._labels)]
         return sorted(groups, key=lambda group: -group.power)
+
+    def _attach(self, index: int, other: int, may_be_spurious: bool) -> None:
+        part, head = self._group(index), self._group(self._labels[other])
+        if may_be_spurious and _is_spurious(part, head, not self._spectrum.is_over_steady):
+            self._is_spurious[self._labels == index] = True
+        self._join(other, index)
+
+    def _is_weaker_tone(self, index: int, other: int) -> bool:
+        """Sidelobes take turns with the main lobe too, but they have a twin opposite."""
+        lobe, head = self._lobes[index], self._lobes[other]
+        is_alone = self._spectrum.excess(lobe.top.mirrored(head.center)) < lobe.level / _PEER
+        is_keyed = lobe.top.width > MAIN * head.top.width  # or it is a spur, which overload blocks
+        is_alone &= not (self._is_spurious[other] or is_harmonic(lobe.center, head.band, -3))
+        return is_alone and is_keyed and lobe.power > MAIN**2 * self._powers[self._labels[other]]
 
     def _group(self, label: int) -> Emission:
         if label not in self._groups:
@@ -93,12 +122,14 @@ class _Grouping:
     def _links(self) -> np.ndarray:
         """The correlations that neither chance nor a neighbour's skirt explains; the rest are 0."""
         correlation = self._correlation
-        is_large = (correlation > _TOGETHER) | (correlation < -_IN_TURN)
-        return np.asarray(correlation * (is_large & (np.abs(self._deviations) > _SURE)))
+        is_large = np.abs(correlation) > _TOGETHER
+        return np.asarray(correlation * (is_large & (np.abs(self._deviations) > self._sure)))
 
     def _join_tones(self) -> None:
         """Two of many tones hardly depend on each other, so the evidence of all pairs is added."""
-        is_peer = self._powers < _PEER * self._powers[:, None]
+        widths = np.array([lobe.band.width for lobe in self._lobes])
+        gaps = np.abs(self._centers - self._centers[:, None]) - (widths + widths[:, None]) / 2
+        is_peer = (self._powers < _PEER * self._powers[:, None]) & (gaps < _PEER * widths)
         is_peer &= is_peer.T
         sums, counts = self._deviations * is_peer, is_peer.astype(float)
         sets = [[index] for index in range(len(sums))]
@@ -106,10 +137,10 @@ class _Grouping:
             np.fill_diagonal(sums, 0)
             evidence = sums / np.sqrt(np.maximum(counts, 1))
             one, other = divmod(int(evidence.argmin()), len(sums))
-            if evidence[one, other] > -_SURE / 2:
+            if evidence[one, other] > -self._sure / 2:
                 return
             sets[one] += sets[other]
-            if evidence[one, other] < -_SURE:
+            if evidence[one, other] < -self._sure and len(sets[one]) > 2:
                 self._join(*sets[one])
             for matrix in (sums, sums.T, counts, counts.T):
                 matrix[one] += matrix[other]
@@ -121,7 +152,7 @@ class _Grouping:
         steps = np.diff(self._centers[lines])
         short, long = np.sort([steps[:-1], steps[1:]], axis=0)
         error = np.minimum(long - short, np.abs(long - 2 * short)) * self._spectrum.size
-        is_comb = (error < 0.5) & (short * self._spectrogram.sample_rate < _HIGHEST_TONE)
+        is_comb = (error < 0.5) & (short < self._highest_tone)
         for first in np.flatnonzero(is_comb).tolist():
             self._join(*lines[first : first + 3])
 
@@ -159,8 +190,9 @@ class _Grouping:
                 is_across = (together > center) != (lobe.center > center)
                 if any(map(opposite.holds, together)) or (is_skirt and is_across.any()):
                     return label
-                reach = max(_HIGHEST_TONE / self._spectrogram.sample_rate, 4 * lobe.base.width)
+                reach = max(self._highest_tone, 4 * lobe.base.width)
                 is_sideband = group.has_carrier and power < group.lobes[0].power / 2 and gap < reach
+                is_sideband &= is_faint or lobe.carrier > 0  # any other would follow its twin
                 # A neighbour may be as strong there by chance, but it has another shape.
                 around = [
                     spectrum.excess(top.widened(2 * top.width)) for top in (lobe.top, opposite)

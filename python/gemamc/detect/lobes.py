@@ -40,6 +40,8 @@ class Lobe(NamedTuple):
     """No wider than a carrier would be at this resolution."""
     carrier: float
     """The power of a line that holds much of it, and is then its `center`; or 0."""
+    is_tone: bool = False
+    """It takes turns with a stronger lobe, and so is within the signal's band however weak."""
 
     def shifted(self, offset: float) -> Lobe:
         band, base, top = (one.shifted(offset) for one in (self.band, self.base, self.top))
@@ -65,7 +67,7 @@ class Spectrum:
         self.time, self.size = time, spectrogram.size_for_time(time.width)
         powers = spectrogram.powers(self.size)[spectrogram.frames(self.size, time)]
         sensors, parts = len(spectrogram.samples), parts_of(powers)
-        self._means = np.array([part.mean(axis=0) for part in parts])
+        self.means = np.array([part.mean(axis=0) for part in parts])
         self.level = typical(parts, sensors) + 1e-30
         self._frames = len(powers) * sensors * (_MEDIAN_EFFICIENCY if len(parts) > 1 else 1)
         # Speech or slow keying fills a bin only now and then, and its mean is that much less sure.
@@ -87,7 +89,7 @@ class Spectrum:
 
     def lasts(self, band: Range) -> bool:
         """Whether the band is in use in every part of the time."""
-        means = self._means[:, self._spectrogram.bins(self.size, band)].mean(axis=1)
+        means = self.means[:, self._spectrogram.bins(self.size, band)].mean(axis=1)
         return bool(means.min() - self.noise(band) > self.excess(band) / 8)
 
     def lobes(self, most: int) -> list[Lobe]:

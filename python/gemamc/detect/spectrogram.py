@@ -6,6 +6,7 @@ Throughout this folder, times are in samples and frequencies in cycles per sampl
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ LEAST_SAMPLES = 4 * SIZES[0]
 _USUAL_RATES = {True: 48e3, False: 1e6}  # of real and of complex samples, if none is given
 _FINEST_HZ = 2.5  # finer bins would only show the single symbols of a signal 50 Hz wide
 _RIPPLE = 0.8  # of the floor: 2.5 dB
+_PRESENT = 0.9  # of the time of the fullest sensor; one that ends sooner would step the floor
 _CACHED = 1 << 15  # samples that are transformed at a time
 
 
@@ -81,7 +83,7 @@ class Spectrogram:
     """The sensors' powers are added, each over its own noise, so that the gains do not matter.
 
     Attributes:
-        samples: Shape (sensors, n), without DC and without the sensors that are silent.
+        samples: Shape (sensors, n), without DC or the sensors that are silent or end early.
         noise: Each one's rough noise power per sample, which is the unit of its powers.
         band: All the frequencies; for real samples, the positive ones. It holds 0, but its
             middle is elsewhere if a signal lies across -0.5 and 0.5.
@@ -97,6 +99,10 @@ class Spectrogram:
         self._largest = max(SIZES[2], self.sample_rate / _FINEST_HZ)
         samples = without_mean(samples)
         self.noise = np.array([_rough_noise(row) for row in samples])
+        if len(samples) > 1:
+            blocks = samples[:, : samples.shape[1] // SIZES[0] * SIZES[0]]
+            present = blocks.reshape(len(samples), -1, SIZES[0])[..., ::4].any(axis=2).sum(axis=1)
+            self.noise *= present >= _PRESENT * present.max()
         self.samples = samples if self.noise.all() else samples[self.noise > 0]
         self.faintest = _RIPPLE / math.sqrt(max(1, len(self.samples)))
         self._gains: tuple[Powers, Powers] | None = None
@@ -119,6 +125,11 @@ class Spectrogram:
         if size not in self._powers:
             self._powers[size] = self._levelled(size, self._transformed(size))
         return self._powers[size]
+
+    @cached_property
+    def transform(self) -> Samples:
+        """Of the first sensor's samples, in FFT order."""
+        return np.asarray(fft.fft(self.samples[0]))
 
     def level(self, times: Powers, gains: Powers) -> None:
         """From now on, divide every power by the gain at its time."""
