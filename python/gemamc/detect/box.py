@@ -89,7 +89,8 @@ class Box(NamedTuple):
 
     def is_message_of(self, idle: Box) -> bool:
         """Whether the other, narrower one is the same transmitter while it has nothing to say."""
-        if self.band.width < 3 * idle.band.width or self.band.width * self.time.width < PULSE:
+        is_keyed = self.band.width * self.time.width > PULSE and not self.lobes[0].is_line
+        if self.band.width < 3 * idle.band.width or not is_keyed:
             return False
         if self.time.overlap(idle.time) < -self.time.width / 16 or self.power > 3 * idle.power:
             return False
