@@ -130,3 +130,12 @@ def test_the_search_stops_after_a_bounded_number_of_packets():
     assert detector.is_exhausted and 20 < len(packets) < 100
     assert all(box.time.width < 1000 for box in packets)
     assert any(box.is_crowd for box in detect(air.samples))
+
+
+def test_a_narrow_and_shallow_notch_does_not_split_a_signal():
+    air = Air(1 << 17)
+    noise = air.samples.copy()
+    air.add(air.ofdm(1024, 200), 200e3, 20, 200e3)
+    air.samples -= noise
+    air.filtered(lambda f: -8 * (np.abs(f - 0.17) < 0.001))
+    assert only(air.samples + noise).band.width == pytest.approx(0.2, abs=0.02)
