@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -13,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
 from .constellations import Candidates, family_names
-from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision
+from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision, posterior
 from .dsp.dc import DcOffset
 from .dsp.tuner import tuned
 from .kernels.viterbi import load_trellis
-from .models.contest import Contest
+from .models.comparison import Comparison
 from .models.family import Assessment
 from .models.observation import Extend, observe
 from .settings import Settings
@@ -74,7 +73,7 @@ class Classifier:
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._settings = Settings.checked(**given)
-        self._contest = Contest(self._settings)
+        self._comparison = Comparison(self._settings)
         # `span` stays as given, so that it follows a later change of roll-off.
         self._keywords = {**vars(self.settings), "span": span or None}
 
@@ -129,7 +128,7 @@ class Classifier:
         """
         window, answer, after = observe(samples, self.settings, extend), None, memory
         for sensors in window.choices():
-            another, remembered = self._contest.assess(sensors, memory)
+            another, remembered = self._comparison.assess(sensors, memory)
             if another.heard or answer is None:
                 answer, after = another, remembered
             if answer.heard:
@@ -165,13 +164,9 @@ def _load_other_kernels() -> None:
 
 def _decide(answer: Assessment, num_sensors: int) -> Decision:
     scores, best, reason = answer.scores, answer.best, answer.objection
-    highest = max(scores.values())
-    odds = {name: math.exp(score - highest) for name, score in scores.items()}
-    total = sum(odds.values())
     modulation = NONE if not answer.heard else UNKNOWN if reason else best
-    probabilities = {name: odd / total for name, odd in odds.items()}
     sensors = tuple([answer.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)])
     return Decision(
-        modulation, best, probabilities, scores, answer.snr_db, sensors, answer.symbols,
+        modulation, best, posterior(scores), scores, answer.snr_db, sensors, answer.symbols,
         answer.combined, reason if answer.heard else _NO_SIGNAL, answer.parameters,
     )  # fmt: skip

@@ -12,11 +12,20 @@ from numpy.typing import NDArray
 NONE = "none"
 UNKNOWN = "unknown"
 SNR_FLOOR_DB = -99.0  # stands for no signal at all, as strict JSON has no infinity
+_WIDTHS = ("pulse_width", "long_pulse_width", "gap_width", "long_gap_width")
 
 
 def decibels(ratio: float) -> float:
     """10 log10 of a power ratio, and no less than `SNR_FLOOR_DB`."""
     return max(SNR_FLOOR_DB, 10 * math.log10(ratio)) if ratio > 0 else SNR_FLOOR_DB
+
+
+def posterior(scores: dict[str, float]) -> dict[str, float]:
+    """The softmax of log-likelihoods."""
+    highest = max(scores.values())
+    odds = {name: math.exp(score - highest) for name, score in scores.items()}
+    total = sum(odds.values())
+    return {name: odd / total for name, odd in odds.items()}
 
 
 def in_physical_units(parameters: dict[str, float], symbol_rate: float) -> dict[str, float]:
@@ -25,6 +34,7 @@ def in_physical_units(parameters: dict[str, float], symbol_rate: float) -> dict[
         "deviation": ("deviation_hz", symbol_rate),
         "subcarrier_spacing": ("subcarrier_spacing_hz", symbol_rate),
         "prefix_length": ("prefix_seconds", 1 / symbol_rate),
+        **{name: (f"{name}_seconds", 1 / symbol_rate) for name in _WIDTHS},
     }
     return {
         key: parameters[name] * unit for name, (key, unit) in units.items() if name in parameters

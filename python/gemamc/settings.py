@@ -60,6 +60,14 @@ class Settings:
             sa_d=real("sa_d", given["sa_d"], 1e-9, 1e9),
         )
 
+    @classmethod
+    def usual(cls, sps: float, candidates: dict[str, Points], rolloff: float) -> Settings:
+        """`Classifier`'s defaults, for the fits of acquisition."""
+        span = 8 if sps > 1 else 0
+        return cls(
+            sps, candidates, rolloff, span, None, 0.1, 8, "sa", 0, 0.05, 50, (10, 10, 10), None, 1.6
+        )
+
     @property
     def turns(self) -> dict[str, float]:
         """Cycles per symbol, for the candidates whose points turn from symbol to symbol."""

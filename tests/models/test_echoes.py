@@ -5,7 +5,8 @@ import pytest
 from scipy import signal
 
 from gemamc import Classifier, estimate_parameters, simulate
-from gemamc.acquire.locate import locate
+from gemamc.acquire.search import acquire
+from gemamc.measure import Given
 from gemamc.simulator import Source
 from gemamc.stream import Pipeline
 
@@ -114,7 +115,7 @@ def test_a_telephone_line_narrower_than_the_symbol_rate():
         signal.ellip(5, 0.5, 50, [250, 3600], "band", fs=8000, output="sos"), audio
     )
     assert estimate_parameters(line, 8000).symbol_rate == pytest.approx(3429, abs=1)
-    given = locate(line[None].astype(np.complex64), 3429 / 8000, 1959 / 8000)
+    given = acquire(line[None], Given(8000 / 3429, 1959 / 8000)).signal
     assert (given.modulation, 8000 * given.center) == ("QPSK", pytest.approx(1959, abs=100))
 
 

@@ -14,6 +14,7 @@ from gemamc.constellations import FAMILY_POINTS
 from outsiders import OUTSIDERS, outsider
 
 ALL = Classifier(sps=8, candidates="all")
+WIDTHS = {"pulse_width": 1, "long_pulse_width": 2, "gap_width": 1, "long_gap_width": 2}
 DIGITAL = [name for name, points in FAMILY_POINTS.items() if points.size]
 
 
@@ -56,7 +57,7 @@ def test_the_symbols_are_those_sent(name):
         ("8FSK", {"index": 1}, {"index": 1, "deviation": 3.5}),
         ("GMSK", {"bt": 0.3}, {"index": 0.5, "deviation": 0.25, "bt": 0.3}),
         ("AM", {"depth": 0.7}, {"depth": 0.7}),
-        ("OOK", {}, {"duty_cycle": 0.5}),
+        ("OOK", {}, {"duty_cycle": 0.5, **WIDTHS}),
         ("OFDM", {}, {"subcarrier_spacing": 1 / 64, "prefix_length": 16}),
     ],
 )

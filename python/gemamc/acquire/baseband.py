@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.lines import local_mean, moving_mean
-from .spectrum import Samples
+from ..dsp.spectrum import Samples
 
 _CLOCK_ERROR = 0.005  # that the classifier follows
 _SIGNIFICANT = 14.0  # nats beyond the search: chance gives them once in a million

@@ -7,9 +7,16 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .estimate import SignalParameters
-from .locate import Location, locate
-from .spectrum import EstimationError
+from ..measure import Given, Signal
+from .search import EstimationError, acquire
+
+
+class SignalParameters(NamedTuple):
+    """A signal's parameters. The first two are in the unit of the sample rate."""
+
+    symbol_rate: float
+    center: float
+    rolloff: float
 
 
 class FoundSignal(NamedTuple):
@@ -31,9 +38,9 @@ def find_signal(
     The arguments and errors are those of `estimate_parameters`.
     """
     found = _located(samples, sample_rate, None, center, None)
-    rate = found.rate * sample_rate if found.has_clock else None
+    rate = sample_rate / found.sps if found.has_clock else None
     return FoundSignal(
-        found.center * sample_rate, found.bandwidth * sample_rate, rate, found.modulation
+        found.center * sample_rate, found.width / found.sps * sample_rate, rate, found.modulation
     )
 
 
@@ -63,13 +70,13 @@ def estimate_parameters(
         EstimationError: No such signal shows. The message says what is missing.
     """
     found = _located(samples, sample_rate, symbol_rate, center, rolloff)
-    if not (found.has_clock and (found.modulation or found.has_slopes)):
+    if not (found.has_clock and (found.modulation or found.bandwidth is None)):
         what = "with the given symbol rate" if symbol_rate else "with a symbol clock"
         instead = f"; there is {found.modulation}" if found.modulation else ""
         raise EstimationError(f"no signal {what} stands out of the noise{instead}")
     is_expected = center is not None and found.center == center / sample_rate
     return SignalParameters(
-        symbol_rate=float(symbol_rate or found.rate * sample_rate),
+        symbol_rate=float(symbol_rate or sample_rate / found.sps),
         center=float(center or 0) if is_expected else found.center * sample_rate,
         rolloff=found.rolloff,
     )
@@ -81,7 +88,7 @@ def _located(
     symbol_rate: float | None,
     center: float | None,
     rolloff: float | None,
-) -> Location:
+) -> Signal:
     sample_rate = checks.real("sample_rate", sample_rate, 1e-12, 1e15)
     rate = near = None
     if symbol_rate is not None:
@@ -91,4 +98,4 @@ def _located(
         near = checks.real("center", center, -sample_rate / 2, sample_rate / 2) / sample_rate
     if rolloff is not None:
         rolloff = checks.real("rolloff", rolloff, 0, 1)
-    return locate(samples, rate, near, rolloff)
+    return acquire(samples, Given(rate and 1 / rate, near, rolloff)).signal

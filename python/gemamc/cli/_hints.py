@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..acquire import EstimationError, estimate_parameters
-from ..acquire.survey import Signal
+from ..acquire.emitters import beside, ranked
+from ..detect import detect
+from ..measure import Signal
 from ..report.span import plural
-from ..scanner.stretch import signals_beside
 from ..units import format_quantity
 from ._playback import Playback
 
@@ -32,7 +33,10 @@ def other_signals(playback: Playback) -> str | None:
     signal, rate = playback.signal, playback.span.sample_rate
     if not (signal and playback.covered) or signal.sps == 1:
         return None
-    others = signals_beside(playback.loudest, rate, playback.covered)
+    if (others := playback.receiver.others) is None:
+        length = playback.loudest.shape[1]
+        others = beside(playback.covered, ranked(detect(playback.loudest, rate), length))
+    others = tuple(center for center in others if not playback.covered.holds(center))
     if not others:
         return None
     places = ", ".join(format_quantity(center * rate, "Hz", 3) for center in others[:3])

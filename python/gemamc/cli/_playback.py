@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..acquire.survey import Signal
 from ..detect.spectrogram import Range
+from ..measure import Signal
 from ..recordings.encoding import Samples
 from ..recordings.recording import Piece, blocks
 from ..report.console import Console
@@ -34,7 +34,7 @@ class Playback:
         self.span, self.options, self._console = span, options, console
         # A longer file goes on after a shorter one: its radio may have started earlier.
         self._stop = None if to_the_end else span.stop
-        self._receiver = Receiver(options, lambda text: None, console.note)
+        self.receiver = Receiver(options, lambda text: None, console.note)
         self.loudest: Samples = np.zeros((options.num_sensors, 0), np.complex64)
         self._most_energy = 0.0
         self.signal: Signal | None = None
@@ -66,7 +66,7 @@ class Playback:
         return Playback(self.span, options, self._stop is None, self._console)._all_results()
 
     def _all_results(self) -> Iterator[Result]:
-        return play(self._receiver, self._pieces(), self._show_progress)
+        return play(self.receiver, self._pieces(), self._show_progress)
 
     def _pieces(self) -> Iterator[Piece]:
         for piece in blocks(self.span.recording, self.span.first, self._stop):
@@ -74,7 +74,7 @@ class Playback:
             yield piece
 
     def _show_progress(self) -> None:
-        self._console.progress("classifying", self.span.share(self._receiver.windower.position))
+        self._console.progress("classifying", self.span.share(self.receiver.windower.position))
 
     def _keep_if_loudest(self, rows: list[Samples]) -> None:
         length = min(map(len, rows))

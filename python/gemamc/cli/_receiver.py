@@ -6,9 +6,9 @@ import argparse
 import math
 
 from .. import checks
-from ..acquire.survey import DEFAULT_ROLLOFF
 from ..classifier import Classifier
 from ..dsp.tuner import MOST_SPS
+from ..measure import DEFAULT_ROLLOFF
 from ..recordings import Recording
 from ..report.span import Span
 from ..stream.options import Options
@@ -46,7 +46,9 @@ def described_span(recording: Recording, args: argparse.Namespace) -> Span:
     return span._replace(symbol_rate=args.symbol_rate, center=center, rolloff=args.rolloff)
 
 
-def receiver_options(span: Span, classifier: Classifier, args: argparse.Namespace) -> Options:
+def receiver_options(
+    span: Span, classifier: Classifier, args: argparse.Namespace, is_sampled: bool = False
+) -> Options:
     rate, sps, center, rolloff = span.sample_rate, None, span.center, span.rolloff
     if span.symbol_rate is not None:
         sps = _checked_sps(span, classifier, args.symbols)
@@ -56,7 +58,12 @@ def receiver_options(span: Span, classifier: Classifier, args: argparse.Namespac
     given.update(num_symbols=args.symbols, find_bursts=not args.every_window)
     offset = None if args.max_offset is None else math.ceil(args.max_offset * rate)
     return Options(
-        span.recording.num_sensors, given, classifier, is_file=True, max_input_offset=offset
+        span.recording.num_sensors,
+        given,
+        classifier,
+        is_file=True,
+        max_input_offset=offset,
+        is_sampled=is_sampled,
     )
 
 

@@ -35,7 +35,7 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
     is_doubted = is_dense and is_often_declined and snr_db < _BLURRED_DB
     if first.probability > _SETTLED and not is_doubted:
         return first
-    if not (signal and span.stop and span.recording.seekable) or signal.modulation:
+    if not (signal and span.stop and span.recording.seekable) or signal.bandwidth is not None:
         return first
     most = min(_LONG_WINDOW, _LONG_INPUT / signal.sps / options.num_sensors)
     total = (span.stop - span.first) / signal.sps

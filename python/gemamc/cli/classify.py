@@ -28,7 +28,8 @@ def run(args: argparse.Namespace) -> int:
     classifier = chosen_classifier(args)
     with opened(args) as recording, contextlib.closing(Console(args.progress)) as console:
         span = described_span(recording, args)
-        options = receiver_options(span, classifier, args)
+        is_sampled = args.verdict and args.plot is None and not args.annotate
+        options = receiver_options(span, classifier, args, is_sampled)
         playback = Playback(span, options, args.duration is None, console)
         image = Path(args.plot or Path(args.files[0]).stem + ".png")
         plot = None if args.plot is None else Plot(image)

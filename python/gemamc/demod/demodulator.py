@@ -192,7 +192,7 @@ class Demodulator(Receiver):
         self._track = self._latest = track
         self._checking = range(0)
         self._check_every, self._unchecked = _FIRST_CHECK, 0
-        self._surveyor.postpone()
+        self._acquisition.postpone()
 
     def _follow(self, track: SymbolTracker, at_end: bool) -> bool:
         """One block, once its samples are in."""
@@ -220,7 +220,7 @@ class Demodulator(Receiver):
             position = math.floor(np.min(self._taken - self._streams.shifts))
             if position > self.windower.position:
                 self.windower.seek(position)
-            self._surveyor.postpone()
+            self._acquisition.postpone()
             tuning = self._tuning
             if tuning and abs(track.frequency - tuning.center) * track.period > _OFF_CENTRE:
                 tuning.center = track.frequency
@@ -254,7 +254,7 @@ class Demodulator(Receiver):
         """Hold a window against the track. Only the verdict of several can end or change it."""
         name = result.decision.modulation
         verdict, position = self._selector.verdict, self.windower.position
-        self._surveyor.postpone()
+        self._acquisition.postpone()
         if self._unchecked >= self._check_every:
             self._check_every = min(8 * self._check_every, _LAST_CHECK)
         self._unchecked = 0

@@ -7,6 +7,7 @@ from functools import partial
 
 from ..constellations import family_names
 from ..kernels.jit import Array
+from ..models.registry import family_of
 from ..stream import Result
 from .fsk import fsk_track
 from .linear import LinearTracker
@@ -23,10 +24,7 @@ _TRACKERS: dict[str, Callable[[Result, Streams], SymbolTracker]] = {
 
 def tracker_kind(name: str, candidates: Mapping[str, Array]) -> str | None:
     """The kind of tracker for one of the resolved `candidates`; None if it has no symbols."""
-    if name not in family_names(candidates):
-        return "linear"
-    kinds = dict.fromkeys(("MSK", "GMSK", "2FSK", "4FSK", "8FSK"), "fsk")
-    return {**kinds, "OQPSK": "offset", "OOK": "on-off"}.get(name)
+    return family_of(name).tracker if name in family_names(candidates) else "linear"
 
 
 def without_symbols(candidates: Mapping[str, Array]) -> frozenset[str]:

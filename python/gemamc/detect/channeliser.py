@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..stream.buffer import Samples
+from ..dsp.spectrum import Samples
 from .box import Box
 from .spectrogram import Powers, Range
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..stream.buffer import Samples
+from ..dsp.spectrum import Samples
 
 _LONGEST = 48  # samples; the shortest packet of ADS-B has 60 pulses
 _BLOCK = 2048  # samples, so that the next pulse of slow keying is near

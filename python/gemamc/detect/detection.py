@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..stream.buffer import Samples
+from ..dsp.spectrum import Samples
 from .arrangement import arranged
 from .box import Box
 from .bursts import is_keyed_with, on_times

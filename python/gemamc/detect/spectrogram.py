@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ..dsp.dc import without_mean
-from ..stream.buffer import Samples
+from ..dsp.spectrum import Samples
 
 Powers = NDArray[np.floating[Any]]
 

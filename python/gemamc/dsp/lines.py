@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage, special
 
 from .peaks import vertex
 
@@ -47,6 +48,36 @@ class LineSpectrum:
         return Line(float(frequencies[peak]) + offset * self.step, float(heights[peak]))
 
 
+def cyclic_lines(
+    values: NDArray[Any], low: float, high: float, margin: float, most: int = 12
+) -> list[Line]:
+    """The spectral lines between `low` and `high` cycles per sample, the tallest first.
+
+    `values` are a function of the samples, such as |x|^2, with a row for each sensor or form. The
+    rows' periodograms are added, each over its own background. Noise alone gives a line with
+    probability exp(-`margin`).
+    """
+    rows = np.atleast_2d(values)
+    size = fft.next_fast_len(PADDING * rows.shape[1])
+    around = max(41, rows.shape[1] // 30)
+    bins = np.arange(math.floor(low * size) - around, math.ceil(high * size) + around)
+    if high <= low:
+        return []
+    is_real = not np.iscomplexobj(rows)
+    power = np.abs(fft.fft(rows - is_real * rows.mean(axis=1, keepdims=True), size)) ** 2
+    floor = 1e-4 * power.mean(axis=1) + 1e-30
+    power = power.take(bins, axis=1, mode="wrap").T
+    sums = (power / (local_mean(power, around) + floor)).sum(axis=1)[around:-around]
+    chance = max(len(sums) / PADDING, 1.0)
+    least = special.gammainccinv(len(rows), math.exp(-margin) / chance)
+    peaks = np.flatnonzero((sums > least) & (sums == ndimage.maximum_filter1d(sums, 9)))
+    sizes = np.sqrt(sums)
+    return [
+        Line((int(bins[around + peak]) + vertex(sizes, peak)) / size, float(sums[peak]))
+        for peak in peaks[np.argsort(-sums[peaks])[:most]].tolist()
+    ]
+
+
 def rotation(cycles: NDArray[Any]) -> NDArray[np.complex64]:
     """exp(2 pi j `cycles`), in single precision, which is several times quicker."""
     angles = ((cycles - np.rint(cycles)) * math.tau).astype(np.float32)
@@ -57,12 +88,17 @@ def rotation(cycles: NDArray[Any]) -> NDArray[np.complex64]:
 
 def moving_mean(values: NDArray[Any], length: int) -> NDArray[Any]:
     """The centred mean of an odd `length` of values along the first axis; fewer at the ends."""
-    count, half = len(values), length // 2
-    sums = np.zeros((count + 1, *values.shape[1:]), np.result_type(values, np.float64))
-    np.cumsum(values, axis=0, dtype=sums.dtype, out=sums[1:])
+    count, half = len(values), min(length // 2, len(values))
+    sums = np.zeros((count + 2 * half + 1, *values.shape[1:]), np.result_type(values, np.float64))
+    np.cumsum(values, axis=0, dtype=sums.dtype, out=sums[half + 1 : half + 1 + count])
+    sums[half + 1 + count :] = sums[half + count]
+    return np.asarray(((sums[2 * half + 1 :] - sums[:count]).T * _shares(count, half)).T)
+
+
+@functools.lru_cache(maxsize=16)
+def _shares(count: int, half: int) -> NDArray[np.float64]:
     places = np.arange(count)
-    first, stop = np.maximum(places - half, 0), np.minimum(places + half + 1, count)
-    return np.asarray(((sums[stop] - sums[first]).T / (stop - first)).T)
+    return np.asarray(1 / (np.minimum(places + half + 1, count) - np.maximum(places - half, 0)))
 
 
 def local_mean(power: NDArray[Any], length: int) -> NDArray[np.float64]:

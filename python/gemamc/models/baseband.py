@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import fft
@@ -19,6 +20,8 @@ _SURE_DC = 14.0  # times the median bin; chance reaches it once in 16,000 window
 # Weak PSK and QAM have 0.5 to 0.7 of their own score in steadiness, give or take 5 nats.
 _SHAPED_SHARE, _SHAPED_SCATTER = 0.8, 12.0
 _NARROWEST = 0.45  # half the least band in which a steady envelope is sought
+
+_Result = TypeVar("_Result")
 
 
 class Timing(NamedTuple):
@@ -99,6 +102,13 @@ class FusedSignal:
         self.start = -settings.span / 2
         self.duration = len(samples) / self.sps
         self._bands: dict[float, Band] = {}
+        self._shared: dict[Any, Any] = {}
+
+    def shared(self, measure: Callable[[FusedSignal], _Result]) -> _Result:
+        """`measure(self)`, computed once for all the families that need it."""
+        if measure not in self._shared:
+            self._shared[measure] = measure(self)
+        return self._shared[measure]
 
     @cached_property
     def spectrum(self) -> Array:

@@ -31,7 +31,8 @@ def _lagged(values: Array, before: int, after: int = 0) -> Array:
     """Rows of values[n - before], ..., values[n + after], in double precision."""
     padded = np.zeros(len(values) + before + after, np.result_type(values, np.float64))
     padded[before : before + len(values)] = values
-    return sliding_window_view(padded, before + after + 1)
+    shape, strides = (len(values), before + after + 1), 2 * padded.strides
+    return np.ndarray(shape, padded.dtype, padded, 0, strides)
 
 
 def _errors(rows: Array, floor: float) -> Array:
@@ -50,6 +51,46 @@ def innovation(values: Array, floor: float, order: int = _ORDER) -> float:
     """The variance of what the `order` values before do not predict, with white `floor` added."""
     order = min(order, len(values) // 8)
     return float(_errors(np.ascontiguousarray(_lagged(values, order)[order:]), floor)[-1])
+
+
+def residuals(values: Array, order: int) -> Array:
+    """What the `order` real `values` before each do not predict. The first so many are left out."""
+    if not order:
+        return values
+    terms = np.column_stack([_lagged(values, order)[:, :-1], np.ones(len(values))])
+    terms, values = terms[order:], values[order:]
+    gram = terms.T @ terms
+    gram += 1e-9 * (gram.diagonal() + 1e-30) * np.eye(len(gram))
+    return np.asarray(values - terms @ np.linalg.solve(gram, terms.T @ values))
+
+
+def log_density(errors: Array, floor: float) -> float:
+    """Of real `errors` as Gaussian, or as Student's t with three degrees of freedom if likelier.
+
+    The heavy tails allow for clicks, and for the edges of keying. `floor` is added to each square.
+    """
+    if not len(errors):
+        return 0.0
+    squares = errors * errors + floor
+    gaussian = -len(errors) / 2 * math.log(math.tau * math.e * (scale := float(squares.mean())))
+    for _ in range(6):
+        scale = float(np.mean(4 * squares / (3 + squares / scale)))
+    heavy = -2 * np.log1p(squares / (3 * scale)).sum()
+    return max(gaussian, float(heavy) - len(errors) / 2 * math.log(3 * math.pi**2 / 4 * scale))
+
+
+def switching_evidence(values: Array, states: Array) -> float:
+    """Nats for a Gaussian process of its own in each of two `states`, and a third between them."""
+    floor, order = floor_of(values), 4
+    rows, recent = _lagged(values, order)[order:], _lagged(states * 1.0, order, 1)[order:].mean(1)
+    evidence = len(rows) * math.log(innovation(values, floor))
+    for part in (rows[recent == 0], rows[recent == 1], rows[recent % 1 > 0]):
+        if len(part):
+            errors = _errors(part, floor)[: len(part) // 8 + 1]
+            # Each complex coefficient is two unknowns.
+            costs = len(part) * np.log(errors) + PARAMETER_COST * (2 * np.arange(len(errors)) + 1)
+            evidence -= float(costs.min())
+    return evidence
 
 
 def floor_of(values: Array) -> float:

@@ -1,8 +1,9 @@
-"""The interface between `Classifier` and a family of modulations."""
+"""What a family of modulations is: its descriptor, and what it says of a window."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,14 +11,13 @@ import numpy as np
 
 from ..decision import SensorEstimate
 from ..kernels.jit import Array
+from ..measure import Given, Measurements, Signal
 from .baseband import FusedSignal
-from .evidence import SIGNIFICANT
 
-TWIN_SHARE = 0.4  # for `Explanation.replaces`, where the fit itself shows which is meant
-TWIN_ODDS = 3.0  # nats, 20 to 1, that one of two nearly equal waveforms needs to be named
+NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it"
+DECISIVE = 3.0  # nats, 20 to 1, that one of two nearly equal waveforms needs to be named
+MISFIT = "{} fits best, but poorly: multipath or another signal may lie on top of it"
 _EXACT = 0.01  # of the signal, left unexplained
-NOT_A_CANDIDATE = "it is {}, which is not among the candidates: add it, or choose all"
-MISFIT = "{} fits best, but poorly: another signal or strong echoes may lie on top of it"
 
 
 @dataclass(eq=False)
@@ -35,26 +35,17 @@ class Explanation:
     """The most probable symbols, where the family has any."""
     parameters: dict[str, float] = field(default_factory=dict)
     objection: str | None = None
-    """Why the signal is not what it scores as, in words that a user can act on."""
-    is_nameless: bool = False
-    """Whether the model holds, and the objection is only that no name covers it."""
+    """If set, the evidence is that of a hypothesis without a name, and this says what was seen.
+    Its scores are those of the nearest names, or of "" if none is near."""
     unexplained: float = 1.0
     """As in `Match`."""
     cfo: float = 0.0
     delay: float = 0.0
-    also: tuple[str, ...] = ()
-    """Less specific names that are true as well, in order: MSK is also 2FSK."""
-    replaces: dict[str, float] = field(default_factory=dict)
-    """Less specific models of the same waveform, each with the share of its score that is enough
-    to beat it. They have more freedom, and so soak up a transmitter's faults."""
-
-    @property
-    def is_in_doubt(self) -> bool:
-        return bool(self.objection) and not self.is_nameless
 
     @property
     def is_exact(self) -> bool:
-        return not self.objection and self.unexplained < _EXACT and self.evidence > SIGNIFICANT
+        """Whether it has a name, and leaves only noise."""
+        return not self.objection and self.unexplained < _EXACT
 
     @property
     def best(self) -> str:
@@ -64,28 +55,60 @@ class Explanation:
     def evidence(self) -> float:
         return max(self.scores.values())
 
+    def raise_to(self, evidence: float) -> None:
+        """Take the evidence of another form of the same hypothesis, if that has more."""
+        lift = max(0.0, evidence - self.evidence)
+        self.scores = {name: score + lift for name, score in self.scores.items()}
+
 
 class Family:
     """Modulations that share one model. It holds no state, as threads share it."""
 
     names: tuple[str, ...] = ()
-
+    points: Mapping[str, Array] = {}
+    """By name, the values that its symbols take. A name without any has no symbols."""
     has_carrier = False
     """Whether its carrier is a spectral line. At 0 Hz the others take one for a DC offset."""
-    twins: tuple[str, ...] = ()
-    """Constellations that can fit its signals perfectly, so that it must always be asked."""
-    passes_for_qam = False
-    """Whether noisy QAM fits it with no sign of a misfit. It is then asked even as no candidate."""
-    is_last_resort = False
-    """Whether it is asked only where no other family explains the window down to the noise."""
+    idle: tuple[str, ...] = ()
+    """The names that carry no message, and that any transmitter may send between its messages."""
+    longest_gap = 0
+    """The symbols for which its power may fall within a burst."""
+    imitated_up_to = 0.12
+    """The most nats per symbol that a constellation in a flat channel gains on its signals."""
+    tracker: str | None = None
+    """Which of the demodulator's trackers follows it."""
+    plots: Mapping[str, str] = {}
+    """By name, the title of a plot that suits `combined` better than a constellation diagram."""
+
+    def suggest(self, measured: Measurements) -> Iterator[Signal]:
+        """The symbol rates and centres at which it is worth fitting, the likeliest first."""
+        if not self.names:
+            return
+        if not self.points or measured.sps:
+            yield measured.unclocked()
+            return
+        yield from filter(None, [measured.pulse_shaped])
+        for clocks in (measured.amplitude_clocks(), measured.frequency_clocks()):
+            yield from (measured.clocked(rate) for _, rate in zip(range(2), clocks, strict=False))
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        """A quick look at a signal that `linear` has already named: might it be this family?"""
+        """A quick test of a signal that `linear` has already classified: might it be this family?"""
         return True
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         """Fit the model. None says that it is hopeless."""
         raise NotImplementedError
+
+    def refine(self, signal: FusedSignal, leader: Explanation) -> Explanation | None:
+        """Fit a costlier form of the model, if it could do better than the `leader` so far."""
+        return None
+
+    def relocate(self, rows: Array, signal: Signal, given: Given) -> Signal:
+        """`signal`, or an equivalent waveform at another rate or centre, if that is likelier.
+
+        `rows` are (sensors, n) samples that have been tuned to its centre.
+        """
+        return signal
 
 
 class Assessment(NamedTuple):

@@ -6,22 +6,23 @@ It is also the generic model of a constant envelope, which FSK has to beat.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..constellations import DEFAULT_CANDIDATES, GROUPS
 from ..dsp.lines import LineSpectrum, moving_mean, rotation
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
+from ..measure import Measurements, Signal
 from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, floor_of, innovation, match, power_of
-from .family import TWIN_ODDS, Assessment, Explanation, Family
-from .message import is_digital, is_stepped, without_noise
+from .family import DECISIVE, Assessment, Explanation, Family
+from .message import is_digital, is_stepped, strongest_tone, without_noise
 
 _ORDER = 12
-_STEADY = 6.0  # `Steadiness.score`
+STEADY = 6.0  # `Steadiness.score`
 _THRESHOLD = 5.0  # SNR in the band, below which clicks hide what the message is
 _PURE = 0.85  # of the message, in one tone; a square wave has 0.81
 _LEAST_TONE = 0.03  # of the steps' power, of which noise has the rest
@@ -34,96 +35,107 @@ _LIMITED = 0.25  # nats per symbol; such noise lends a constellation up to half 
 _MAYBE_CHIPS = 0.1  # Es/N0; fast chips look the same, so it is heard, but counts for little
 _LEAST_SWING = 0.5  # radians RMS; less is a carrier's phase noise
 _LEAST_SWEEP = 0.1  # cycles per symbol within a window; less is Doppler
-_WEAK_SHARE = 0.6  # of a constellation's score; its own shaped symbols give 0.25 to 0.35
 _BESIDE = np.array([-3, -2, -1, 1, 2, 3])  # bins that show the noise under a line
-_IMITATORS = set(GROUPS["all"]) - {"FM"}
-_KEYED = "a steady envelope whose frequency is keyed or swept: FSK at another rate, or a chirp"
-_WEAK = "a steady envelope, too weak to tell FM from FSK: check the symbol rate, or add sensors"
+_KEYED = "a constant envelope whose frequency is keyed or swept: a chirp, or FSK at another rate"
+_WEAK = "a constant envelope, too weak to tell FM from FSK"
 _NOISE = "noise through a limiter or in the ADC's last bit, or a signal far wider than its rate"
-_RIPPLE = "the envelope ripples more than the noise explains: check the symbol rate"
+_RIPPLE = "a nearly constant envelope that ripples more than the noise explains"
+
+
+class Polar(NamedTuple):
+    """Samples as an amplitude and a frequency, each Gaussian with a spectrum of its own."""
+
+    evidence: float
+    rate: float
+    """Samples per symbol."""
+    sizes: Array
+    steps: Array
+    """Radians per sample, about `center`."""
+    center: float
+    jitter: float
+    """The variance of what is not predicted of the `steps`."""
+
+
+def fit_polar(signal: FusedSignal) -> Polar | None:
+    """The model of any constant envelope. None unless it is steadier than that of noise."""
+    if signal.steadiness.score < STEADY or signal.sps == 1:
+        return None
+    values, rate = signal.inside(signal.band(_ROOM * signal.steadiness.half_width))
+    values = values[2:-2].astype(np.complex128)
+    sizes, floor, products = (
+        np.abs(values) + 1e-12,
+        floor_of(values),
+        values[1:] * values[:-1].conj(),
+    )
+    center = float(np.angle(products.sum()))
+    steps = np.angle(products * np.exp(-1j * center))
+    center, steps = center + float(steps.mean()), steps - steps.mean()
+    ripple = innovation(sizes - sizes.mean(), floor / 2, _ORDER)
+    jitter = innovation(steps, floor / 2 / sizes.mean() ** 2, _ORDER)
+    # The density of a sample is that of its size and phase, over its size.
+    gain = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
+    evidence = len(steps) * (gain - float(np.log(sizes).mean())) - 7 * PARAMETER_COST
+    return Polar(evidence, rate, sizes, steps, center, jitter)
 
 
 class Fm(Family):
     names = ("FM",)
+    plots = {"FM": "Frequency over time"}
+
+    def suggest(self, measured: Measurements) -> Iterator[Signal]:
+        if measured.kurtosis < 1.9:
+            yield measured.unclocked()
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return signal.steadiness.exceeds(linear.scores[linear.best])
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
-        steadiness = signal.steadiness
-        if steadiness.score < _STEADY or signal.sps == 1:
+        if not (polar := signal.shared(fit_polar)):
             return None
-        values, rate = signal.inside(signal.band(_ROOM * steadiness.half_width))
-        values = values[2:-2].astype(np.complex128)
-        size, floor = np.abs(values) + 1e-12, floor_of(values)
-        power = float(size.mean()) ** 2
-        steps = values[1:] * values[:-1].conj()
-        center = float(np.angle(steps.sum()))
-        turns = np.angle(steps * np.exp(-1j * center))
-        center, turns = center + float(turns.mean()), turns - turns.mean()
-        is_straight = _swing(turns) < _LEAST_SWING
-        drift = math.sqrt(12) * np.std(moving_mean(turns, len(turns) // 8 | 1)) * rate / math.tau
+        evidence, rate, sizes, steps, center, jitter = polar
+        steadiness, power = signal.steadiness, float(sizes.mean()) ** 2
+        is_straight = _swing(steps) < _LEAST_SWING
+        drift = math.sqrt(12) * np.std(moving_mean(steps, len(steps) // 8 | 1)) * rate / math.tau
         coherent = _coherent_tone(signal)
         if is_straight and drift < _LEAST_SWEEP and not coherent:
             return None
-        # The density of a sample is that of its size and phase, over its size.
-        ripple = innovation(size - size.mean(), floor / 2, _ORDER)
-        cycles, tone = _strongest_tone(turns)
-        jitter = min(innovation(rest, floor / 2 / power, _ORDER) for rest in (turns, turns - tone))
         is_erratic = jitter > _MOST_JITTER and not coherent
-        is_empty = jitter > _UNPREDICTED * power_of(turns) and steadiness.snr > _THRESHOLD / 2
+        is_empty = jitter > _UNPREDICTED * power_of(steps) and steadiness.snr > _THRESHOLD / 2
         fills_band = steadiness.half_width >= signal.sps / 3  # noise does, even if resampled
         if is_erratic and fills_band and (is_empty or steadiness.snr > _THRESHOLD):
             limited = {"FM": _LIMITED * signal.num_symbols}
             snr = 0.0 if steadiness.snr > _THRESHOLD else _MAYBE_CHIPS
             return Explanation(limited, snr, np.zeros(signal.num_symbols), objection=_NOISE)
-        evidence = math.log(innovation(values, floor, _ORDER) / (2 * math.sqrt(ripple * jitter)))
-        evidence = len(turns) * (evidence - float(np.log(size).mean())) - 7 * PARAMETER_COST
-
         # Noise adds as much to the phase as to the size, and differencing tilts it.
-        tilt = 4 * np.sin(np.pi * np.fft.rfftfreq(len(turns), 1.0)) ** 2
-        noise = power_of(size - moving_mean(size, 33)) / power
-        message = without_noise(_without_clicks(turns), len(turns) * noise * tilt) * rate / math.tau
-        times = (np.arange(signal.num_symbols) - signal.start) * rate - 2.5
+        tilt = 4 * np.sin(np.pi * np.fft.rfftfreq(len(steps), 1.0)) ** 2
+        noise = power_of(sizes - moving_mean(sizes, 33)) / power
+        message = without_noise(_without_clicks(steps), len(steps) * noise * tilt) * rate / math.tau
+        # Weighted between the phase's noise and its drift.
+        cycles, tone = strongest_tone(steps, (np.arange(4 * len(steps) + 1) + 8.0) ** -0.5)
         objection = _RIPPLE if _ripples(signal, 2 * noise * power / rate, power) else None
         is_tone = power_of(tone) > _PURE * power_of(message) * (math.tau / rate) ** 2
-        is_sweep = is_tone and (cycles * len(turns) < 2 or _is_triangle(turns, cycles))
+        is_sweep = is_tone and (cycles * len(steps) < 2 or _is_triangle(steps, cycles))
         is_sweep |= is_straight and drift >= _LEAST_SWEEP
-        if is_sweep or (not is_tone and (is_digital(message) or is_stepped(turns, noise))):
+        if is_sweep or (not is_tone and (is_digital(message) or is_stepped(steps, noise))):
             objection = objection or _KEYED
         if steadiness.snr < _THRESHOLD or is_erratic:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
         if coherent and not is_sweep:
-            evidence, is_tone, objection = max(evidence, coherent.evidence), True, None
-            cycles, places = coherent.frequency / rate, np.arange(len(message)) + 2.5
-            message = (coherent.amplitude * rotation(cycles * places)).real
-        # Symbols can trace a tone, but send one only at half their rate, as a preamble.
-        is_preamble = abs(cycles * rate - 0.5) < 0.02
-        replaces = dict.fromkeys(_IMITATORS if is_tone and not is_preamble else (), 0.0)
-        if objection == _WEAK:
-            replaces = dict.fromkeys(DEFAULT_CANDIDATES, _WEAK_SHARE)
+            evidence, objection = max(evidence, coherent.evidence), None
+            places = (np.arange(len(message)) + 2.5) / rate
+            message = (coherent.amplitude * rotation(coherent.frequency * places)).real
+            cycles, is_tone = coherent.frequency / rate, True
+        if is_tone and abs(cycles * rate - 0.5) < 0.02:
+            return None  # at half the symbol rate, a tone is the preamble of FSK
+        times = (np.arange(signal.num_symbols) - signal.start) * rate - 2.5
         return Explanation(
             scores={"FM": evidence},
             snr=rate / (2 * noise + 1e-9),
             combined=np.interp(times, np.arange(len(message)), message),
             parameters={"deviation": math.sqrt(2 * power_of(message))},
             objection=objection,
-            is_nameless=objection == _WEAK,
-            replaces=replaces,
             cfo=center * rate / math.tau,
         )
-
-
-def _strongest_tone(turns: Array) -> tuple[float, Array]:
-    """In cycles per sample, and fitted. A short predictor would miss how steady it is."""
-    power = np.abs(fft.rfft(np.cumsum(turns) * np.hanning(len(turns)), 8 * len(turns)))
-    power *= np.arange(len(power)) ** 0.5  # between the phase's noise and its drift
-    peak = int(power.argmax())
-    cycles = (peak + vertex(power, peak)) / (8 * len(turns))
-    wave = rotation(cycles * np.arange(len(turns)))
-    # Tapered, as the noise of the turns cancels in a sum but for its ends.
-    taper = np.hanning(len(turns))
-    return cycles, 2 * (np.vdot(wave, turns * taper) / taper.sum() * wave).real
 
 
 def _is_triangle(turns: Array, cycles: float) -> bool:
@@ -136,7 +148,7 @@ def _is_triangle(turns: Array, cycles: float) -> bool:
     rest, (_, first, _, third, _) = min(fits, key=lambda fit: power_of(np.cumsum(fit[0])))
     beside = rotation(-np.outer(3 * cycles + _BESIDE / len(turns), times)) @ rest / len(turns)
     expected = first**3 / (9 * abs(first) ** 2 + 1e-30)
-    return bool(abs(third) ** 2 - abs(third - expected) ** 2 > TWIN_ODDS * power_of(beside))
+    return bool(abs(third) ** 2 - abs(third - expected) ** 2 > DECISIVE * power_of(beside))
 
 
 class _Tone(NamedTuple):

@@ -7,8 +7,10 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..dsp.lines import local_mean, moving_mean
+from ..dsp.lines import local_mean, moving_mean, rotation
+from ..dsp.peaks import vertex
 from ..kernels.jit import Array
+from .evidence import PARAMETER_COST, innovation
 
 _LEAST_KURTOSIS = 2.0  # levels and sweeps have 1 to 1.8, two tones 2.25, and noise or speech 3 up
 _BLURRED = (2.3, 2.6)  # blurred levels have less than the first, and may have up to the second,
@@ -49,6 +51,22 @@ def is_tone(message: Array) -> bool:
     peak = int(spectrum.argmax())
     share = spectrum[max(1, peak - 2) : peak + 3].sum() / spectrum.sum()
     return bool(peak >= _LEAST_CYCLES and share > _PURE)
+
+
+def strongest_tone(message: Array, weights: Array | float = 1.0) -> tuple[float, Array]:
+    """In cycles per sample, and fitted. `weights` apply to an rfft of eight times the length."""
+    taper = np.hanning(len(message))
+    sizes = np.abs(fft.rfft((message - message.mean()) * taper, 8 * len(message))) * weights
+    peak = int(sizes.argmax())
+    cycles = (peak + vertex(sizes, peak)) / (8 * len(message))
+    wave = rotation(cycles * np.arange(len(message)))
+    return cycles, 2 * (np.vdot(wave, message * taper) / taper.sum() * wave).real
+
+
+def tone_evidence(message: Array, floor: float) -> float:
+    """What a steady tone adds to the evidence. A short predictor would miss how steady it is."""
+    ratio = innovation(message, floor) / innovation(message - strongest_tone(message)[1], floor)
+    return max(0.0, len(message) / 2 * math.log(ratio) - 3 * PARAMETER_COST)
 
 
 def is_digital(message: Array) -> bool:

@@ -6,15 +6,19 @@ So x[n + D] x*[n] has a mean during the prefixes alone, which come every D + G s
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..dsp.lines import moving_mean
 from ..dsp.peaks import vertex
 from ..kernels.jit import Array
+from ..measure import Measurements, Signal
 from .baseband import FusedSignal
+from .evidence import SIGNIFICANT
 from .family import Assessment, Explanation, Family
 from .spread import is_spread
 
@@ -28,6 +32,9 @@ _LEVEL_SAMPLES = 48  # independent ones, over which the power of a burst is stea
 _MOST_REPEATED = 0.45  # correlation at any lag; a prefix gives at most 0.3, and a vowel far more
 _MOST_LINE = 0.1  # of the power, in one tone
 _CODE_LIKENESS = 0.1  # chips at 0 dB have 0.25
+_SHORT = 2048  # samples in which every lag and period is tried
+_LONGEST_SEARCH = 1 << 16  # independent samples
+_PER_WINDOW = 8 * SIGNIFICANT  # nats, so that a fade or a short packet still leaves enough
 _SMOOTHING = 48  # parts of the band
 
 
@@ -44,12 +51,27 @@ class Prefix(NamedTuple):
 
 class Ofdm(Family):
     names = ("OFDM",)
+    plots = {"OFDM": "Prefix correlation"}
+
+    def suggest(self, measured: Measurements) -> Iterator[Signal]:
+        """With the length of window that shows the prefix, which long symbols make long."""
+        values, rate = measured.band(1.1, 1.0)
+        for length in (min(len(values), _LONGEST_SEARCH >> shift) for shift in (3, 0)):
+            prefix = find_prefix(values[(len(values) - length) // 2 :][:length], True)
+            if prefix and prefix.evidence > SIGNIFICANT:
+                needed = length * _PER_WINDOW / prefix.evidence
+                needed = min(max(needed, 10 * (prefix.lag + prefix.length)), length) / rate
+                signal = measured.unclocked()
+                yield signal._replace(least_symbols=math.ceil(needed / signal.sps))
+                return
+            if length == len(values):
+                return
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         return bool(_lags(*_flattened(signal.samples), margin=5.0))
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
-        prefix = find_prefix(signal.samples)
+        prefix = find_prefix(signal.samples, signal.num_symbols > _SHORT / 4)
         if prefix is None:
             return None
         places = np.linspace(-0.5, 0.5, signal.num_symbols)
@@ -65,20 +87,23 @@ class Ofdm(Family):
         )
 
 
-def find_prefix(samples: Array) -> Prefix | None:
+def find_prefix(samples: Array, is_thorough: bool = False) -> Prefix | None:
     """The likeliest cyclic prefix in one row of `samples`, if any lag shows one."""
     tones = np.abs(fft.fft(samples - samples.mean(), fft.next_fast_len(len(samples)))) ** 2
     if tones.max() > _MOST_LINE * tones.sum():
         return None
     lines, share = _flattened(samples)
-    lags = _lags(lines, share, margin=0.0)
-    if not lags:
-        return None
     values = fft.ifft(lines)[: len(samples)]
     power = np.abs(values) ** 2
     level = moving_mean(power, round(_LEVEL_SAMPLES / share) | 1)
     if power @ power < _LEAST_KURTOSIS * (level @ level):
         return None
+    lags = _lags(lines, share, margin=0.0)
+    if is_thorough:
+        first = int(np.argmax(moving_mean(power, _SHORT + 1))) - _SHORT // 2
+        part = slice(first := max(0, min(first, len(values) - _SHORT)), first + _SHORT)
+        more = _cyclic_lags(values[part] / np.sqrt(level[part] + 0.1 * level.mean()))
+        lags += [lag for lag in more if all(abs(lag - other) > 1 for other in lags)]
     # What repeats again after as long is a pattern in the data.
     lags = [lag for lag in lags if _echo(values, 2 * lag) < 0.7 * _echo(values, lag)]
     found = [prefix for lag in lags if (prefix := _fold(values, power, lag, share))]
@@ -120,11 +145,32 @@ def _lags(lines: Array, share: float, margin: float) -> list[float]:
     if sizes[first:].max() > _MOST_REPEATED * sizes[0]:
         return []
     heights = (sizes / (sizes[0] + 1e-30)) ** 2 * share * count**2 / (count - np.arange(last + 1))
-    inner = heights[first:last]
-    is_peak = (inner >= heights[first - 1 : last - 1]) & (inner > heights[first + 1 :])
-    peaks = first + np.flatnonzero(is_peak & (inner > math.log(1 + share * last) + margin))
+    return _peaks(heights, first, math.log(1 + share * last) + margin)
+
+
+def _peaks(heights: Array, first: int, least: float) -> list[float]:
+    inner = heights[first:-1]
+    is_peak = (inner >= heights[first - 1 : -2]) & (inner > heights[first + 1 :])
+    peaks = first + np.flatnonzero(is_peak & (inner > least))
     tallest = peaks[np.argsort(-heights[peaks])[:_MOST_LAGS]].tolist()
-    return [peak + vertex(sizes, peak) for peak in tallest]
+    return [peak + vertex(np.sqrt(heights), peak) for peak in tallest]
+
+
+def _cyclic_lags(values: Array) -> list[float]:
+    """The lags whose products recur with a slightly longer period, which shows in a few symbols."""
+    lags, step = np.arange(len(values) // 40, len(values) // 5), 4
+    if len(lags) < 2 or lags[0] < 2 * step:
+        return []
+    values = values.astype(np.complex64)
+    later = sliding_window_view(np.pad(values, (0, lags[-1])), len(values))[lags]
+    products = (later * values.conj())[:, : len(values) // step * step]
+    sums = products.reshape(len(lags), -1, step).sum(axis=2)
+    power = np.abs(fft.fft(sums, size := fft.next_fast_len(2 * sums.shape[1]))) ** 2
+    power = np.minimum(power / (power.mean(axis=1, keepdims=True) + 1e-30), 10)
+    periods = lags[:, None, None] * (1 + np.linspace(*_PREFIXES, 80))[:, None]
+    bins = np.rint(np.arange(-4, 5) * size * step / periods).astype(int) % size
+    heights = power[np.arange(len(lags))[:, None, None], bins].sum(axis=2).max(axis=1)
+    return [lags[0] + peak for peak in _peaks(heights, 1, 0.0)[:3]]
 
 
 def _period(products: Array, lag: float) -> tuple[float, int] | None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..dsp.lines import moving_mean
 from ..kernels.jit import Array
+from ..measure import Measurements, Signal
 from .baseband import FusedSignal
 from .evidence import PARAMETER_COST, bits_length, match, power_of
 from .family import MISFIT, Assessment, Explanation, Family
@@ -21,7 +23,13 @@ _IDLE = "I or Q repeats itself: an idle pattern, or 2FSK whose tones lie one sym
 
 class Oqpsk(Family):
     names = ("OQPSK",)
-    passes_for_qam = True
+    points = {"OQPSK": np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / math.sqrt(2)}
+    imitated_up_to = 0.7
+    tracker = "offset"
+
+    def suggest(self, measured: Measurements) -> Iterator[Signal]:
+        for pair in measured.square_pairs:
+            yield measured.clocked(0.5 / pair.sps, pair.center)
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         stagger = find_stagger(signal, 2)

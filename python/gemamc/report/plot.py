@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..acquire.spectrum import power_spectra
 from ..constellations import family_names
 from ..decision import NONE, UNKNOWN
 from ..dsp.pulse import rrc
+from ..dsp.spectrum import power_spectra
 from ..recordings.encoding import Samples
 from ..recordings.recording import sensors_of
 from ..settings import Settings

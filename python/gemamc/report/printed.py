@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from ..acquire.survey import Signal
 from ..decision import NONE
+from ..measure import Signal
 from ..recordings.recording import sensors_of
 from ..stream import Result
 from ..stream.verdict import Verdict

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..acquire.survey import Signal
+from ..measure import Signal
 from ..recordings import Recording
 from ..stream import Result, keys
 from ..units import format_quantity

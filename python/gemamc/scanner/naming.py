@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..acquire.locate import UNCLOCKED
-from ..acquire.survey import Signal
-from ..acquire.trial import CONVINCING
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
 from ..detect.box import Box
 from ..detect.channeliser import SignalChannel
 from ..detect.spectrogram import SIZES
+from ..measure import Signal
 from ..models.ofdm import find_prefix
 from ..report.summary import Summary
 from ..stream import Result
@@ -20,6 +18,8 @@ from ..stream.buffer import Samples
 from ..stream.options import Options
 from ..stream.receiver import Receiver
 
+CONVINCING = 0.9
+UNCLOCKED = ("CW", "AM", "FM", "OFDM")
 _SYMBOLS = 512  # per window
 _MOST_WINDOWS = 5
 _SETTLED = 0.995

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detect.box import Box
-from ..detect.detection import Detector, detect
+from ..detect.detection import Detector
 from ..detect.spectrogram import SIZES, Powers, Range, Spectrogram
 from ..stream.buffer import Samples
 from .found import WaterfallRows
-
-_CLEAR = 4.0  # the SNR of a signal that is worth a mention
 
 
 class Findings(NamedTuple):
@@ -80,13 +78,3 @@ def _waterfall(
     # Each bin lies about its frequency, so the picture begins half a bin lower.
     bands = band.shifted(-0.5 / size).scaled(rate), passband.scaled(rate)
     return WaterfallRows(time.shifted(start).scaled(1 / rate), *bands, None, levels)
-
-
-def signals_beside(samples: Samples, sample_rate: float, own: Range) -> list[float]:
-    """The centres of the clear signals outside the band `own`, the strongest first."""
-    centers = list[float]()
-    for box in detect(samples, sample_rate):
-        is_known = own.holds(box.band.middle) or any(map(box.band.holds, [own.middle, *centers]))
-        if box.snr > _CLEAR and not (is_known or box.is_doubtful):
-            centers.append(box.band.middle)
-    return centers

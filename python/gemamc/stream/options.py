@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
-from ..acquire.survey import DEFAULT_ROLLOFF, Signal
 from ..classifier import Classifier
 from ..dsp.tuner import MOST_SPS, decimation_for
+from ..measure import DEFAULT_ROLLOFF, Signal
 from .keys import RADIO_TAGS, RX_FREQ
 
 DEFAULT_MAX_OFFSET = 32_768
@@ -41,6 +41,7 @@ class Options:
         is_file: The streams can be read far ahead, at no cost in latency.
         max_input_offset: Stands in for `max_offset`, in samples before any decimation.
         found: The signal of an earlier survey. It stands in for `sps`, `center` and `rolloff`.
+        is_sampled: Only a verdict is wanted, so evenly spaced windows of a costly signal will do.
 
     Attributes:
         center: In cycles per sample.
@@ -57,6 +58,7 @@ class Options:
         is_file: bool = False,
         max_input_offset: int | None = None,
         found: Signal | None = None,
+        is_sampled: bool = False,
     ) -> None:
         for key in given.keys() - _DEFAULTS.keys() - (set() if classifier else _CLASSIFIER_KEYS):
             known = ", ".join(sorted([*_DEFAULTS, *(() if classifier else _CLASSIFIER_KEYS)]))
@@ -64,6 +66,7 @@ class Options:
         self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
         self.given = {**_DEFAULTS, **given}
         self.is_file, self._max_input_offset = is_file, max_input_offset
+        self.is_sampled = is_sampled
         self._found, self._given_classifier = found, classifier
         self._check_signal()
         self._check_streams()

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from ..acquire.spectrum import Floats, Samples
 from ..dsp.pulse import rrc
+from ..dsp.spectrum import Floats, Samples
 
 LEAST_SYMBOLS = 24  # in the window of a short burst
 

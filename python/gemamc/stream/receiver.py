@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..acquire.survey import Signal
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
-from ..decision import Decision, in_physical_units
+from ..decision import NONE, Decision, in_physical_units
+from ..detect.spectrogram import Range
+from ..measure import Signal
+from ..models.registry import LINEAR, family_of
 from . import keys
+from .acquisition import Acquisition
 from .buffer import Samples, zeroed_where_not_finite
 from .options import Options
 from .placement import (
@@ -29,7 +32,6 @@ from .placement import (
 from .result import Result
 from .squelch import Squelch
 from .stamps import CLOCK_HORIZON
-from .surveyor import Surveyor
 from .synchroniser import Synchroniser
 from .tags import Tag
 from .tuning import Baseband, Tuning
@@ -37,8 +39,9 @@ from .verdict import Evidence
 from .windower import MOST_SPREAD, Shape, Window, Windower
 
 _LEAD = 1 << 16  # samples by which a stream may run ahead of what the next step needs
+_SAMPLED = 24  # windows of a stretch, that are enough for a verdict
 _RETRIES = 4  # times that one window may be cut again
-_SURVEYING = Shape(length=1, hop=1 << 16)
+_ACQUIRING = Shape(length=1, hop=1 << 16)
 
 Report = Callable[[str], None]
 
@@ -65,7 +68,7 @@ class Receiver:
         self.results: deque[Result] = deque()
         horizon = MOST_SPREAD if options.is_file else CLOCK_HORIZON
         self.windower = Windower(
-            options.num_sensors, _SURVEYING, options.sample_rate, warn, horizon
+            options.num_sensors, _ACQUIRING, options.sample_rate, warn, horizon
         )
         self.synchroniser: Synchroniser | None = None
         self._tuning: Tuning | None = None
@@ -74,7 +77,7 @@ class Receiver:
         self._cut: _Cut | None = None
         self._retries = self._alignment = 0
         self._frequency: float | None = None
-        self._last_index = -1
+        self._last_index, self._is_costly = -1, False
         self._start_afresh()
 
     def reconfigure(self, options: Options) -> None:
@@ -116,6 +119,11 @@ class Receiver:
         )
 
     @property
+    def others(self) -> tuple[float, ...] | None:
+        """The centres of the other signals that acquisition saw; None if it had nothing to do."""
+        return None if self.options.signal else self._acquisition.others
+
+    @property
     def is_mid_window(self) -> bool:
         """Whether a window has been classified and not yet concluded."""
         return self._cut is not None
@@ -134,7 +142,7 @@ class Receiver:
             return self._conclude(self._cut)
         if self.windower.ready():
             self._notice_breaks()
-            take = self._survey_next if self._surveyor.is_due() else self._classify_next
+            take = self._acquire_next if self._acquisition.is_due() else self._classify_next
             if take(at_end):
                 return True
         return at_end and self._finish()
@@ -173,13 +181,13 @@ class Receiver:
         options = self.options
         may_read_ahead = (options.is_file or options.find_bursts) and not self.is_real_time
         warn = self._inform if options.is_file else self._warn  # a file's report tells of doubts
-        self._surveyor = Surveyor(options, self.windower, may_read_ahead, self._inform, warn)
+        self._acquisition = Acquisition(options, self.windower, may_read_ahead, self._inform, warn)
         self._forget_evidence()
         if options.signal:
             self._tune_to(options.signal)
         else:
             self._tuning = self.synchroniser = self.windower.pin = None
-            self.windower.reshape(_SURVEYING._replace(start_tag=options.start_tag))
+            self.windower.reshape(_ACQUIRING._replace(start_tag=options.start_tag))
 
     def _forget_evidence(self) -> None:
         self._evidence = Evidence(self.options.accumulate) if self.options.accumulate else None
@@ -213,19 +221,22 @@ class Receiver:
         if old == new:
             return
         self._forget_evidence()
-        self._surveyor.restart()
+        self._acquisition.restart()
         if self._tuning:
             self._tuning.retuned((new - old) / rate if old and new and rate else 0.0)
 
-    def _survey_next(self, at_end: bool) -> bool:
+    def _acquire_next(self, at_end: bool) -> bool:
         windower, tuning = self.windower, self._tuning
-        position, count = windower.position, windower.extent(self._surveyor.survey.length, at_end)
+        position, count = (
+            windower.position,
+            windower.extent(self._acquisition.schedule.length, at_end),
+        )
         if not count:
             return False
         samples = windower.read(position, count)
         current = tuning.signal._replace(center=tuning.center) if tuning else None
         with self._computing():
-            signal, passed = self._surveyor.examine(samples, position, current)
+            signal, passed = self._acquisition.examine(samples, position, current)
         if signal:
             self._tune_to(signal).dc.observe(samples)
         elif passed:
@@ -239,7 +250,7 @@ class Receiver:
             (len(windower.lanes), classifier.window_length(MIN_SYMBOLS)), np.complex64
         )
         decision = dataclasses.replace(
-            classifier.classify(silence), reason=self._surveyor.survey.error
+            classifier.classify(silence), reason=self._acquisition.schedule.error
         )
         window = windower.peek(0)._replace(length=count)
         result = self._result(decision, window, Baseband(silence, classifier, 1, 0.0), None)
@@ -254,7 +265,7 @@ class Receiver:
                 decision.parameters, rate / signal.sps
             )
         if not self.options.signal:
-            result.message[keys.SIGNAL] = self._surveyor.description(signal)
+            result.message[keys.SIGNAL] = self._acquisition.description(signal)
         return result
 
     def _classify_next(self, at_end: bool) -> bool:
@@ -283,9 +294,14 @@ class Receiver:
         except Exception:
             self._move_on(resume, placement.plateau)  # or a caller who carries on meets it again
             raise
+        decision = self._acquisition.heard(
+            decision, Range(0, window.length).shifted(position + start)
+        )
         result = self._result(decision, window, baseband, tuning.signal)
-        if decision.is_named and decision.modulation != "CW":  # a spur must not hide a burst
-            self._surveyor.postpone()
+        if decision.is_named and decision.modulation not in family_of(decision.modulation).idle:
+            self._acquisition.postpone()
+        is_quick = decision.is_named and family_of(decision.modulation) is LINEAR
+        self._is_costly = not is_quick and decision.modulation != NONE
         self._cut = _Cut(result, resume, placement.plateau)
         if self._retries < _RETRIES:
             self.synchroniser.observe(result, max(position + start, windower.position))
@@ -304,7 +320,7 @@ class Receiver:
             powers = symbol_powers(
                 baseband.samples, settings.sps, settings.rolloff, tuning.signal.width
             )
-            powers = bridged(powers, tuning.signal.longest_gap)
+            powers = bridged(powers, _longest_gap(tuning.signal))
             powers = powers[: int(count / sps + 1e-6)]
             placement = place_window(powers, self._symbols, settings.span, self._plateau)
         # The streams may only have paused, so what is too short at their end stays.
@@ -315,7 +331,13 @@ class Receiver:
         )
 
     def _is_worth_classifying(self) -> bool:
-        return True
+        position = self.windower.position
+        window = Range(position, position + self.windower.shape.hop)
+        if not self.options.find_bursts:
+            return True
+        stride = self._acquisition.windows_in_use(window.width) / _SAMPLED
+        is_spared = self._is_costly and self.windower.index - self._last_index < stride
+        return self._acquisition.is_in_use(window) and not (is_spared and self.options.is_sampled)
 
     def _conclude(self, cut: _Cut) -> bool:
         windower, window = self.windower, cut.result.window
@@ -359,6 +381,11 @@ class Receiver:
             return True
         self._publish(gaps := self._squelch.flush())
         return bool(gaps)
+
+
+def _longest_gap(signal: Signal) -> int:
+    """The symbols for which its power may fall within a burst."""
+    return max(family_of(signal.modulation).longest_gap, signal.least_symbols // 4)
 
 
 def _samples(symbols: int, sps: float) -> int:

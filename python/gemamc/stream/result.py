@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..acquire.survey import Signal
 from ..decision import Decision
+from ..measure import Signal
 from . import keys
 from .tuning import Baseband
 from .windower import Window

@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..acquire.center import center_error
-from ..acquire.spectrum import wrapped
-from ..acquire.survey import Signal
-from ..acquire.trial import CONVINCING, UNCLOCKED
 from ..classifier import Classifier
 from ..constellations import family_names
-from ..decision import NONE, UNKNOWN, Decision
+from ..decision import NONE, UNKNOWN, Decision, posterior
 from ..dsp.dc import DcOffset
+from ..dsp.spectrum import wrapped
 from ..dsp.tuner import MOST_REACH, decimation_for, tuned
+from ..measure import Signal
+from ..measure.band_edges import edges_of_window
+from ..models.comparison import Run
+from ..models.registry import LINEAR, family_of
 from ..settings import Settings
 from .buffer import Samples
 from .options import Options
@@ -31,7 +32,9 @@ _STEADY_DB = 3.0  # the fall in SNR that may mean that the signal has moved
 _CHECK_EVERY = 64  # windows; a slow drift can pass unseen from one alias of the carrier to the next
 _WIDEST = 2.0  # symbol rates, that a signal may fill without more room
 _DC_PART = 16  # symbols
-_NO_CLOCK = "no symbol clock shows, and it is not AM, FM or OFDM: give the symbol rate"
+_TIE = 0.05  # nats; more windows settle nothing, and a verdict may count this ten times
+_NO_CLOCK = "a signal without a symbol clock, which fits no analogue modulation or OFDM"
+_OPEN = "{} or {}: multipath or noise hides the pulse that tells them apart; give the symbol rate"
 
 
 class Baseband(NamedTuple):
@@ -79,13 +82,16 @@ class Tuning:
         self.settings = self._classifiers[self.decimation].settings
         self._others = family_names(self.settings.candidates)
         self._previous: Decision | None = None
-        self._memory: Any = None
+        is_placed = (
+            self.signal.bandwidth is not None and family_of(self.signal.modulation) is LINEAR
+        )
+        self._memory = self._no_memory = Run(is_placed=is_placed)
 
     def retuned(self, shift: float) -> None:
         """The radio has moved by `shift` cycles per sample, to a new emitter or beside this one."""
         moved = (self.center if self._retuned is None else self._retuned) - shift
         self._retuned = moved if abs(moved) < 0.5 else None
-        self._previous = self._memory = None
+        self._previous, self._memory = None, self._no_memory
 
     def baseband(self, samples: Samples, margin: int, center: float | None = None) -> Baseband:
         """Tune input samples, less `margin` at each end. A row that is not finite gives zeros."""
@@ -130,9 +136,7 @@ class Tuning:
     def _decide(self, baseband: Baseband, memory: Any) -> tuple[Decision, Any]:
         extend = partial(self._extended, baseband)
         decision, memory = baseband.classifier._classify_next(baseband.samples, memory, extend)
-        decision = self.signal.hedged(decision)
-        if not self.signal.has_clock and _is_chance(decision, self.signal):
-            decision = dataclasses.replace(decision, modulation=UNKNOWN, reason=_NO_CLOCK)
+        decision = _given_acquisition(decision, self.signal)
         if shift := self.signal.symbol_rates_to(baseband.center):
             sensors = [s._replace(cfo=s.cfo + shift) if s.used else s for s in decision.sensors]
             decision = dataclasses.replace(decision, sensors=tuple(sensors))
@@ -170,10 +174,10 @@ class Tuning:
             shift, rows = self.signal.symbol_rates_to(here.center), slice(best, best + 1)
             explained, middle = decision.sensors[best].cfo - shift, _middle_offset(decision) - shift
         for place in places:
-            error = center_error(place.samples[rows], place.settings.sps, self.signal.rolloff)
+            error = edges_of_window(place.samples[rows], place.settings.sps, self.signal.rolloff)
             if error is None:
                 continue
-            missed = error.offset - explained
+            missed = error.center - explained
             if place is not here or abs(missed) > _TOLERATED + 2.5 * error.deviation:
                 center = wrapped(place.center + (middle + missed) / sps)
                 yield self.baseband(samples, self.margin, center)
@@ -189,13 +193,22 @@ class Tuning:
             self.center = wrapped(self.center + error / self.signal.sps)
 
 
-def _is_chance(decision: Decision, signal: Signal) -> bool:
-    """At a nominal rate: a faint fit of symbols, or one moment of a wide signal without a name."""
-    if decision.modulation == "CW":
-        return bool(signal.doubt)
-    if not decision.is_named or decision.modulation in (*UNCLOCKED, "OOK"):
-        return False
-    return decision.log_likelihoods[decision.modulation] < CONVINCING * len(decision.combined)
+def _given_acquisition(decision: Decision, signal: Signal) -> Decision:
+    """A window has one rate and one centre, so it cannot settle what acquisition left open."""
+    name, scores = decision.modulation, decision.log_likelihoods
+    if not decision.is_named:
+        return decision
+    # At a nominal rate, any symbols fit by chance, and so does a name for one moment of a signal.
+    if not signal.has_clock and (signal.doubt or len(decision.symbols)):
+        return dataclasses.replace(decision, modulation=UNKNOWN, reason=_NO_CLOCK)
+    if len({family_of(other) for other in signal.equivalents}) > 1:
+        reason = _OPEN.format(*signal.equivalents)
+        return dataclasses.replace(decision, modulation=UNKNOWN, reason=reason)
+    if name not in signal.equivalents:
+        return decision
+    tied = scores.keys() & {*signal.equivalents} - {name}
+    scores = scores | dict.fromkeys(tied, scores[name] - _TIE)
+    return dataclasses.replace(decision, log_likelihoods=scores, probabilities=posterior(scores))
 
 
 def _is_continued(previous: Decision, decision: Decision) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..decision import NONE, UNKNOWN
+from ..models.registry import family_of
 
 Floats = NDArray[np.float64]
 
@@ -26,6 +27,7 @@ _MOST_FROM_A_WINDOW = 6.0  # one window, however sure, cannot overturn a settled
 _CHANGE = 15.0  # three sure windows can
 _NAMED = math.log(0.95 / 0.02)  # a clear candidate is named in 95% of windows, an outsider in 2%
 _DECLINED = math.log(0.98 / 0.05)
+_IDLE = 0.25  # against a modulation, from a window of bare carrier: transmitters often idle
 _SILENT = 2.5  # against a signal, from a window that says none: six of them end it
 
 _HALF_WEIGHT_SNR = 3.0  # Es/N0 at which naming or declining tells half as much
@@ -114,7 +116,12 @@ class Evidence:
                 parts[-1] = parts[-1]._replace(windows=parts[-1].windows + windows)
             else:
                 parts.append(Spell(label, start.offset, windows))
-        winner = max(totals, key=lambda label: totals[label][0])
+        # A transmitter that idles between its messages is still that of the messages.
+        is_idle = {label: label in family_of(label).idle for label in totals}
+        has_message = any(not idle and label != UNKNOWN for label, idle in is_idle.items())
+        winner = max(
+            totals, key=lambda label: totals[label][0] * (not (has_message and is_idle[label]))
+        )
         # n windows whose errors are correlated are worth n / (1 + rho (n - 1)) independent ones.
         scores = totals[winner][2:] / (1 + _CORRELATION * (totals[winner][1] - 1))
         shares = _normalised(scores)
@@ -137,7 +144,10 @@ class Evidence:
             return np.repeat([-_DECLINED * weight, 0.0], len(self._names))
         shares = np.array([message["probabilities"][name] for name in self._names])
         logs = np.log(np.maximum(shares / shares.max(), math.exp(-_MOST_FROM_A_WINDOW)))
-        return np.concatenate([logs, logs - _NAMED * weight])
+        outsiders = logs - _NAMED * weight
+        if message["modulation"] in family_of(message["modulation"]).idle:
+            logs = np.maximum(logs, -_IDLE)
+        return np.concatenate([logs, outsiders])
 
     def _take(self, likelihoods: Floats, weight: float, offset: int) -> None:
         if self._keeps_history:

@@ -1,41 +1,58 @@
-"""FSK's score, and its most specific name."""
+"""FSK's evidence: coherent where the phase is continuous, and by a discriminator where it is not."""
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...decision import decibels
 from ...dsp.lines import moving_mean
 from ...kernels.jit import Array
+from ...measure import Measurements, Signal
 from ..baseband import FusedSignal, Timing
-from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match, power_of
-from ..family import MISFIT, TWIN_SHARE, Assessment, Explanation, Family
+from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match, power_of, switching_evidence
+from ..family import MISFIT, Assessment, Explanation, Family
+from ..fm import fit_polar
 from ..stagger import find_stagger
-from .model import PULSE_TAPS, Keying, KeyingFit, fit, fit_to, pulse_error, timed, waveform
-from .start import LEAST_SPACING, Start, starts, uses_all
-from .twin import TWIN, tell_from_twin
+from .discriminator import Levels, fit_levels
+from .model import Keying, KeyingFit, fit, fit_to, timed, waveform
+from .multipath import equalised
+from .names import most_specific, name_odds
+from .start import LEAST_SPACING, Start, read_tones, starts, uses_all
 
-_STEADY = 6.0  # `Steadiness.score`
+_TONES = {"MSK": 2, "GMSK": 2, "2FSK": 2, "4FSK": 4, "8FSK": 8}
 _SURE_LINE = 9.0  # of MSK's weaker one; a fit costs as much as 30 windows of QAM
-_MSK_TOLERANCE = 0.025  # of the index: standards allow 5%
-_GAUSSIAN_BT = 0.75  # between the widest filter in use, 0.5, and what a receiver's own does to MSK
 _LEAST_BT = 0.25
 _MOST_BT = 2.0  # a wider filter cannot be told from none
-_SURE = 8.0  # nats by which the most specific name leads the others that are true
 _DECOY_ERROR = 0.06
-_CLOCKED = 0.15  # nats per symbol, that the true rate must gain over a wrong one
+_DECOY_SCATTER = 1.0  # nats per root of the symbols, by which the fits at two wrong rates differ
 _NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
-_WIDE = 0.75
-_WORTH_A_PULSE = 0.01  # of the signal, left unexplained
-_BLURRED_SHARE = 0.8  # of FM's score, where many blurred tones can trace a message
-_UNCLOCKED = "FSK or FM: noise hides the tones; use longer windows, or add sensors"
-_IDLE = "some of the tones are unused: an idle pattern, or another number of tones"
+_ON_THE_TONES = 0.1  # levels of median error; a Gaussian frequency leaves 0.5
+_ONE_TONE = 0.7  # of the power; a square wave has 0.81
+_UNCLOCKED = "FSK or FM: noise hides the tones"
+_IDLE = "FSK whose symbols only repeat, or leave tones unused: an idle pattern, or a test tone"
+_MULTIPATH = "a constant envelope through multipath: FM, a sweep, or FSK at another symbol rate"
+
+
+def _rms_level(tones: int) -> float:
+    return math.sqrt((tones**2 - 1) / 3)
 
 
 class Fsk(Family):
-    names = ("MSK", "GMSK", "2FSK", "4FSK", "8FSK")
+    names = tuple(_TONES)
+    points = {name: np.arange(1 - m, m, 2) / _rms_level(m) + 0j for name, m in _TONES.items()}
+    tracker = "fsk"
+    plots = dict.fromkeys(names, "Frequency histogram")
+
+    def suggest(self, measured: Measurements) -> Iterator[Signal]:
+        clocks = iter([1.0]) if measured.sps else measured.frequency_clocks()
+        keyed = map(measured.clocked, clocks if measured.kurtosis < 1.9 else ())
+        yield from itertools.islice(keyed, 1)
+        yield from measured.square_pairs[:1]
+        yield from keyed
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
         # FSK's envelope ripples only with the noise, which no constellation can understate.
@@ -44,47 +61,74 @@ class Fsk(Family):
         if steadiness.exceeds(linear.scores[linear.best]) and not ripples:
             return True
         stagger = find_stagger(signal, 1)
-        return stagger is not None and stagger.height > _SURE_LINE
+        return not is_flat or (stagger is not None and stagger.height > _SURE_LINE)
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
         if signal.sps < 1.15:
             return None
-        steadiness, stagger = signal.steadiness, find_stagger(signal, 1)
-        is_steady = steadiness.score > _STEADY
-        half_width = max(steadiness.half_width, 0.7) if is_steady else 0.7
+        steadiness, polar = signal.steadiness, signal.shared(fit_polar)
+        half_width = max(steadiness.half_width, 0.7) if polar else 0.7
         width = max(4, 2 * math.ceil(min(1.4 * half_width, signal.sps / 2 - 0.1)))
-        guesses = starts(signal, signal.band(half_width), width) if is_steady else []
-        if stagger and all(_may_be_msk(start) for start in guesses):
+        band, guesses = signal.band(min(1.4 * half_width, width / 2)), []
+        if polar:
+            tones = read_tones(signal, signal.band(half_width), width)
+            readings = (fit_levels(tones.frequencies, start) for _, start in tones.combs)
+            used = (one for one in readings if uses_all(one.numbers, one.keying.tones))
+            levels = max(used, key=lambda one: one.gain, default=None)
+            # Two tones show at any rate, so they must show their clock as well.
+            if (
+                levels
+                and levels.keying.spacing > LEAST_SPACING
+                and (tones.is_timed or levels.keying.tones > 2)
+            ):
+                evidence = levels.gain + max(polar.evidence, _as_two_tones(signal, levels))
+                if evidence > polar.evidence:
+                    fitted = fit_to(band, levels.keying, levels.numbers, width)
+                    return _either(signal, _coherent(signal, fitted, width), levels, evidence)
+            guesses = starts(tones)
+        if stagger := find_stagger(signal, 1):
             # Its lines peak between the symbols, and show where the frequency is lost in noise.
             timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
             guesses.append(Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True)))
-        noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if is_steady else 0.5
-        band = signal.band(min(1.4 * half_width, width / 2))
-        fits, count = [], signal.num_symbols
-        for keying, numbers, is_timed in guesses:
-            if numbers is not None:
-                fits.append(fit_to(band, keying, numbers, width))
-                continue
+        noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if polar else 0.5
+        count, found = signal.num_symbols, []
+        for keying, _, is_timed in guesses:
             start = keying if is_timed else timed(band, keying, count, width, noise)
-            fits.append(fit(band, start, count, width, noise))
-        found = [(_explained(signal, one, width), one) for one in fits if _is_keyed(one)]
+            if _is_keyed(fitted := fit(band, start, count, width, noise)):
+                found.append((_coherent(signal, fitted, width), fitted.keying))
         if not found:
             return None
-        # A free index and pulse can imitate pi/2-BPSK, which has fewer unknowns.
-        best, fitted = max(found, key=lambda f: f[0].evidence * (1 + (f[0].best == TWIN) / 2))
-        if best.evidence > 0 and not (fitted.is_sliced or fitted.keying.is_locked):
+        best, keying = max(found, key=lambda entry: entry[0].evidence)
+        if best.evidence > 0 and not keying.is_locked:
             # Blurred symbols can trace the message of FM, but then they can at any rate.
-            delay, clock = fitted.keying.timing
-            decoy = fitted.keying._replace(timing=Timing(delay, clock - _DECOY_ERROR))
-            traced = _explained(signal, fit(band, decoy, count, width, noise), width)
-            if best.evidence - traced.evidence < _CLOCKED * count:
-                if steadiness.score < 2 * SIGNIFICANT:  # they can trace noise too
-                    return None
-                best.objection, best.is_nameless = best.objection or _UNCLOCKED, not best.objection
-        top = best.evidence - _SURE
-        rest = {name: min(score, top) for one, _ in found for name, score in one.scores.items()}
-        best.scores = rest | best.scores
+            decoy = keying._replace(
+                timing=Timing(keying.timing[0], keying.timing[1] - _DECOY_ERROR)
+            )
+            traced = _coherent(signal, fit(band, decoy, count, width, noise), width)
+            clocked = (best.evidence - traced.evidence) / (_DECOY_SCATTER * math.sqrt(count))
+            if clocked < 3 and steadiness.score < 2 * SIGNIFICANT:  # they can trace noise too
+                return None
+            # With its clock, the fit says more than any constant envelope does.
+            if polar and clocked > 2 and polar.evidence < 2 * best.evidence:
+                best.raise_to(polar.evidence + clocked**2 / 2)
+            best.objection = best.objection or (_UNCLOCKED if clocked < 3 else None)
+        best.scores = {n: s for one, _ in found for n, s in one.scores.items()} | best.scores
         return best
+
+    def refine(self, signal: FusedSignal, leader: Explanation) -> Explanation | None:
+        """Through an equaliser, unless the leader is FSK or leaves only noise."""
+        if leader.is_exact or (leader.best in self.names and not leader.objection):
+            return None
+        if signal.sps < 2 or not (filtered := equalised(signal)):
+            return None
+        steady, cost = filtered[0], PARAMETER_COST * filtered[1]
+        found, polar = self.explain(steady), steady.shared(fit_polar)
+        if polar and (not found or found.objection or found.evidence < polar.evidence):
+            snr, unread = steady.steadiness.snr, np.zeros(signal.num_symbols)
+            found = Explanation({"": polar.evidence}, snr, unread, objection=_MULTIPATH)
+        if found:
+            found.scores = {name: score - cost for name, score in found.scores.items()}
+        return found if found and found.evidence > leader.evidence else None
 
 
 def _is_keyed(fitted: KeyingFit) -> bool:
@@ -93,71 +137,76 @@ def _is_keyed(fitted: KeyingFit) -> bool:
     is_drifting = power_of(moving_mean(levels, 17)) > 0.5 * power_of(levels)
     is_drifting |= power_of(np.diff(levels)) < 0.5 * power_of(levels)
     is_drifting |= keying.bt < _LEAST_BT
-    may_rest = keying.tones == 2 and (fitted.is_sliced or keying.is_locked)
-    return keying.spacing > LEAST_SPACING and (may_rest or not is_drifting)
+    return keying.spacing > LEAST_SPACING and (keying.is_locked or not is_drifting)
 
 
-def _may_be_msk(start: Start) -> bool:
-    keying = start.keying
-    return start.numbers is None or keying.tones == 2 and abs(keying.spacing - 0.5) < 0.15
+def _is_tone(numbers: Array) -> bool:
+    """Whether one line holds the symbols' power, other than that of an alternating preamble."""
+    lines = np.abs(np.fft.rfft(numbers - numbers.mean(), 8 * len(numbers))) ** 2
+    return bool(lines.argmax() < 0.98 * len(lines) and 8 * lines.max() > _ONE_TONE * lines.sum())
 
 
-def _is_msk(keying: Keying) -> bool:
-    return keying.tones == 2 and abs(keying.spacing - 0.5) < _MSK_TOLERANCE
+def _as_two_tones(signal: FusedSignal, levels: Levels) -> float:
+    """Tones that lie far apart may differ in level, and a receiver may clip each in its own way."""
+    keying = levels.keying
+    errors = np.median(np.abs(levels.soft - keying.levels(levels.numbers)))
+    if keying.tones > 2 or keying.spacing < 2 or errors > _ON_THE_TONES:
+        return -math.inf
+    values, rate = signal.inside(signal.band(0.4 * signal.sps))
+    times = signal.start + np.arange(len(values)) / rate - keying.timing.delay
+    symbols = np.rint(times / (1 + keying.timing.clock)).astype(int) + 1
+    return switching_evidence(values, levels.numbers.take(symbols, mode="clip"))
 
 
-def _explained(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanation:
+def _either(
+    signal: FusedSignal, coherent: Explanation, levels: Levels, evidence: float
+) -> Explanation:
+    """The greater evidence of the two forms; with the coherent one's estimates, if it fits."""
+    if not coherent.objection:
+        coherent.raise_to(evidence)
+        return coherent
+    steadiness, keying = signal.steadiness, levels.keying
+    snr = 2 * steadiness.half_width * steadiness.snr
+    return _explanation(signal, keying, evidence, snr, levels.numbers[1:-1], levels.soft[1:-1])
+
+
+def _coherent(signal: FusedSignal, fitted: KeyingFit, width: int) -> Explanation:
     keying, count = fitted.keying, signal.num_symbols
     samples = signal.band(width / 2).at(keying.timing.grid(count, width), keying.cfo)
     model = waveform(keying, fitted.numbers, width)
     found, numbers = match(samples, model), fitted.numbers[1:-1]
     cost = count * math.log(keying.tones)
-    soft_cost = cost - fitted.others
-    cost = bits_length(numbers) if keying.tones == 2 else cost
-    unexplained = found.unexplained
-    if fitted.is_sliced and _is_msk(keying):
-        found = found._replace(unexplained=0.0)  # its linear twin is told by the pulse instead
-    evidence, levels = found.evidence(cost, soft_cost), keying.levels(numbers)
-    if found.unexplained > _WORTH_A_PULSE and not keying.is_locked:
-        mended = model * pulse_error(levels, samples * model.conj())
-        better = match(samples, mended)
-        if (more := better.evidence(cost + 2 * PULSE_TAPS * PARAMETER_COST)) > evidence:
-            evidence, found, model = more, better, mended
-    evidence -= (6 - keying.is_locked) * PARAMETER_COST
-    # A small error in wide tones is a large one in phase. PSK can imitate only narrow ones.
-    is_plain = fitted.is_sliced and keying.spacing > _WIDE
-    objection = MISFIT.format("FSK") if found.misfits and not is_plain else None
-
-    scale = math.sqrt((keying.tones**2 - 1) / 3)
-    parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
-    if keying.ringing < 0.5 and keying.bt < _MOST_BT:
-        parameters["bt"] = keying.bt
-    if abs(keying.timing.clock) * count > _NOTABLE_SLIP:
-        parameters["clock_error"] = keying.timing.clock
-    names = _names(keying)
-    explanation = Explanation(
-        scores={name: evidence - _SURE * (name != names[0]) for name in names},
-        snr=found.snr,
-        combined=(levels + level_errors(samples * model.conj(), keying)) / scale,
-        symbols=levels / scale,
-        parameters=parameters,
-        objection=objection if uses_all(Start(keying, numbers)) else _IDLE,
-        unexplained=unexplained,
-        cfo=keying.cfo,
-        delay=keying.timing.delay,
-        also=names[1:],
-        replaces={"FM": TWIN_SHARE if fitted.is_sliced or keying.tones == 2 else _BLURRED_SHARE},
+    evidence = found.evidence(
+        bits_length(numbers) if keying.tones == 2 else cost, cost - fitted.others
     )
-    if _is_msk(keying):
-        tell_from_twin(explanation, fitted, samples, signal.settings.max_cfo)
+    evidence -= (6 - keying.is_locked) * PARAMETER_COST
+    soft = keying.levels(numbers) + level_errors(samples * model.conj(), keying)
+    explanation = _explanation(signal, keying, evidence, found.snr, numbers, soft)
+    explanation.unexplained = found.unexplained
+    if found.misfits:
+        explanation.objection = MISFIT.format("FSK")
     return explanation
 
 
-def _names(keying: Keying) -> tuple[str, ...]:
-    if not _is_msk(keying):
-        return (f"{keying.tones}FSK",)
-    is_gaussian = keying.bt < _GAUSSIAN_BT or keying.ringing > 0.5
-    return ("GMSK", "MSK", "2FSK") if is_gaussian else ("MSK", "GMSK", "2FSK")
+def _explanation(
+    signal: FusedSignal, keying: Keying, evidence: float, snr: float, numbers: Array, soft: Array
+) -> Explanation:
+    parameters = {"index": keying.spacing, "deviation": keying.spacing * (keying.tones - 1) / 2}
+    if keying.ringing < 0.5 and keying.bt < _MOST_BT:
+        parameters["bt"] = keying.bt
+    if abs(keying.timing.clock) * len(numbers) > _NOTABLE_SLIP:
+        parameters["clock_error"] = keying.timing.clock
+    scores = {name: evidence + odds for name, odds in name_odds(keying).items()}
+    return Explanation(
+        scores=most_specific(scores, signal.settings.candidates),
+        snr=snr,
+        combined=soft / _rms_level(keying.tones),
+        symbols=keying.levels(numbers) / _rms_level(keying.tones),
+        parameters=parameters,
+        objection=None if uses_all(numbers, keying.tones) and not _is_tone(numbers) else _IDLE,
+        cfo=keying.cfo,
+        delay=keying.timing.delay,
+    )
 
 
 def level_errors(rest: Array, keying: Keying) -> Array:

@@ -20,12 +20,11 @@ from ..baseband import Band, Timing
 from ..evidence import power_of
 
 _REACH = 4  # symbols to each side over which the pulse rises
-_BLUR_TIMES_BT = math.sqrt(math.log(2)) / math.tau
+BLUR_TIMES_BT = math.sqrt(math.log(2)) / math.tau
 _MOST_BLUR = 0.7
 _NYQUIST_ROLLOFF = 0.2  # of DMR's, NXDN's and P25's filters
-PULSE_TAPS = 12
 _SETTLED = 0.005  # of the symbols, changed by a pass
-_DELAYS = 3  # in a symbol; the fit pulls in a sixth
+_DELAYS = 3  # in a symbol
 _NUDGE = 0.01
 _MOST_STEPS = np.array([0.1, 0.15, 0.15, 0.03, 0.6])  # index, delay, stretch, blur^2, ringing
 
@@ -42,10 +41,12 @@ class Keying(NamedTuple):
     """From 0 for a Gaussian pulse to 1 for a root-raised-cosine one."""
     is_locked: bool = False
     """Whether the index is known, and not to be fitted."""
+    errors: tuple[float, float] = (0.0, 0.0)
+    """The standard errors of the index and of the square of the blur."""
 
     @property
     def bt(self) -> float:
-        return _BLUR_TIMES_BT / max(self.blur, 1e-6)
+        return BLUR_TIMES_BT / max(self.blur, 1e-6)
 
     def levels(self, numbers: Array) -> Array:
         return np.asarray(2.0 * numbers - (self.tones - 1))
@@ -60,9 +61,14 @@ def _nyquist_phase_pulse() -> tuple[Array, Array]:
 
 def _pulse(keying: Keying, width: int, late: float = 0.0) -> Array:
     """q, shape (2 `_REACH` + 1, width), for the symbols from the earliest to the latest."""
+    gaussian, nyquist = _pulses(keying.bt, width, late)
+    return gaussian + keying.ringing * (nyquist - gaussian)
+
+
+@lru_cache(maxsize=8)
+def _pulses(bt: float, width: int, late: float) -> tuple[Array, Array]:
     times = Timing(-_REACH - late).grid(2 * _REACH + 1, width)[::-1]
-    gaussian = gaussian_phase_pulse(times, keying.bt)
-    return gaussian + keying.ringing * (np.interp(times, *_nyquist_phase_pulse()) - gaussian)
+    return gaussian_phase_pulse(times, bt), np.interp(times, *_nyquist_phase_pulse())
 
 
 def _spans(levels: Array) -> Array:
@@ -122,7 +128,7 @@ def refit(
     normal = slopes.T @ slopes + np.diag(noise / _MOST_STEPS**2)
     pull = slopes.T @ errors
     normal[0, 0] *= 1e9 if keying.is_locked else 1
-    steps = np.linalg.solve(normal, pull)
+    steps, variances = np.linalg.solve(normal, pull), noise * np.linalg.inv(normal).diagonal()
     # A pulse parameter that would leave its range stays at the edge, and the rest are solved anew.
     now, top = np.array([keying.blur**2, keying.ringing]), np.array([_MOST_BLUR**2, 1])
     allowed = np.clip(now + steps[3:], 0, top) - now
@@ -141,6 +147,7 @@ def refit(
         math.sqrt(variance),
         ringing,
         keying.is_locked,
+        (keying.spacing * math.sqrt(variances[0]), math.sqrt(variances[3])),
     )
     return fitted, noise
 
@@ -187,8 +194,11 @@ def timed(band: Band, keying: Keying, count: int, width: int, noise: float) -> K
         scale = 2 / noise * math.sqrt((1 + noise) / (power_of(samples) + 1e-30))
         return scale * float(np.abs(sums).sum()) + others
 
-    timings = (keying.timing, *(Timing(delay / _DELAYS) for delay in range(_DELAYS)))
-    return max((keying._replace(timing=timing) for timing in timings), key=likelihood)
+    # The likelihood is periodic in the delay, and its first harmonic peaks at the best one.
+    delays = np.arange(_DELAYS) / _DELAYS
+    tried = [likelihood(keying._replace(timing=Timing(delay))) for delay in delays]
+    best = keying._replace(timing=Timing.of_line(1.0, complex(tried @ rotation(-delays))))
+    return max((keying, best), key=likelihood)
 
 
 def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> KeyingFit:
@@ -204,20 +214,3 @@ def fit_to(band: Band, keying: Keying, numbers: Array, width: int) -> KeyingFit:
         if other_noise < noise:
             keying, numbers = refit(other, detected, band, width, 3)[0], detected
     return KeyingFit(keying, numbers, 0.0, is_sliced=True)
-
-
-def pulse_error(levels: Array, rest: Array) -> Array:
-    """The phasor (N, width) that any other frequency pulse could take out of `rest`.
-
-    A transmitter's synthesiser overshoots and droops. `rest` is the samples over the waveform.
-    """
-    halves = _halves(rest)
-    turns = np.append(0, np.angle(halves[1:] * halves[:-1].conj())).reshape(-1, 2)
-    past = sliding_window_view(np.pad(levels, (PULSE_TAPS - 4, 3)), PULSE_TAPS)
-    terms = np.column_stack([past, np.ones(len(past))])
-    taps = np.linalg.solve(terms.T @ terms + np.eye(PULSE_TAPS + 1), terms.T @ turns)
-    phases = np.cumsum(terms @ taps)
-    places = (np.arange(rest.size) + 0.5) * 2 / rest.shape[1] - 0.5
-    return rotation(np.interp(places, np.arange(len(phases)), phases) / math.tau).reshape(
-        rest.shape
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from scipy import fft
 from ...dsp.lines import LineSpectrum, moving_mean, rotation
 from ...dsp.pulse import gaussian_phase_pulse
 from ...kernels.jit import Array
+from ...measure.keying import two_levels
 from ..baseband import Band, FusedSignal, Timing
 from .model import Keying
 
@@ -19,8 +21,8 @@ _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003  # cheap transmitters are a few per cen
 _SURE_CLOCK = 9.0  # times the background
 _BLURS = (0.0, 0.15, 0.26, 0.33, 0.39, 0.44, 0.5)  # from no filter to a BT of 0.26
 _SPACINGS = np.exp(np.arange(-0.3, 0.55, 0.01))  # times that which equally likely tones would have
-_CELLS = 256
-_CLEAR = 0.5  # of a comb's full height: one symbol in 5,000 then lies nearer another tone
+_CELLS, _REACH = 256, 4  # of the histogram, and its deviations to each side
+_VALUES = ((np.arange(_CELLS) + 0.5) * 2 / _CELLS - 1) * _REACH
 _SIGNIFICANT = 0.8  # times the root of the symbols' number
 _SPACING_ERROR = 0.12  # of that from the variance
 _OPEN_SPACING = 0.7  # tones further apart show in the comb wherever the envelope is steady
@@ -57,15 +59,28 @@ class Start(NamedTuple):
     is_timed: bool = True
 
 
-def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
-    """The numbers of tones that are worth fitting, with their likeliest spacing."""
+class Tones(NamedTuple):
+    frequencies: Array
+    """The cycles that the phase advances in each of the N + 2 symbols."""
+    combs: list[tuple[float, Start]]
+    is_timed: bool
+    """Whether the clock's line is more than chance."""
+
+
+def read_tones(signal: FusedSignal, band: Band, width: int) -> Tones:
     (timing, is_timed), count = find_timing(signal, band, width), signal.num_symbols + 2
     edges = timing.delay + (np.arange(count * width + 1) / width - 1.5) * (1 + timing.clock)
     frequencies = mean_frequency(band.at(edges), width)[::width]
-    combs = _combs(frequencies, timing)
-    clear = [start for height, start in combs if height > _CLEAR * count and uses_all(start)]
-    if clear:
-        return clear[:1]
+    low, high = two_levels(frequencies)  # a comb expects the tones to be used equally
+    two = Keying(2, high - low, (low + high) / 2, timing)
+    uneven = Start(two, (frequencies > two.cfo).astype(int))
+    return Tones(frequencies, [*_combs(frequencies, timing), (-math.inf, uneven)], is_timed)
+
+
+def starts(tones: Tones) -> list[Start]:
+    """For the trellis: the numbers of tones that are worth fitting, with their likeliest spacing."""
+    frequencies, combs, is_timed = tones
+    count, combs = len(frequencies), combs[: len(TONES)]
     # Over several symbols, neither the filter nor the noise changes how far the phase strays.
     swings = frequencies - frequencies.mean()
     variance = sum(swings[lag:] @ swings[: count - lag] for lag in (0, 1, 1, 2, 2)) / count
@@ -76,7 +91,9 @@ def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
         if height > _SIGNIFICANT * math.sqrt(count):
             found.append(keying)
         if not (agrees and keying in found) and spacing < _OPEN_SPACING:
-            found.append(Keying(keying.tones, spacing, float(frequencies.mean()), timing, 0.38))
+            found.append(
+                Keying(keying.tones, spacing, float(frequencies.mean()), keying.timing, 0.38)
+            )
     return [
         Start(keying, None, is_timed or keying.spacing > _OPEN_SPACING)
         for keying in found
@@ -84,13 +101,11 @@ def starts(signal: FusedSignal, band: Band, width: int) -> list[Start]:
     ]
 
 
-def uses_all(start: Start) -> bool:
+def uses_all(numbers: Array, tones: int) -> bool:
     """Whether the symbols change, and no tones are idle, as they are if there are fewer."""
-    assert start.numbers is not None
-    tones, count = start.keying.tones, len(start.numbers)
-    rarest = np.sort(np.bincount(start.numbers, minlength=tones))[: max(1, tones // 4)]
-    changes = np.count_nonzero(np.diff(start.numbers))
-    return bool(changes >= _LEAST_CHANGES and rarest.mean() >= _LEAST_USE * count / tones)
+    rarest = np.sort(np.bincount(numbers, minlength=tones))[: tones // 4]
+    is_even = rarest.sum() >= _LEAST_USE * len(numbers) * len(rarest) / tones
+    return bool(is_even and np.count_nonzero(np.diff(numbers)) >= _LEAST_CHANGES)
 
 
 def _combs(frequencies: Array, timing: Timing) -> list[tuple[float, Start]]:
@@ -104,10 +119,11 @@ def _combs(frequencies: Array, timing: Timing) -> list[tuple[float, Start]]:
         response = 1 - 2 * spill * (1 - np.cos(np.pi * np.arange(count) / count))
         sharp = fft.idct(spectrum / response)
         spread = float(sharp.std()) + 1e-9
-        counts, limits = np.histogram(sharp, _CELLS, (-4 * spread, 4 * spread))
-        values = (limits[1:] + limits[:-1]) / 2
+        cells = ((sharp / spread + _REACH) * (_CELLS / 2 / _REACH)).astype(int)
+        counts = np.bincount(cells[(cells >= 0) & (cells < _CELLS)], minlength=_CELLS)
         for tones in TONES:
-            score, spacing, center = _comb(values, counts, tones, spread)
+            score, spacing, center = _comb(counts, tones)
+            spacing, center = spacing * spread, center * spread
             if score > best[tones][0]:
                 numbers = np.clip((sharp - center) / spacing + tones / 2, 0, tones - 1).astype(int)
                 keying = Keying(tones, spacing, mean + center, timing, blur)
@@ -115,13 +131,20 @@ def _combs(frequencies: Array, timing: Timing) -> list[tuple[float, Start]]:
     return list(best.values())
 
 
-def _comb(values: Array, counts: Array, tones: int, spread: float) -> tuple[float, float, float]:
+@functools.cache
+def _teeth(tones: int) -> tuple[Array, Array]:
+    """The spacings that are tried, in deviations, and each one's phasor at each cell."""
+    spacings = _SPACINGS * math.sqrt(12 / (tones**2 - 1))
+    return spacings, rotation(_VALUES / spacings[:, None])
+
+
+def _comb(counts: Array, tones: int) -> tuple[float, float, float]:
     """The height, spacing and middle of the comb of `tones` teeth that fits a histogram best."""
-    spacings = _SPACINGS * spread * math.sqrt(12 / (tones**2 - 1))
-    sums = rotation(values / spacings[:, None]) @ counts.astype(np.complex64)
+    spacings, phasors = _teeth(tones)
+    sums = phasors @ counts.astype(np.complex64)
     peak = int(np.abs(sums).argmax())
     spacing = float(spacings[peak])
     tooth = float(np.angle(sums[peak])) / math.tau
     middles = (tooth + 0.5 + np.arange(-3, 3)) * spacing
-    held = (np.abs(values - middles[:, None]) < tones * spacing / 2) @ counts
+    held = (np.abs(_VALUES - middles[:, None]) < tones * spacing / 2) @ counts
     return abs(sums[peak]) ** 2 / (counts.sum() + 1), spacing, float(middles[held.argmax()])

@@ -67,7 +67,7 @@ class RealTimeReceiver(Worker, Receiver):
         if self._wanted is not self.options:
             super().reconfigure(self._wanted)
         began, index = time.perf_counter(), self.windower.index
-        if self._tuning and not (self._cut or self._surveyor.is_due()):
+        if self._tuning and not (self._cut or self._acquisition.is_due()):
             self._skip_to_the_newest(self._tuning)
             index = self.windower.index
         has_worked = self.step(self._may_have_ended)
