@@ -2,6 +2,7 @@
 
 emitters     the detector's boxes, grouped by transmitter and ranked
 occupancy    where in or about a box the transmitter is modulated
+trials       one family, fitted at one rate and centre
 reading      one box: measure it, fit what each family suggests, and keep the likeliest
 search       the signal to take from a stretch of samples
 schedule     on a stream: how much to examine, and when to search again
