@@ -12,6 +12,7 @@ from ..detect.channeliser import SignalChannel
 from ..detect.spectrogram import SIZES
 from ..measure import Signal
 from ..models.ofdm import find_prefix
+from ..models.registry import family_of
 from ..report.summary import Summary
 from ..stream import Result
 from ..stream.buffer import Samples
@@ -134,6 +135,10 @@ class Namer:
             return Name(reason=verdict.reason, signal=signal)
         if not (signal.has_clock or verdict.modulation in UNCLOCKED):
             return Name(reason=_NOTHING_SHOWS)
+        if verdict.modulation in family_of(verdict.modulation).idle:
+            # The verdict allows for a message yet to come, but a row tells only of its own time.
+            shares = summary.clearest[verdict.modulation]["probabilities"]
+            verdict = verdict._replace(probability=shares[verdict.modulation])
         if verdict.probability < _LIKELY:
             return Name(
                 reason=f"perhaps {verdict.modulation}, but too short or weak to be sure",
