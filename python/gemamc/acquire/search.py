@@ -76,6 +76,11 @@ class _Found(NamedTuple):
             return _Standing.NOTHING
         return _Standing.STEADY_CARRIER if signal.modulation else _Standing.PASSBAND
 
+    @property
+    def is_unread(self) -> bool:
+        """Whether it has neither a name nor the clock of a shaped pulse."""
+        return not self.reading.signal.modulation and self.reading.signal.bandwidth is not None
+
     def outweighs(self, later: Reading) -> bool:
         """Whether it is the answer without a name, although a weaker signal has one.
 
@@ -100,7 +105,7 @@ def acquire(samples: ArrayLike, given: Given, sample_rate: float | None = None) 
             best = found
     if not (best and best.standing == _Standing.DETECTED) and (constant := search.constant()):
         return Acquired(constant)
-    if best and (best.reading.signal.modulation or best.reading.signal.bandwidth is None):
+    if best and not best.is_unread:
         return search.in_context(best)
     if given.sps:
         raise EstimationError("no signal with the given symbol rate stands out of the noise")
@@ -187,9 +192,7 @@ class _Search:
                 )
                 for rival in self._read(other, whole or emitter) if other else ():
                     is_likelier = rival.reading.evidence > found.reading.evidence
-                    if rival.reading.is_digital or (
-                        whole and (is_likelier or not found.reading.signal.modulation)
-                    ):
+                    if rival.reading.is_digital or (whole and (is_likelier or found.is_unread)):
                         found = rival
             yield found
 

@@ -114,7 +114,9 @@ class Trials:
         if not answer.objection and (signal.has_clock or not len(answer.symbols)):
             signal = self._corrected(signal._replace(modulation=answer.best), answer)
         evidence, spread = answer.scores[answer.best], answer.parameters.get("delay_spread")
-        return Reading(signal, evidence / rows.shape[1], answer.symbols, rows.shape[1], bool(spread))
+        return Reading(
+            signal, evidence / rows.shape[1], answer.symbols, rows.shape[1], bool(spread)
+        )
 
     def relocated(self, signal: Signal) -> Signal:
         """`signal`, or a likelier waveform with the same symbols at another rate or centre."""
@@ -151,7 +153,9 @@ class Trials:
         if not (count := len(answer.symbols)):
             nominal = self.measured.unclocked(center)
             least = math.ceil(signal.least_symbols * signal.sps / nominal.sps)
-            return signal._replace(sps=nominal.sps, has_clock=nominal.has_clock, least_symbols=least)
+            return signal._replace(
+                sps=nominal.sps, has_clock=nominal.has_clock, least_symbols=least
+            )
         if "deviation" in found:  # Carson's rule
             width = (2 * found["deviation"] + 1) / signal.sps
         per_symbol = answer.scores[answer.best] / count

@@ -182,11 +182,11 @@ class Comparison:
             one = family.refine(_for(family, signal), leader)
             if not one or one.evidence < SIGNIFICANT:
                 continue
-            is_confirmed = one.best == leader.best and not (one.objection or leader.objection)
             # It has weighed the names that it scores against each other, which those could not.
             beaten = [old for old in found if old.best in one.scores and not old.objection]
-            if is_confirmed and leader.snr > one.snr / 2:
-                leader.scores, one = leader.scores | one.scores, leader
+            for old in beaten if not one.objection else ():
+                if old.best == one.best and old.snr > one.snr / 2:  # it has the better estimates
+                    old.scores, one = old.scores | one.scores, old
             found = {old: by for old, by in found.items() if old is one or old not in beaten}
             found.setdefault(one, family)
         return found

@@ -17,9 +17,10 @@ from ..dsp.peaks import vertex
 from ..kernels.jit import Array
 from ..measure import Measurements, Signal
 from .baseband import FusedSignal
+from .carrier import fit_carrier
 from .evidence import PARAMETER_COST, floor_of, innovation, match, power_of
 from .family import DECISIVE, Assessment, Explanation, Family
-from .message import is_digital, is_stepped, strongest_tone, without_noise
+from .message import is_digital, is_stepped, strongest_tone, tone_evidence, without_noise
 
 _ORDER = 12
 STEADY = 6.0  # `Steadiness.score`
@@ -121,7 +122,7 @@ class Fm(Family):
         if steadiness.snr < _THRESHOLD or is_erratic:
             evidence, objection = max(evidence, steadiness.score / 2), _WEAK
         if coherent and not is_sweep:
-            evidence, objection = max(evidence, coherent.evidence), None
+            evidence, objection = max(evidence, coherent.evidence, _beside_carrier(signal)), None
             places = (np.arange(len(message)) + 2.5) / rate
             message = (coherent.amplitude * rotation(coherent.frequency * places)).real
             cycles, is_tone = coherent.frequency / rate, True
@@ -136,6 +137,13 @@ class Fm(Family):
             objection=objection,
             cfo=center * rate / math.tau,
         )
+
+
+def _beside_carrier(signal: FusedSignal) -> float:
+    """The evidence for a narrow deviation by one tone: a carrier, with that tone in quadrature."""
+    if not (fit := signal.shared(fit_carrier)):
+        return -math.inf
+    return fit.modulated + tone_evidence(fit.samples.imag.ravel(), floor_of(fit.samples) / 2)
 
 
 def _is_triangle(turns: Array, cycles: float) -> bool:

@@ -89,7 +89,7 @@ def _coherent(signal: FusedSignal) -> Explanation | None:
         return None  # in FSK the power only moves to another tone
     return Explanation(
         scores={"OOK": found.evidence(bits_length(bits * 1) + 4 * PARAMETER_COST)},
-        snr=found.snr,
+        snr=max(found.snr, bits.mean() * on**2 / (2 * power_of(soft - on * bits) + 1e-30)),
         combined=math.sqrt(2) * soft / on,
         symbols=math.sqrt(2) * bits,
         parameters=_parameters(bits - 0.5, 1 / (1 + timing.clock)),

@@ -60,18 +60,19 @@ class Binary(Family):
         readings = filter(None, (read_bits(signal, per_symbol) for per_symbol in rates))
         # BPSK, read twice per symbol, can pass for OQPSK with strong multipath and a poor eye.
         bits = max(readings, key=lambda bits: eye(bits.soft), default=None)
-        if not (bits and (own := _explained(signal, bits))):
+        if not (bits and (own := _explained(signal, bits, leader.best in KEYED))):
             return None
-        if leader.objection or leader.best not in (
-            *_NAMES[bits.per_symbol],
-            *KEYED * is_equivalent,
-        ):
+        if leader.best == own.best:
+            own.parameters = leader.parameters | own.parameters
+        special_cases = (*_NAMES[bits.per_symbol], *KEYED * is_equivalent)
+        if leader.objection or leader.best not in special_cases:
             return own
         # The leader's model is a special case of this one, which is then at least as likely.
         own.raise_to(leader.evidence)
         if {leader.best, own.best} <= {*KEYED}:  # the index and the filter tell those apart
             shift = own.evidence - leader.evidence
             own.scores |= {n: s + shift for n, s in leader.scores.items() if n in KEYED}
+        own.scores.setdefault(leader.best, min(own.scores.values()) - DECISIVE)
         return own
 
     def relocate(self, rows: Array, signal: Signal, given: Given) -> Signal:
@@ -99,7 +100,7 @@ class Binary(Family):
         return signal._replace(equivalents=(best.name, other) * is_open)
 
 
-def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
+def _explained(signal: FusedSignal, bits: Bits, is_disputed: bool) -> Explanation | None:
     response = bits.response
     found = match(
         *(x.reshape(-1, WIDTH) for x in (response.samples, bits.waveform + response.tones))
@@ -118,7 +119,8 @@ def _explained(signal: FusedSignal, bits: Bits) -> Explanation | None:
     if not (pulses := likely_pulses(bits, priors, signal.settings.max_cfo)):
         return None
     best, (other, odds) = pulses[0], lead(pulses)
-    if best.name == "BPSK" and best.echoes < FLAT and abs(best.centre) < signal.settings.max_cfo:
+    is_plain = best.echoes < FLAT and abs(best.centre) < signal.settings.max_cfo
+    if best.name == "BPSK" and is_plain and not is_disputed:
         return None  # that is the linear family's own model, and its doubts stand
     if best.name != "OOK" and response.tones.var() > _MOST_CARRIER * bits.waveform.var():
         return None  # one sideband of a keyed carrier

@@ -64,12 +64,17 @@ class Fsk(Family):
         return not is_flat or (stagger is not None and stagger.height > _SURE_LINE)
 
     def explain(self, signal: FusedSignal) -> Explanation | None:
+        return signal.shared(self._without_echoes)
+
+    def _without_echoes(self, signal: FusedSignal) -> Explanation | None:
         if signal.sps < 1.15:
             return None
         steadiness, polar = signal.steadiness, signal.shared(fit_polar)
         half_width = max(steadiness.half_width, 0.7) if polar else 0.7
         width = max(4, 2 * math.ceil(min(1.4 * half_width, signal.sps / 2 - 0.1)))
         band, guesses = signal.band(min(1.4 * half_width, width / 2)), []
+        count, found = signal.num_symbols, []
+        noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if polar else 0.5
         if polar:
             tones = read_tones(signal, signal.band(half_width), width)
             readings = (fit_levels(tones.frequencies, start) for _, start in tones.combs)
@@ -83,15 +88,16 @@ class Fsk(Family):
             ):
                 evidence = levels.gain + max(polar.evidence, _as_two_tones(signal, levels))
                 if evidence > polar.evidence:
-                    fitted = fit_to(band, levels.keying, levels.numbers, width)
-                    return _either(signal, _coherent(signal, fitted, width), levels, evidence)
+                    fits = [fit_to(band, levels.keying, levels.numbers, width)]
+                    if levels.keying.spacing < 1:  # a discriminator misreads close tones
+                        fits.append(fit(band, levels.keying, count, width, noise))
+                    forms = (_coherent(signal, fitted, width) for fitted in fits)
+                    return _either(signal, max(forms, key=lambda x: x.evidence), levels, evidence)
             guesses = starts(tones)
         if stagger := find_stagger(signal, 1):
             # Its lines peak between the symbols, and show where the frequency is lost in noise.
             timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
             guesses.append(Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True)))
-        noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if polar else 0.5
-        count, found = signal.num_symbols, []
         for keying, _, is_timed in guesses:
             start = keying if is_timed else timed(band, keying, count, width, noise)
             if _is_keyed(fitted := fit(band, start, count, width, noise)):
@@ -116,8 +122,9 @@ class Fsk(Family):
         return best
 
     def refine(self, signal: FusedSignal, leader: Explanation) -> Explanation | None:
-        """Through an equaliser, unless the leader is FSK or leaves only noise."""
-        if leader.is_exact or (leader.best in self.names and not leader.objection):
+        """Through an equaliser, unless FSK fits without one or the leader leaves only noise."""
+        flat = self.explain(signal)
+        if leader.is_exact or (flat and not flat.objection and (flat.is_exact or flat is leader)):
             return None
         if signal.sps < 2 or not (filtered := equalised(signal)):
             return None

@@ -6,14 +6,14 @@ import math
 from collections.abc import Container
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, log_softmax
 
 from .model import BLUR_TIMES_BT, Keying
 
 KEYED = ("MSK", "GMSK", "2FSK")
 _TOLERANCE = 0.025  # of the index: standards allow 5%
 _STANDARD = 3.0  # nats of prior: half of all 2FSK has that index, and the rest any from 0.2 to 10
-_GAUSSIAN_BT = 0.75  # between the widest filter in use, 0.5, and what a receiver's own does to MSK
+_WIDEST_BT = 0.5  # of the Gaussian filters in use
 _FILTER_ERRORS = np.array([0.004, 0.005])  # that a receiver's filter gives the index, and blur^2
 
 
@@ -27,10 +27,11 @@ def name_odds(keying: Keying) -> dict[str, float]:
         return {f"{keying.tones}FSK": 0.0}
     index_error, blur_error = np.hypot(keying.errors, _FILTER_ERRORS)
     inside = (_TOLERANCE - abs(keying.spacing - 0.5)) / index_error
-    blurred = (keying.blur**2 - (BLUR_TIMES_BT / _GAUSSIAN_BT) ** 2) / blur_error
-    if keying.ringing > 0.5:  # a Nyquist filter, which is nearer to a Gaussian one than to none
-        blurred = 1 / blur_error**0.5
-    msk, fsk, gaussian, plain = log_ndtr([inside, -inside, blurred, -blurred]).tolist()
+    least = (BLUR_TIMES_BT / _WIDEST_BT) ** 2
+    # A Nyquist filter, which rings, is nearer to a Gaussian one than to none.
+    blur = max(keying.blur**2, least * (keying.ringing > 0.5))
+    msk, fsk = log_ndtr([inside, -inside]).tolist()
+    plain, gaussian = log_softmax(log_ndtr(np.array([-blur, blur - least]) / blur_error)).tolist()
     total = float(np.logaddexp(msk + _STANDARD, fsk))
     msk, fsk = msk + _STANDARD - total, fsk - total
     return {"MSK": msk + plain, "GMSK": msk + gaussian, "2FSK": fsk}
