@@ -46,7 +46,7 @@ def ranked(boxes: list[Box], duration: int) -> list[Emitter]:
 
 
 def cluster(first: Emitter, emitters: list[Emitter]) -> Emitter | None:
-    """`first` with all that lies close beside it, if there is any: the parts of speech, or tones."""
+    """`first` with all that lies close beside it, if anything does: parts of speech, or tones."""
     box, rest = first.box, [other.box for other in emitters if other is not first]
     rest = [one for one in rest if one.power > box.power / _PARTS and not one.is_doubtful]
     while near := [one for one in rest if _is_close(one, box)]:

@@ -79,9 +79,9 @@ class Schedule:
             return None
         seen = self._seen
         self.forget()
-        if found and not is_known and (is_settled or not (current and current.modulation)):
-            if not (found.signal.doubt and current):
-                return found
+        is_better = is_settled or not (current and current.modulation)
+        if found and not is_known and is_better and not (found.signal.doubt and current):
+            return found
         levels = _highest_levels(samples[:, : self.covered(count)])
         self._seen = levels if seen is None else np.maximum(levels, seen)
         if is_sure or not self._given.sps:

@@ -57,7 +57,7 @@ def keying_intervals(message: Floats) -> Iterator[float]:
     """
     finer, before, length = message, _clear_edges(message), 2
     is_clear = bool(before)
-    while 4 * LEAST_EDGES < len(finer):
+    while len(finer) > 4 * LEAST_EDGES:
         means = (finer[:-1:2] + finer[1::2]) / 2
         edges = _clear_edges(means)
         if edges and abs(before - edges) <= edges / 8:

@@ -55,7 +55,7 @@ class Measurements:
 
     def unclocked(self, center: float = 0.0) -> Signal:
         """The signal at a nominal rate that suits its width."""
-        # A band is a whole multiple of its highest tone, and at that rate a tone passes for symbols.
+        # A band is a whole multiple of its highest tone, which at that rate passes for symbols.
         rate = 1.15 * self.width
         if (
             self.width * self.rows.shape[1] < _LINE

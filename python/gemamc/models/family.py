@@ -92,7 +92,7 @@ class Family:
             yield from (measured.clocked(rate) for _, rate in zip(range(2), clocks, strict=False))
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        """A quick test of a signal that `linear` has already classified: might it be this family?"""
+        """A quick test of a signal that `linear` has classified: might it be this family?"""
         return True
 
     def explain(self, signal: FusedSignal) -> Explanation | None:

@@ -1,4 +1,4 @@
-"""FSK's evidence: coherent where the phase is continuous, and by a discriminator where it is not."""
+"""FSK's evidence: coherent where the phase is continuous, and otherwise by a discriminator."""
 
 from __future__ import annotations
 

@@ -78,7 +78,7 @@ def read_tones(signal: FusedSignal, band: Band, width: int) -> Tones:
 
 
 def starts(tones: Tones) -> list[Start]:
-    """For the trellis: the numbers of tones that are worth fitting, with their likeliest spacing."""
+    """For the trellis: the numbers of tones worth fitting, with their likeliest spacing."""
     frequencies, combs, is_timed = tones
     count, combs = len(frequencies), combs[: len(TONES)]
     # Over several symbols, neither the filter nor the noise changes how far the phase strays.
