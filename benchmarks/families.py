@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 
 from gemamc import Classifier, simulate
-from gemamc.constellations import GROUPS
+from gemamc.candidates import GROUPS
 
 SPS, SYMBOLS = 8, 1024
 BTS = (0.3, 0.5, 1.0, None)

@@ -11,7 +11,7 @@ import numpy as np
 from families import SPS, drawn, right_names
 
 from gemamc import Classifier, simulate
-from gemamc.constellations import FAMILY_POINTS
+from gemamc.candidates import names_beyond_points
 
 LOW_DB, HIGH_DB, STEPS = -22.0, 18.0, 6
 
@@ -34,7 +34,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=7)
     parser.add_argument("--symbols", type=int, default=1024)
-    parser.add_argument("--names", default=",".join(FAMILY_POINTS))
+    parser.add_argument("--names", default=",".join(names_beyond_points()))
     args = parser.parse_args()
     print("| sent | one sensor | four | gain |\n| --- | --- | --- | --- |")
     for name in args.names.split(","):

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemamc import constellation
-from gemamc.constellations import NAMES, canonical_name, resolve_candidates
+from gemamc.candidates import canonical_name, resolve_candidates
+from gemamc.constellations import NAMES
 from gemamc.dsp.pulse import default_span, rrc
 from gemamc.models.linear.alphabet import Alphabet
 

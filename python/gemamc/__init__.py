@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .acquire import EstimationError, SignalParameters, estimate_parameters
+    from .candidates import constellation
     from .classifier import Classifier
-    from .constellations import constellation
     from .decision import Decision, SensorEstimate
     from .dsp.tuner import Tuner
     from .recordings import open_recording
@@ -45,7 +45,7 @@ _MODULES = {
     "SensorEstimate": "decision",
     "SignalParameters": "acquire",
     "Tuner": "dsp.tuner",
-    "constellation": "constellations",
+    "constellation": "candidates",
     "estimate_parameters": "acquire",
     "open_recording": "recordings",
     "scan": "scanner.scan",

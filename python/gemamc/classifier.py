@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from functools import partial
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .candidates import Candidates, family_names, model_names, resolve_candidates
 from .checks import MAX_SYMBOLS, MIN_SYMBOLS, integer
-from .constellations import Candidates, family_names
 from .decision import NONE, SNR_FLOOR_DB, UNKNOWN, UNUSED_SENSOR, Decision, posterior
 from .dsp.dc import DcOffset
 from .dsp.tuner import tuned
@@ -72,8 +73,11 @@ class Classifier:
         sa_d: float = 1.6,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
-        self._settings = Settings.checked(**given)
-        self._comparison = Comparison(self._settings)
+        self._settings = Settings.checked(**given | {"candidates": resolve_candidates(candidates)})
+        points = self._settings.candidates
+        self._labels = {name: label for label, name in model_names(points).items()}
+        known = {name: points[label] for name, label in self._labels.items()}
+        self._comparison = Comparison(dataclasses.replace(self._settings, candidates=known))
         # `span` stays as given, so that it follows a later change of roll-off.
         self._keywords = {**vars(self.settings), "span": span or None}
 
@@ -135,7 +139,7 @@ class Classifier:
                 break
         if answer is None:
             return self._no_decision(len(window.rms)), memory
-        return _decide(answer, len(window.rms)), after
+        return _decide(answer, self._labels, len(window.rms)), after
 
     def _no_decision(self, num_sensors: int) -> Decision:
         names = self.settings.candidates
@@ -162,8 +166,9 @@ def _load_other_kernels() -> None:
     load_trellis()
 
 
-def _decide(answer: Assessment, num_sensors: int) -> Decision:
-    scores, best, reason = answer.scores, answer.best, answer.objection
+def _decide(answer: Assessment, labels: dict[str, str], num_sensors: int) -> Decision:
+    scores = {labels[name]: score for name, score in answer.scores.items()}
+    best, reason = labels[answer.best], answer.objection
     modulation = NONE if not answer.heard else UNKNOWN if reason else best
     sensors = tuple([answer.sensors.get(index, UNUSED_SENSOR) for index in range(num_sensors)])
     return Decision(

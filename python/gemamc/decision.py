@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 NONE = "none"
 UNKNOWN = "unknown"
 SNR_FLOOR_DB = -99.0  # stands for no signal at all, as strict JSON has no infinity
-_WIDTHS = ("pulse_width", "long_pulse_width", "gap_width", "long_gap_width")
 
 
 def decibels(ratio: float) -> float:
@@ -26,19 +25,6 @@ def posterior(scores: dict[str, float]) -> dict[str, float]:
     odds = {name: math.exp(score - highest) for name, score in scores.items()}
     total = sum(odds.values())
     return {name: odd / total for name, odd in odds.items()}
-
-
-def in_physical_units(parameters: dict[str, float], symbol_rate: float) -> dict[str, float]:
-    """Those of a decision's `parameters` that count in symbols, again in Hz or seconds."""
-    units = {
-        "deviation": ("deviation_hz", symbol_rate),
-        "subcarrier_spacing": ("subcarrier_spacing_hz", symbol_rate),
-        "prefix_length": ("prefix_seconds", 1 / symbol_rate),
-        **{name: (f"{name}_seconds", 1 / symbol_rate) for name in _WIDTHS},
-    }
-    return {
-        key: parameters[name] * unit for name, (key, unit) in units.items() if name in parameters
-    }
 
 
 class SensorEstimate(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .checks import MAX_SENSORS, integer, real
-from .constellations import Points, resolve_candidates, turns_of
+from .constellations import Points, turns_of
 from .dsp.pulse import default_span
 
 INITS = ("sa", "sa_paper")
@@ -36,6 +36,7 @@ class Settings:
 
     @classmethod
     def checked(cls, **given: Any) -> Settings:
+        """From `Classifier`'s keywords, of which `candidates` is already resolved."""
         sps = real("sps", given["sps"], 1, MAX_SPS)
         rolloff = real("rolloff", given["rolloff"], 0, 1)
         span = default_span(rolloff) if given["span"] is None else given["span"]
@@ -45,7 +46,7 @@ class Settings:
         span = integer("span", span, 0 if sps == 1 else 2, 256)
         return cls(
             sps=sps,
-            candidates=resolve_candidates(given["candidates"]),
+            candidates=given["candidates"],
             rolloff=rolloff,
             span=0 if sps == 1 else span,
             noise_power=_noise_powers(given["noise_power"]),

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from gemamc import Classifier, simulate
-from gemamc.constellations import FAMILY_POINTS
+from gemamc.candidates import names_beyond_points, resolve_candidates
 from outsiders import OUTSIDERS, outsider
 
 ALL = Classifier(sps=8, candidates="all")
 WIDTHS = {"pulse_width": 1, "long_pulse_width": 2, "gap_width": 1, "long_gap_width": 2}
+FAMILY_POINTS = resolve_candidates(names_beyond_points())
 DIGITAL = [name for name, points in FAMILY_POINTS.items() if points.size]
 
 

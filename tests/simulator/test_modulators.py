@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gemamc import constellation, simulate
-from gemamc.constellations import GROUPS, family_names, resolve_candidates
+from gemamc.candidates import GROUPS, family_names, resolve_candidates
 from gemamc.simulator import Source
 
 SPS = 16

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gemamc.constellations import constellation
+from gemamc.candidates import constellation
 from gemamc.dsp.pulse import rrc
 from gemamc.simulator import OTHER_SIGNALS, Channel, Source, simulate
 

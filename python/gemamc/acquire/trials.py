@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..constellations import GROUPS, resolve_candidates
+from ..candidates import GROUPS, resolve_candidates
 from ..detect.spectrogram import Range
 from ..dsp.dc import without_mean
 from ..dsp.lines import moving_mean, rotation

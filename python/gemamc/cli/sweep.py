@@ -7,8 +7,8 @@ import itertools
 import math
 from typing import Any
 
+from ..candidates import names_beyond_points, resolve_candidates
 from ..checks import MAX_SENSORS, MAX_SYMBOLS, MIN_SYMBOLS, integer
-from ..constellations import FAMILY_POINTS, resolve_candidates
 from ..experiments.files import percent
 from ..experiments.results import Results
 from ..experiments.sweep import Grid, sweep
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _systems(given: list[str] | None, candidates: list[str]) -> list[str]:
     """The paper's systems and the bounds know only plain constellations."""
-    beyond = next((name for name in candidates if name in FAMILY_POINTS), None)
+    beyond = next((name for name in candidates if name in names_beyond_points()), None)
     able = [name for name in SYSTEM_NAMES if not beyond or name.startswith("default")]
     if given is None:
         return ["default_unaided"] if beyond else ["default", "clairvoyant"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..constellations import resolve_candidates
+from ..candidates import resolve_candidates
 from ..decision import NONE, UNKNOWN
 from ..stream import Result, Tag
 from ..stream.buffer import Samples

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from ..constellations import family_names
+from ..candidates import family_among
 from ..kernels.jit import Array
-from ..models.registry import family_of
 from ..stream import Result
 from .fsk import fsk_track
 from .linear import LinearTracker
@@ -24,7 +23,7 @@ _TRACKERS: dict[str, Callable[[Result, Streams], SymbolTracker]] = {
 
 def tracker_kind(name: str, candidates: Mapping[str, Array]) -> str | None:
     """The kind of tracker for one of the resolved `candidates`; None if it has no symbols."""
-    return family_of(name).tracker if name in family_names(candidates) else "linear"
+    return family_among(name, candidates).tracker
 
 
 def without_symbols(candidates: Mapping[str, Array]) -> frozenset[str]:

@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..constellations import Points, constellation
+from ..candidates import constellation
+from ..constellations import Points
 
 Reals = NDArray[np.float64]
 _LEAST_POWER = 1e-3  # for a sensor whose samples are weaker than its noise alone

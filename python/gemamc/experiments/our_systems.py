@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from ..candidates import constellation, names_beyond_points
 from ..classifier import Classifier
-from ..constellations import FAMILY_POINTS, constellation
 from ..decision import Decision
 from ..models.linear.alphabet import Alphabet
 from ..simulator.fading import wrapped
@@ -50,7 +50,8 @@ def _squared_errors(trial: Trial, decision: Decision) -> tuple[float, float, flo
     truth = trial.window
     gains, phases, delays, _, _, used = np.array(decision.sensors).T
     used = (used > 0) & (truth.gains > 0)
-    if decision.best != trial.modulation or trial.modulation in FAMILY_POINTS or not used.any():
+    is_plain = trial.modulation not in names_beyond_points()
+    if decision.best != trial.modulation or not is_plain or not used.any():
         return None
     turn = _sector(trial.modulation)
     phases, delays = (phases - truth.phases)[used], (delays - truth.delays)[used]

@@ -17,7 +17,7 @@ from ..measure import Measurements, Signal
 from .baseband import FusedSignal
 from .carrier import LEAST_CARRIER, PHASE_PARTS, fit_carrier, line_share
 from .evidence import SIGNIFICANT, floor_of, innovation, power_of
-from .family import Assessment, Explanation, Family
+from .family import Assessment, Explanation, Family, Quantity
 from .message import is_digital, is_tone, tone_evidence, without_noise
 
 _LEAST_DEPTH = 0.05  # less is hum or a radio's own gain
@@ -38,6 +38,7 @@ class Am(Family):
     longest_gap = 32
     imitated_up_to = 0.7
     plots = {"AM": "Envelope over time"}
+    quantities = {"depth": Quantity("depth")}
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         if (carrier := measured.carrier) and carrier.height > LEAST_CARRIER / 6:

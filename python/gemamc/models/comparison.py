@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import blas
-from ..constellations import family_names, resolve_candidates
+from ..candidates import family_names, resolve_candidates
 from ..decision import SensorEstimate, decibels
 from ..settings import Settings
 from ..sync.fusion import Fusion, fuse
@@ -24,7 +24,7 @@ from .evidence import SIGNIFICANT
 from .family import NOT_A_CANDIDATE, Assessment, Explanation, Family
 from .observation import Observation
 from .psk_qam import Constellations
-from .registry import FAMILIES
+from .registry import families_for
 
 LEAST_SYMBOLS = 24  # fewer cannot pay for any family's unknowns
 _UNEXPECTED = 3.0  # nats of prior, 20 to 1, against a name that is not a candidate
@@ -75,7 +75,7 @@ class Run(NamedTuple):
 
 class Comparison:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._families = settings, tuple(FAMILIES)
+        self._settings, self._families = settings, families_for(settings.candidates)
         self._others = family_names(settings.candidates)
         points = {n: p for n, p in settings.candidates.items() if n not in self._others}
         # Even where none is a candidate, PSK and QAM must be there to be told from the rest.

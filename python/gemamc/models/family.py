@@ -61,10 +61,22 @@ class Explanation:
         self.scores = {name: score + lift for name, score in self.scores.items()}
 
 
+class Quantity(NamedTuple):
+    """A parameter, as a user sees it."""
+
+    label: str
+    unit: str = ""
+    """It is "Hz" for one that counts in symbol rates, and "s" for one that counts in symbols."""
+    physical: str = ""
+    """The key under which a result gives it again in that unit."""
+
+
 class Family:
     """Modulations that share one model. It holds no state, as threads share it."""
 
     names: tuple[str, ...] = ()
+    synonyms: Mapping[str, str] = {}
+    """Other names that a user may give, each with the name that it means."""
     points: Mapping[str, Array] = {}
     """By name, the values that its symbols take. A name without any has no symbols."""
     has_carrier = False
@@ -78,7 +90,10 @@ class Family:
     tracker: str | None = None
     """Which of the demodulator's trackers follows it."""
     plots: Mapping[str, str] = {}
-    """By name, the title of a plot that suits `combined` better than a constellation diagram."""
+    """By name, the title of a plot that suits `combined` better than a constellation diagram.
+    It is a histogram if the name has points, and otherwise a trace."""
+    quantities: Mapping[str, Quantity] = {}
+    """How to show its `Explanation.parameters`, by key. The others are only reported."""
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         """The symbol rates and centres at which it is worth fitting, the likeliest first."""

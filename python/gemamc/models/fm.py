@@ -19,7 +19,7 @@ from ..measure import Measurements, Signal
 from .baseband import FusedSignal
 from .carrier import fit_carrier
 from .evidence import PARAMETER_COST, floor_of, innovation, match, power_of
-from .family import DECISIVE, Assessment, Explanation, Family
+from .family import DECISIVE, Assessment, Explanation, Family, Quantity
 from .message import is_digital, is_stepped, strongest_tone, tone_evidence, without_noise
 
 _ORDER = 12
@@ -81,7 +81,9 @@ def fit_polar(signal: FusedSignal) -> Polar | None:
 
 class Fm(Family):
     names = ("FM",)
+    synonyms = {"NBFM": "FM", "WBFM": "FM"}
     plots = {"FM": "Frequency over time"}
+    quantities = {"deviation": Quantity("deviation", "Hz", "deviation_hz")}
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         if measured.kurtosis < 1.9:

@@ -19,7 +19,7 @@ from ..kernels.jit import Array
 from ..measure import Measurements, Signal
 from .baseband import FusedSignal
 from .evidence import SIGNIFICANT
-from .family import Assessment, Explanation, Family
+from .family import Assessment, Explanation, Family, Quantity
 from .spread import is_spread
 
 _LEAST_CARRIERS = 10
@@ -52,6 +52,10 @@ class Prefix(NamedTuple):
 class Ofdm(Family):
     names = ("OFDM",)
     plots = {"OFDM": "Prefix correlation"}
+    quantities = {
+        "subcarrier_spacing": Quantity("subcarrier spacing", "Hz", "subcarrier_spacing_hz"),
+        "prefix_length": Quantity("prefix", "s", "prefix_seconds"),
+    }
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         """With the length of window that shows the prefix, which long symbols make long."""

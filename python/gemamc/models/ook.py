@@ -30,7 +30,7 @@ from .evidence import (
     residuals,
     switching_evidence,
 )
-from .family import Assessment, Explanation, Family
+from .family import Assessment, Explanation, Family, Quantity
 
 _CLOCK_REACH, _CLOCK_DOUBT = 0.03, 0.003
 _PHASE_LENGTH = 17  # symbols
@@ -44,12 +44,20 @@ _FADED = "a keyed tone that alternates with a weaker one: FSK through multipath 
 
 class Ook(Family):
     names = ("OOK",)
+    synonyms = {"2ASK": "OOK"}
     points = {"OOK": np.array([0, math.sqrt(2)], complex)}
     has_carrier = True
     longest_gap = 32  # random bits are off for as long once in 4 billion
     imitated_up_to = math.inf
     tracker = "on-off"
     plots = {"OOK": "Amplitude histogram"}
+    quantities = {
+        "duty_cycle": Quantity("duty cycle"),
+        "pulse_width": Quantity("pulse", "s", "pulse_width_seconds"),
+        "long_pulse_width": Quantity("long pulse", "s", "long_pulse_width_seconds"),
+        "gap_width": Quantity("gap", "s", "gap_width_seconds"),
+        "long_gap_width": Quantity("long gap", "s", "long_gap_width_seconds"),
+    }
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         if measured.kurtosis > 1.1:

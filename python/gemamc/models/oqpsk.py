@@ -23,6 +23,7 @@ _IDLE = "I or Q repeats itself: an idle pattern, or 2FSK whose tones lie one sym
 
 class Oqpsk(Family):
     names = ("OQPSK",)
+    synonyms = {"offset QPSK": "OQPSK", "SQPSK": "OQPSK"}
     points = {"OQPSK": np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / math.sqrt(2)}
     imitated_up_to = 0.7
     tracker = "offset"

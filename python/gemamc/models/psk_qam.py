@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from ..constellations import resolve_candidates
+from ..constellations import points_of
 from ..dsp.lines import rotation
 from ..dsp.spectrum import wrapped
 from ..kernels.jit import Array
@@ -44,6 +44,10 @@ _CLEAR_DB = 10.0  # from which no other constellation passes for QPSK
 class Linear(Family):
     """Every constellation. `Constellations` fits them, as GEM needs each sensor's own samples."""
 
+    synonyms = {
+        "2PSK": "BPSK", "2PAM": "BPSK", "4PSK": "QPSK", "4QAM": "QPSK",
+        "pi/4-QPSK": _ROTATED, "pi/2-DBPSK": "pi/2-BPSK",
+    }  # fmt: skip
     tracker = "linear"
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
@@ -62,7 +66,7 @@ class Linear(Family):
         """
         if signal.modulation not in (None, *_QUATERNARY):
             return signal
-        settings = Settings.usual(signal.sps, resolve_candidates(_QUATERNARY), signal.rolloff)
+        settings = Settings.usual(signal.sps, points_of(_QUATERNARY), signal.rolloff)
         fit = Constellations(settings).assess(observe(rows, settings), None)
         if fit.objection or not fit.heard or not (signal.modulation or fit.snr_db > _CLEAR_DB):
             return signal
@@ -165,7 +169,7 @@ class Constellations(LinearFamily):
 
     def _among(self, window: Observation, *names: str) -> Assessment:
         if names not in self._families:
-            settings = dataclasses.replace(self._settings, candidates=resolve_candidates(names))
+            settings = dataclasses.replace(self._settings, candidates=points_of(names))
             self._families[names] = LinearFamily(settings)
         return self._families[names].assess(window, None)
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gemamc.candidates import register
 from gemamc.models import family
 from gemamc.models.baseband import FusedSignal, Timing
 from gemamc.models.evidence import match
-from gemamc.models.family import Family
-from gemamc.models.registry import register
+from gemamc.models.family import Family, Quantity
 
-__all__ = ["Explanation", "Family", "FusedSignal", "Timing", "match", "register"]
+__all__ = ["Explanation", "Family", "FusedSignal", "Quantity", "Timing", "match", "register"]
 
 
 class Explanation(family.Explanation):

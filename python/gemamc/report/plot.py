@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..constellations import family_names
+from ..candidates import family_names
 from ..decision import NONE, UNKNOWN
 from ..dsp.pulse import rrc
 from ..dsp.spectrum import power_spectra
@@ -81,10 +81,7 @@ class Plot:
         clearest = self._clearest.get(verdict) or max(self._clearest.values(), key=_clarity)
         figure, sensors = self._figure, sensors_of(span.recording)
         # A sensor's own symbols can be drawn only where a matched filter gives them.
-        is_linear = clearest.decision.best not in family_names(
-            clearest.baseband.settings.candidates
-        )
-        shown = min(len(sensors), _MOST_PANELS) if is_linear else 0
+        shown = min(len(sensors), _MOST_PANELS) if _is_linear(clearest) else 0
         lines = math.ceil((shown + 1) / _COLUMNS) if shown > 6 else 1
         columns = math.ceil((shown + 1) / lines)
         height = min(3.2, 11 / columns + 0.5)
@@ -123,6 +120,10 @@ class Plot:
         levels.set(xlabel="Time (s)", ylabel="Es/N0 (dB)", xlim=limits)
         for panel in axes:
             panel.grid(alpha=0.3)
+
+
+def _is_linear(result: Result) -> bool:
+    return result.decision.best not in family_names(result.baseband.settings.candidates)
 
 
 def _clarity(result: Result) -> tuple[bool, float]:
@@ -173,7 +174,7 @@ def _draw_constellations(panels: Any, result: Result) -> None:
         _scatter(panel, points, f"C{index % 10}", title)
     combined = decision.combined[:_MOST_SYMBOLS]
     points = result.baseband.settings.candidates.get(decision.best or "", np.zeros(0))
-    if curve := curve_for(decision.best, combined, points):
+    if not _is_linear(result) and (curve := curve_for(decision.best, combined, points)):
         _draw_curve(panels[-1], curve, parameters_in_words(result.message["parameters"]))
         return
     title = f"combined: {decision.snr_db:.1f} dB" if len(combined) else "combined: nothing"

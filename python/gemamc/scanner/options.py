@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from .. import checks
-from ..constellations import resolve_candidates
+from ..candidates import resolve_candidates
 from ..stream.keys import RADIO_TAGS, RX_FREQ
 from .naming import Namer
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..constellations import constellation
+from ..candidates import constellation
 from . import front_end, transmitters
 from .receivers import Samples
 from .track import Complexes

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..constellations import GROUPS, family_names, resolve_candidates, turns_of
+from ..candidates import GROUPS, family_names, resolve_candidates
+from ..constellations import turns_of
 from . import modulators
 from .modulators import KEYED_OVERSAMPLING, LEAD
 from .pulses import RESOLUTION, SINC_HALF_WIDTH, sinc_table

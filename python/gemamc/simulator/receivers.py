@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..constellations import constellation
+from ..candidates import constellation
 from . import kernels
 from .fading import Draw, Fading, Truth
 from .multipath import Paths, draw_paths

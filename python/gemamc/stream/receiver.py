@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
-from ..decision import NONE, Decision, in_physical_units
+from ..decision import NONE, Decision
 from ..detect.spectrogram import Range
 from ..measure import Signal
-from ..models.registry import LINEAR, family_of
+from ..models.registry import LINEAR, family_of, in_physical_units
 from . import keys
 from .acquisition import Acquisition
 from .buffer import Samples, zeroed_where_not_finite

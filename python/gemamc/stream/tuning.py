@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..candidates import family_names
 from ..classifier import Classifier
-from ..constellations import family_names
 from ..decision import NONE, UNKNOWN, Decision, posterior
 from ..dsp.dc import DcOffset
 from ..dsp.spectrum import wrapped

@@ -40,8 +40,8 @@ class Binary(Family):
     imitated_up_to = math.inf
 
     def is_suspected(self, signal: FusedSignal, linear: Assessment) -> bool:
-        channel = linear.parameters
-        if channel.get("delay_spread") or "interference_db" in channel or "pi/2" in linear.best:
+        channel, is_rotated = linear.parameters, linear.best == "pi/2-BPSK"
+        if channel.get("delay_spread") or "interference_db" in channel or is_rotated:
             return True
         # A bit and its echo make a larger constellation, in which each symbol recalls the last.
         now, last = linear.combined[1:], linear.combined[:-1]

@@ -14,7 +14,7 @@ from ...kernels.jit import Array
 from ...measure import Measurements, Signal
 from ..baseband import FusedSignal, Timing
 from ..evidence import PARAMETER_COST, SIGNIFICANT, bits_length, match, power_of, switching_evidence
-from ..family import MISFIT, Assessment, Explanation, Family
+from ..family import MISFIT, Assessment, Explanation, Family, Quantity
 from ..fm import fit_polar
 from ..stagger import find_stagger
 from .discriminator import Levels, fit_levels
@@ -43,9 +43,18 @@ def _rms_level(tones: int) -> float:
 
 class Fsk(Family):
     names = tuple(_TONES)
+    synonyms = {
+        "BFSK": "2FSK", "GFSK": "2FSK", "2GFSK": "2FSK", "4GFSK": "4FSK", "C4FM": "4FSK",
+        "8GFSK": "8FSK",
+    }  # fmt: skip
     points = {name: np.arange(1 - m, m, 2) / _rms_level(m) + 0j for name, m in _TONES.items()}
     tracker = "fsk"
     plots = dict.fromkeys(names, "Frequency histogram")
+    quantities = {
+        "index": Quantity("index"),
+        "deviation": Quantity("deviation", "Hz", "deviation_hz"),
+        "bt": Quantity("BT"),
+    }
 
     def suggest(self, measured: Measurements) -> Iterator[Signal]:
         clocks = iter([1.0]) if measured.sps else measured.frequency_clocks()

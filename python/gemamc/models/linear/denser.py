@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 from functools import cached_property
 
-from ...constellations import resolve_candidates
+from ...constellations import points_of
 from ..observation import Observation
 from .fitting import fit_window, is_blurred, is_unknown
 from .history import History
@@ -32,9 +32,7 @@ class DenserQam:
     def _wider(self) -> Model:
         """The candidates, and after them any other dense QAM."""
         settings = self._model.settings
-        others = {
-            n: p for n, p in resolve_candidates(_DENSE).items() if n not in settings.candidates
-        }
+        others = {n: p for n, p in points_of(_DENSE).items() if n not in settings.candidates}
         return Model(dataclasses.replace(settings, candidates={**settings.candidates, **others}))
 
     def is_worthwhile(self, fit: Fit) -> bool:
