@@ -166,6 +166,14 @@ def test_it_changes_no_decision_unless_it_is_a_candidate(registry, name):
     assert Classifier(SPS, f"all,{name}").classify(window).modulation == name
 
 
+@each_family
+def test_it_changes_no_estimate_unless_it_is_a_candidate(registry, name):
+    before = blind(received(name), "all")
+    register(Chirp())
+    register(Ternary(), points=[-1, 0, 1])
+    assert blind(received(name), "all") == before
+
+
 def test_it_has_spellings_and_points_but_joins_no_group(registered):
     assert list(resolve_candidates("Chirp,pam3")) == ["chirp", "ternary"]
     assert gemamc.constellation("ternary").tolist() == [-1, 0, 1]

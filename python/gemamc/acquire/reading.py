@@ -18,7 +18,7 @@ from ..dsp.spectrum import Samples, cut_band
 from ..measure import Given, Signal
 from ..models.comparison import LEAST_SYMBOLS
 from ..models.family import Family
-from ..models.registry import FAMILIES, LINEAR
+from ..models.registry import LINEAR, families_for
 from .trials import Reading, Trials
 
 __all__ = ["SLICE", "Reading", "read"]
@@ -57,7 +57,7 @@ def _read_channel(
     cut, center, rate = cut_band(fft.fft(rows, fft.next_fast_len(count)), center, rate)
     channel = fft.ifft(cut, overwrite_x=True)[:, : int(count * rate)]
     trials = Trials(channel, width / rate, given.decimated(center, 1 / rate), is_at_dc)
-    families = [family for family in FAMILIES if family.has_carrier or not is_at_dc]
+    families = [f for f in families_for(given.candidates) if f.has_carrier or not is_at_dc]
     found = _likeliest(trials, _all_readings(trials, families, with_constellations=not is_at_dc))
     signal = trials.relocated(found.signal).undecimated(center, 1 / rate)
     signal = signal._replace(sps=given.sps or signal.sps)

@@ -17,7 +17,7 @@ from ..measure import Given, Measurements, Signal
 from ..models.comparison import LEAST_SYMBOLS, Comparison
 from ..models.family import Assessment, Family
 from ..models.observation import observe
-from ..models.registry import FAMILIES, LINEAR, TONES, family_of
+from ..models.registry import LINEAR, TONES, families_for, family_of
 from ..settings import MAX_SPS, Settings
 
 _MEASURED = 1 << 16  # samples
@@ -126,7 +126,7 @@ class Trials:
         if rows.shape[1] < _SYMBOLS.low / 2 * signal.sps:
             return signal
         given, moved = self.given.decimated(signal.center, 1), signal._replace(center=0.0)
-        for family in (LINEAR, *FAMILIES):
+        for family in (LINEAR, *families_for(self.given.candidates)):
             moved = family.relocate(rows, moved, given)
         return moved.undecimated(signal.center, 1)
 

@@ -19,6 +19,8 @@ class Given(NamedTuple):
     rolloff: float | None = None
     expected: float = 0.0
     """The given centre, or else the frequency to which the radio is tuned."""
+    candidates: tuple[str, ...] = ()
+    """A registered family is tried only if it is among them."""
 
     def decimated(self, center: float, decimation: float) -> Given:
         """In the stream that is tuned to `center` and decimated."""
@@ -26,7 +28,8 @@ class Given(NamedTuple):
             wrapped((self.expected if self.center is None else self.center) - center) * decimation
         )
         sps = self.sps and self.sps / decimation
-        return Given(sps, None if self.center is None else expected, self.rolloff, expected)
+        given = None if self.center is None else expected
+        return self._replace(sps=sps, center=given, expected=expected)
 
 
 class Signal(NamedTuple):

@@ -50,7 +50,8 @@ class Acquisition:
         longest = _LONGEST_READ_AHEAD // options.num_sensors if may_read_ahead else 0
         # The strongest signal of a file may come late, but a slow source must not be kept waiting.
         shortest = min(longest, _LONGEST << 2, round(_MOST_WAIT * (options.sample_rate or 0)))
-        given = Given(options.sps, options.center, options.rolloff)
+        names = tuple(options.classifier.settings.candidates)
+        given = Given(options.sps, options.center, options.rolloff, candidates=names)
         self.schedule = Schedule(given, options.sample_rate, shortest, max(longest, _LONGEST))
         self.others: tuple[float, ...] = ()
         """The centres of the other signals that were seen with the latest one."""
