@@ -98,15 +98,12 @@ class Fsk(Family):
                 evidence = levels.gain + max(polar.evidence, _as_two_tones(signal, levels))
                 if evidence > polar.evidence:
                     fits = [fit_to(band, levels.keying, levels.numbers, width)]
-                    if levels.keying.spacing < 1:  # a discriminator misreads close tones
-                        fits.append(fit(band, levels.keying, count, width, noise))
+                    for start in _as_msk(signal) if levels.keying.spacing < 1 else ():
+                        fits.append(fit(band, start.keying, count, width, noise))
                     forms = (_coherent(signal, fitted, width) for fitted in fits)
                     return _either(signal, max(forms, key=lambda x: x.evidence), levels, evidence)
             guesses = starts(tones)
-        if stagger := find_stagger(signal, 1):
-            # Its lines peak between the symbols, and show where the frequency is lost in noise.
-            timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)
-            guesses.append(Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True)))
+        guesses += _as_msk(signal)
         for keying, _, is_timed in guesses:
             start = keying if is_timed else timed(band, keying, count, width, noise)
             if _is_keyed(fitted := fit(band, start, count, width, noise)):
@@ -147,6 +144,14 @@ class Fsk(Family):
         return found if found and found.evidence > leader.evidence else None
 
 
+def _as_msk(signal: FusedSignal) -> list[Start]:
+    """From the lines of its square, which show even where the frequency is lost in noise."""
+    if not (stagger := find_stagger(signal, 1)):
+        return []
+    timing = stagger.timing._replace(delay=(stagger.timing.delay + 0.5) % 1)  # between the symbols
+    return [Start(Keying(2, 0.5, stagger.cfo, timing, 0.25, is_locked=True))]
+
+
 def _is_keyed(fitted: KeyingFit) -> bool:
     """Close tones can trace any phase, and symbols that drift can trace a sweep or a tone."""
     keying, levels = fitted.keying, fitted.numbers - fitted.numbers.mean()
@@ -159,7 +164,8 @@ def _is_keyed(fitted: KeyingFit) -> bool:
 def _is_tone(numbers: Array) -> bool:
     """Whether one line holds the symbols' power, other than that of an alternating preamble."""
     lines = np.abs(np.fft.rfft(numbers - numbers.mean(), 8 * len(numbers))) ** 2
-    return bool(lines.argmax() < 0.98 * len(lines) and 8 * lines.max() > _ONE_TONE * lines.sum())
+    is_preamble = np.ptp(numbers) == 1 and lines.argmax() > 0.98 * len(lines)
+    return bool(not is_preamble and 8 * lines.max() > _ONE_TONE * lines.sum())
 
 
 def _as_two_tones(signal: FusedSignal, levels: Levels) -> float:
