@@ -22,6 +22,7 @@ from .pulses import FLAT, Pulse, lead, likely_pulses
 
 _NAMES = {1: ("BPSK", "pi/2-BPSK", "MSK", "GMSK"), 2: ("OQPSK",)}  # by bits per symbol
 _CLEAR_TAP = 5.0  # times its variance
+_CLEAR_SNR = 30.0  # from which only the true pulse fits without an equaliser
 _MIXED = 0.2  # correlation; an equal echo gives 0.5
 _LEAST_TONE = 0.02  # of the power
 _MOST_CARRIER = 0.15  # of the power
@@ -54,7 +55,7 @@ class Binary(Family):
 
     def refine(self, signal: FusedSignal, leader: Explanation) -> Explanation | None:
         is_equivalent = leader.best in _NAMES[1] or is_msk(leader.parameters.get("index", 0.0))
-        if leader.is_exact and not is_equivalent:
+        if leader.is_exact and (leader.snr > _CLEAR_SNR or not is_equivalent):
             return None
         rates = [1] if is_equivalent and not leader.objection else _NAMES
         readings = filter(None, (read_bits(signal, per_symbol) for per_symbol in rates))

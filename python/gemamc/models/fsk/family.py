@@ -141,6 +141,7 @@ class Fsk(Family):
             found = Explanation({"": polar.evidence}, snr, unread, objection=_MULTIPATH)
         if found:
             found.scores = {name: score - cost for name, score in found.scores.items()}
+            found.unexplained = 1.0  # an equaliser can hide much
         return found if found and found.evidence > leader.evidence else None
 
 
