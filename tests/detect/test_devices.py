@@ -139,3 +139,19 @@ def test_a_narrow_and_shallow_notch_does_not_split_a_signal():
     air.samples -= noise
     air.filtered(lambda f: -8 * (np.abs(f - 0.17) < 0.001))
     assert only(air.samples + noise).band.width == pytest.approx(0.2, abs=0.02)
+
+
+def test_long_bursts_that_switch_together_but_vary_apart_are_two_signals():
+    air = Air(1 << 16)
+    for order, center in ((4, -100e3), (2, 200e3)):
+        air.add(air.psk(order, 20), center, 25, 50e3, BURST)
+    centers = [box.center for box in boxes_in(air.samples)]
+    assert centers == pytest.approx([-0.1, 0.2], abs=0.005)
+
+
+def test_the_inner_lobes_of_manchester_coded_fsk_belong_to_it():
+    air = Air(1 << 17, seed=5)
+    levels = 2 * transmitters.line_coded(air.rng.integers(2, size=1700), "manchester") - 1
+    waveform = transmitters.fsk(levels, 40, air.rng, index=1.9, bt=1)[: air.length]
+    box = only(air.add(waveform, 100e3, 23, 80e3).samples)
+    assert box.band.middle == pytest.approx(0.1, abs=0.005)

@@ -29,6 +29,7 @@ _PATIENCE = 0.25  # of that work, which may pass without a new signal
 _AGREED = 0.8  # the share of a time that its burst must fill, and the reverse
 _FAINTEST_LINE = 40.0  # bins of the faintest signal; a receiver has many spurs that are weaker
 _GAIN_STEP = 6.0  # the SNR that a change of gain may feign over all the band, and less over less
+_TELLING = 256.0  # symbols, over which two parts of one signal show that they vary together
 _DC_WIDTH = 0.01  # of the band, within which a receiver's own offset and flicker lie
 
 
@@ -149,7 +150,8 @@ class Detector:
             parts = [
                 one
                 for one in others
-                if is_keyed_with(spectrogram, spectrum, one.top, time, found.keying_rate)
+                if min(one.keying_rate, found.keying_rate) * time.width < _TELLING
+                and is_keyed_with(spectrogram, spectrum, one.top, time, found.keying_rate)
             ]
             others = [other for other in others if other not in parts]
             box = self._box(time, merged([found, *parts]))

@@ -87,6 +87,7 @@ class _Grouping:
                 self._attach(index, owner, may_be_spurious=not is_sideband)
             elif direct[index, other]:
                 self._attach(index, other, may_be_spurious=True)
+        self._join_enclosed()
         groups = [self._group(label) for label in np.unique(self._labels)]
         return sorted(groups, key=lambda group: -group.power)
 
@@ -155,6 +156,18 @@ class _Grouping:
         is_comb = (error < 0.5) & (short < self._highest_tone)
         for first in np.flatnonzero(is_comb).tolist():
             self._join(*lines[first : first + 3])
+
+    def _join_enclosed(self) -> None:
+        """A lobe may turn out to lie within a signal whose outer lobes were joined after it."""
+        for label in np.flatnonzero(np.bincount(self._labels) > 1).tolist():
+            outer = self._group(self._labels[label])
+            for index in np.unique(self._labels).tolist():
+                inner = self._group(self._labels[index])
+                is_within = inner.power < outer.power and outer.band.holds(inner.center)
+                if is_within and any(
+                    one.base.overlap(inner.lobes[0].base) >= 0 for one in outer.main
+                ):
+                    self._join(label, index)
 
     def _owner(self, index: int, links: np.ndarray) -> int | None:
         """The stronger signal next to a lobe, of which it is a sidelobe or a sideband."""
