@@ -1,39 +1,35 @@
-"""Gives one signal's channel to the receiver, for no more windows than settle its name."""
+"""Names one box: acquisition reads its channel, and a few windows of the receiver settle that."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..acquire.reading import read
+from ..acquire.search import EstimationError, _prepared
+from ..candidates import resolve_candidates
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
 from ..detect.box import Box
 from ..detect.channeliser import SignalChannel
 from ..detect.spectrogram import SIZES
-from ..measure import Signal
-from ..models.ofdm import find_prefix
-from ..models.registry import family_of
+from ..measure import Given, Signal
+from ..models.family import Family
+from ..models.registry import LINEAR, family_of
 from ..report.summary import Summary
-from ..stream import Result
 from ..stream.buffer import Samples
 from ..stream.options import Options
 from ..stream.receiver import Receiver
 
-CONVINCING = 0.9
-UNCLOCKED = ("CW", "AM", "FM", "OFDM")
 _SYMBOLS = 512  # per window
 _MOST_WINDOWS = 5
-_SETTLED = 0.995
-_LIKELY = 0.8
-_ENOUGH = 3000.0  # independent samples, that a first survey is given
+_NOMINAL_SPS = 0.87  # at unit bandwidth; a band is a whole multiple of its tone, and this is not
+_SETTLED, _CONFIRMED, _LIKELY = 0.995, 0.9, 0.8
 _LEAST = 200.0  # independent samples, below which few signals are named
-_LEAST_SHARE = 0.5  # of a box's top, that the signal named in it must fill
-_WIDEST_CARRIER = 400.0  # over the time for which it was seen
-_GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
-_PREFIX = 10.0  # nats for a cyclic prefix, that make a long survey worth its cost
-_WITH_CARRIER = ("CW", "AM", "OOK", "FM")
 _CLEAR_SNR = 4.0
+_WIDEST_CARRIER = 400.0  # its bandwidth times the time for which it was seen
+_GOOD_FIT_DB, _SHORTFALL_DB = 8.0, 8.0  # of Es/N0, and below what the spectrum promises
 _NOTHING_SHOWS = "neither a symbol clock nor a family shows"
+_TOO_SHORT = "too short to name"
 
 
 class Name(NamedTuple):
@@ -51,9 +47,17 @@ class Name(NamedTuple):
         return self.modulation != UNKNOWN
 
     @property
+    def family(self) -> Family:
+        return family_of(self.modulation)
+
+    @property
+    def carries_a_message(self) -> bool:
+        return self.is_named and self.modulation not in self.family.idle
+
+    @property
     def symbol_rate(self) -> float | None:
         signal = self.signal
-        return 1 / signal.sps if signal and signal.has_clock and not signal.doubt else None
+        return 1 / signal.sps if signal and signal.has_clock else None
 
 
 class Look(NamedTuple):
@@ -67,164 +71,118 @@ class Look(NamedTuple):
 class Namer:
     def __init__(self, candidates: Any, sample_rate: float) -> None:
         self._candidates, self._sample_rate = candidates, sample_rate
+        self._names = tuple(resolve_candidates(candidates))
 
     def warm_up(self) -> None:
         Classifier(candidates=self._candidates).warm_up()
 
     def name(self, look: Look, expected: Name | None) -> Name:
-        """`expected` is tried first, which needs no survey."""
-        length = look.samples.shape[1]
-        per_sample = look.box.band.width * look.channel.decimation
+        """`expected` is tried first, which needs no acquisition."""
+        box = look.box
         if expected and expected.signal:
-            needed = _MOST_WINDOWS * max(_SYMBOLS, expected.signal.least_symbols)
-            count = round(needed * expected.signal.sps / look.channel.decimation)
-            name = self._received(look, look.samples[:, :count], expected)
-            if _confirms(name, expected, look.box):
+            name = self._received(look, expected.signal, expected.modulation)
+            if _confirms(name, expected, box):
                 return name
-        # A survey's cost grows with its samples, and few signals need many.
-        enough = round(_ENOUGH / per_sample * len(look.samples))
-        if not look.box.lobes:  # a plateau or a union, most often nothing: ask the cheap question
-            prefix = find_prefix(look.samples[0])
-            if look.box.is_crowd or (prefix and prefix.evidence > _PREFIX):
-                return self._received(look, look.samples, None)
-            if look.box.is_union:
-                return Name(reason=_NOTHING_SHOWS)
-            return self._received(look, look.samples[:, : 2 * enough], None)
-        if 2 * enough < length:
-            middle = look.samples[:, (length - enough) // 2 :][:, :enough]
-            if (name := self._received(look, middle, None)).is_named:
-                return name
-        name = self._received(look, look.samples, None)
-        if name.is_named:
+        try:
+            signal = self._acquired(look)
+        except EstimationError:
+            return Name(reason=_TOO_SHORT)
+        if (name := self._received(look, signal, None)).is_named:
             return name
-        is_line = look.box.is_carrier and look.box.time.width > SIZES[-1]
-        if length * per_sample < _LEAST and not is_line:
-            return name._replace(reason="too short to name")
-        if look.box.snr < _CLEAR_SNR and not name.symbol_rate:
+        is_line = box.is_carrier and box.time.width > SIZES[-1]
+        if (
+            look.samples.shape[1] * box.band.width * look.channel.decimation < _LEAST
+            and not is_line
+        ):
+            return name._replace(reason=_TOO_SHORT)
+        if box.snr < _CLEAR_SNR and not name.symbol_rate:
             return name._replace(reason="too weak to name")
         return name
 
-    def _received(self, look: Look, samples: Samples, expected: Name | None) -> Name:
-        summary, last, gain = Summary(len(samples)), None, 0.0
-        for result in self._results(look.channel, samples, expected):
-            summary.add(result.message)
-            last = result if result.signal else last
-            if (decision := result.decision).is_named and len(decision.symbols):
-                gain = max(gain, max(decision.log_likelihoods.values()) / len(decision.symbols))
-            verdict = summary.evidence.verdict()
-            is_expected = expected and expected.modulation == verdict.modulation
-            is_settled = verdict.probability > _SETTLED or (
-                is_expected and verdict.probability > 0.9
-            )
-            if (is_settled and verdict.modulation != NONE) or summary.windows >= _MOST_WINDOWS:
-                break
-        if not summary.windows:
-            return Name(reason="too short to name")
-        if not (last and last.signal) or verdict.modulation == NONE:
-            return Name(reason=_NOTHING_SHOWS)
+    def _acquired(self, look: Look) -> Signal:
         center, decimation = look.channel
-        found = last.signal
-        signal = found._replace(
-            sps=found.sps * decimation,
-            center=(center + last.baseband.center / decimation + 0.5) % 1 - 0.5,
-            bandwidth=found.bandwidth and found.bandwidth / decimation,
-        )
-        if not _fills(signal, verdict.modulation, look.box):
-            return Name(reason="only a part of it fits a known modulation")
-        if verdict.modulation == UNKNOWN:
-            return Name(reason=verdict.reason, signal=signal)
-        if not (signal.has_clock or verdict.modulation in UNCLOCKED):
-            return Name(reason=_NOTHING_SHOWS)
-        if verdict.modulation in family_of(verdict.modulation).idle:
-            # The verdict allows for a message yet to come, but a row tells only of its own time.
-            shares = summary.clearest[verdict.modulation]["probabilities"]
-            verdict = verdict._replace(probability=shares[verdict.modulation])
-        if verdict.probability < _LIKELY:
-            return Name(
-                reason=f"perhaps {verdict.modulation}, but too short or weak to be sure",
-                signal=signal,
-            )
-        snr_db = summary.snr_db(verdict.modulation)
-        is_exact_model = signal.has_clock or verdict.modulation == "CW"
-        is_thin = _is_sliver(signal, look.box) and signal.has_clock and gain < CONVINCING
-        if is_thin or (is_exact_model and snr_db and _fits_badly(snr_db, signal, look.box)):
-            return Name(
-                reason=f"{verdict.modulation} is nearest, but fits badly: signals may overlap"
-            )
-        snr_db = snr_db if signal.has_clock else None
-        parameters = summary.clearest[verdict.modulation]["parameters"]
-        return Name(verdict.modulation, verdict.probability, None, signal, snr_db, parameters)
+        rows, means = _prepared(look.samples)
+        band = look.box.band.shifted(-center).scaled(decimation)
+        given = Given(candidates=self._names).decimated(center, decimation)
+        reading = read(rows, band, given, None if center else means)
+        signal = reading.signal
+        if reading.alternates:  # they may be tracing a tone, so the windows must judge unclocked
+            signal = Signal(_NOMINAL_SPS / band.width, signal.center, has_clock=False)
+            signal = signal._replace(bandwidth=band.width)
+        return signal.undecimated(center, decimation)
 
-    def _results(
-        self, channel: SignalChannel, samples: Samples, expected: Name | None
-    ) -> Iterator[Result]:
-        center, decimation = channel
-        found = expected.signal if expected else None
-        if found:
-            found = found._replace(
-                sps=found.sps / decimation,
-                center=((found.center - center) * decimation + 0.5) % 1 - 0.5,
-                bandwidth=found.bandwidth and found.bandwidth * decimation,
-            )
-            if not found.has_clock:  # its rate only has to suit the channel
-                found = found._replace(sps=max(2.0, min(found.sps, samples.shape[1] / 128)))
-            if not 2 <= found.sps <= samples.shape[1] / 32:
-                return
-        given = {"center": None, "rolloff": None, "sample_rate": self._sample_rate / decimation}
-        given.update(candidates=self._candidates, num_symbols=_SYMBOLS, find_bursts=True)
+    def _received(self, look: Look, signal: Signal, expected: str | None) -> Name:
+        """The verdict on no more windows than settle it."""
+        samples, found = look.samples, signal.decimated(*look.channel)
+        if not found.has_clock:  # its rate only has to suit the channel
+            found = found._replace(sps=max(2.0, min(found.sps, samples.shape[1] / 128)))
+        if not 2 <= found.sps <= samples.shape[1] / 32:
+            return Name(reason=_TOO_SHORT)
+        given = {"center": None, "rolloff": None, "candidates": self._candidates}
+        given.update(sample_rate=self._sample_rate / look.channel.decimation)
+        given.update(num_symbols=_SYMBOLS, find_bursts=True)
         options = Options(len(samples), given, is_file=True, found=found)
         receiver = Receiver(options, lambda text: None, lambda text: None)
-        receiver.push(list(samples))
-        yield from receiver.finish(short=True)
+        needed = _MOST_WINDOWS * max(_SYMBOLS, found.least_symbols) * found.sps
+        receiver.push(list(samples[:, : round(needed)] if expected else samples))
+        summary = Summary(len(samples))
+        for result in receiver.finish(short=True):
+            summary.add(result.message)
+            center = result.baseband.center
+            verdict = summary.evidence.verdict()
+            is_sure = verdict.probability > (
+                _CONFIRMED if verdict.modulation == expected else _SETTLED
+            )
+            if (is_sure and verdict.modulation != NONE) or summary.windows >= _MOST_WINDOWS:
+                break
+        if not summary.windows:
+            return Name(reason=_TOO_SHORT)
+        modulation, probability = verdict.modulation, verdict.probability
+        if modulation == NONE:
+            return Name(reason=_NOTHING_SHOWS)
+        signal = found._replace(center=center).undecimated(*look.channel)
+        if modulation == UNKNOWN:
+            return Name(reason=verdict.reason, signal=signal)
+        clearest = summary.clearest[modulation]
+        if modulation in family_of(modulation).idle:
+            # The verdict allows for a message yet to come, but a row tells only of its own time.
+            probability = clearest["probabilities"][modulation]
+        if probability < _LIKELY:
+            doubt = f"perhaps {modulation}, but too short or weak to be sure"
+            return Name(reason=doubt, signal=signal)
+        snr_db = summary.snr_db(modulation) if signal.has_clock else None
+        name = Name(modulation, probability, None, signal, snr_db, clearest["parameters"])
+        return Name(reason=reason) if (reason := _misfit(name, look.box)) else name
+
+
+def _misfit(name: Name, box: Box) -> str | None:
+    """Why a name that the windows gave does not describe the box, if it does not."""
+    signal = name.signal
+    assert signal
+    has_symbols = name.family is LINEAR or name.modulation in name.family.points
+    is_own_clock = signal.has_clock and name.family is family_of(signal.modulation)
+    if (has_symbols or signal.has_clock) and not is_own_clock:
+        return f"{name.modulation} is nearest, but not at a symbol rate that was measured for it"
+    is_line = box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
+    if not (name.carries_a_message or is_line):
+        return "only a part of it is a bare carrier"
+    if _falls_short(name, box, _GOOD_FIT_DB + _SHORTFALL_DB):
+        return f"{name.modulation} is nearest, but fits badly: signals may overlap"
+    return None
+
+
+def _falls_short(name: Name, box: Box, most_db: float) -> bool:
+    """Whether a model takes for noise much of what stands clear of the noise.
+
+    The spectrum promises an Es/N0, of which a real transmitter may keep only `most_db`.
+    """
+    if name.snr_db is None or not name.signal:
+        return False
+    promised = decibels(box.power * name.signal.sps / box.noise)
+    return name.snr_db < min(most_db, promised) - _SHORTFALL_DB
 
 
 def _confirms(name: Name, expected: Name, box: Box) -> bool:
     """At another emitter's symbol rate, a dense constellation soaks up any signal, but poorly."""
-    if name.modulation != expected.modulation or name.probability <= 0.9:
-        return False
-    if name.snr_db is None or expected.snr_db is None or not name.signal:
-        return True
-    return name.snr_db > min(expected.snr_db, _promised(name.signal, box)) - _SHORTFALL_DB
-
-
-def _promised(signal: Signal, box: Box) -> float:
-    """The Es/N0 in dB, by the spectrum."""
-    return decibels(box.power * signal.sps / box.noise)
-
-
-def _is_carrier(box: Box) -> bool:
-    return box.is_carrier or box.band.width * box.time.width < _WIDEST_CARRIER
-
-
-def _is_sliver(signal: Signal, box: Box) -> bool:
-    """Any band roughly fits keying that is faster than it is wide, so that must fit well."""
-    return box.band.width * signal.sps < 1
-
-
-def _fits_badly(snr_db: float, signal: Signal, box: Box) -> bool:
-    """Whether a model takes for noise much of what stands clear of the noise."""
-    promised = _promised(signal, box)
-    if _is_sliver(signal, box):
-        return snr_db < min(2 * _GOOD_FIT_DB, promised - _SHORTFALL_DB / 2)
-    return snr_db < min(_GOOD_FIT_DB, promised - _SHORTFALL_DB)
-
-
-def _has_carrier(box: Box, signal: Signal) -> bool:
-    """Whether one line holds nearly all the power, or much of it in the signal's middle."""
-    if not (box.lobes and box.lobes[0].carrier) or box.time.width * box.band.width < _LEAST:
-        return False
-    is_central = abs(box.lobes[0].center - signal.center) * signal.sps < 0.1
-    return box.is_carrier or (is_central and box.lobes[0].carrier > box.power / 3)
-
-
-def _fills(signal: Signal, modulation: str, box: Box) -> bool:
-    """Whether the receiver's signal is the box's, and not one tone of it or a neighbour."""
-    if not box.band.widened(box.band.width / 4).holds(signal.center):
-        return False
-    if modulation not in _WITH_CARRIER and _has_carrier(box, signal):
-        return False
-    if modulation == "CW":
-        return _is_carrier(box)
-    if modulation == "AM" or (modulation == "OFDM" and not box.is_union):
-        return True
-    return signal.width / signal.sps > _LEAST_SHARE * box.keying_rate
+    is_same = name.modulation == expected.modulation and name.probability > _CONFIRMED
+    return is_same and not _falls_short(name, box, expected.snr_db or 0.0)

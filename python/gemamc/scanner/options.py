@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from .. import checks
-from ..candidates import resolve_candidates
 from ..stream.keys import RADIO_TAGS, RX_FREQ
 from .naming import Namer
 
@@ -42,7 +41,6 @@ class ScanOptions:
         self.num_sensors = checks.integer("num_sensors", num_sensors, 1, checks.MAX_SENSORS)
         self.sample_rate = checks.real("sample_rate", sample_rate, 1e-3, 1e12)
         self.frequency = None if frequency is None else checks.real("frequency", frequency, 0, 1e12)
-        resolve_candidates(candidates)
         self.namer = Namer(candidates, self.sample_rate)
         self.max_signals = checks.integer("max_signals", max_signals, 1, 1024)
         self.tag_keys = set(RADIO_TAGS) if checks.flag("use_rx_time", use_rx_time) else {RX_FREQ}

@@ -7,7 +7,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from ..decision import UNKNOWN, decibels
+from ..decision import decibels
 from ..detect.box import Box
 from .found import CHANGE, END, START, ScannedSignal, SignalEvent
 from .naming import Name
@@ -122,7 +122,7 @@ class Tracker:
     def is_part_of_another(self, track: SignalTrack) -> bool:
         """The ripples and pilots of a wide signal show as signals, until that one is named."""
         name = track.name
-        is_nameless = track.is_examined and name.modulation in (UNKNOWN, "CW")
+        is_nameless = track.is_examined and not name.carries_a_message
         return any(
             other.is_doubtful
             and _is_real(other)
@@ -145,18 +145,16 @@ class Tracker:
 
     def _described(self, track: SignalTrack, number: int) -> ScannedSignal:
         name, rate = track.name, self._rate
-        # The receiver finds a centre exactly, but any part of FM or OFDM satisfies it, and so
-        # does a clock line of Manchester-coded OOK.
+        # Only a clock or a carrier fixes the centre: any part of another signal fits its model.
         has_line = track.box.lobes and track.box.lobes[0].carrier
         rough = track.box.center if has_line else track.band.middle
-        is_exact = name.is_named and name.modulation not in ("FM", "OFDM")
-        is_exact &= not (has_line and name.modulation == "OOK")
+        is_exact = name.is_named and (name.symbol_rate or name.family.has_carrier)
         center = name.signal.center if is_exact and name.signal else rough
-        is_bare = name.modulation == "CW" and track.box.is_carrier
+        is_bare = name.modulation in name.family.idle and track.box.is_carrier
         width = (
             min(track.band.width, 2 * track.box.lobes[0].top.width) if is_bare else track.band.width
         )
-        if name.modulation == "OOK" and name.symbol_rate:  # its sidelobes show only at times
+        if name.family.has_carrier and name.symbol_rate:  # sidelobes of keying show only at times
             width = min(width, 2 * name.symbol_rate)
         center = float(center if track.band.holds(center) else track.band.middle) * rate
         return ScannedSignal(
@@ -182,11 +180,12 @@ class Tracker:
 def _is_real(track: SignalTrack) -> bool:
     """A doubtful box is a signal only if the receiver finds one there."""
     name = track.name
-    if track.box.is_union:
-        return name.modulation == "OFDM"
+    if track.box.is_union:  # many carriers have a cyclic prefix, and no clock
+        signal = name.signal if name.is_named else None
+        return bool(signal and signal.least_symbols and not signal.has_clock)
     if name == PART:
         return False
-    has_shown = name.modulation != "CW" and (name.is_named or name.symbol_rate is not None)
+    has_shown = name.carries_a_message or name.symbol_rate is not None
     return has_shown or not track.is_doubtful
 
 
