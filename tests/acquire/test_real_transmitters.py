@@ -8,7 +8,7 @@ import pytest
 from gemamc import constellation
 from gemamc.cli import main
 from gemamc.simulator import front_end, transmitters
-from recording_files import classify
+from recording_files import classify, refusal
 
 RATE = 250e3
 FSK = ("2FSK", "MSK", "GMSK")
@@ -110,10 +110,11 @@ def test_overmodulated_am(verdict):
 
 
 @pytest.mark.parametrize("mains", [50, 60])
-def test_hum_gets_no_name(verdict, mains):
+def test_hum_gets_no_name(capsys, tmp_path, mains):
     rng = np.random.default_rng(8)
     x = front_end.with_hum(front_end.noise(250_000, rng), mains / RATE, 5, rng) + 2
-    assert verdict(x)["modulation"] in ("none", "unknown")
+    x.astype(np.complex64).tofile(path := tmp_path / "x.cf32")
+    assert "no signal stands out" in refusal(capsys, "classify", path, f"--sample-rate={RATE}")
 
 
 @pytest.mark.parametrize("harm", ["faded", "cut"])

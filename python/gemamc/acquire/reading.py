@@ -16,10 +16,9 @@ from .. import blas
 from ..detect.spectrogram import Range
 from ..dsp.spectrum import Samples, cut_band
 from ..measure import Given, Signal
-from ..models.comparison import LEAST_SYMBOLS
 from ..models.family import Family
 from ..models.registry import LINEAR, families_for
-from .trials import Reading, Trials
+from .trials import LEAST_SYMBOLS, Reading, Trials
 
 __all__ = ["SLICE", "Reading", "read"]
 
@@ -107,12 +106,16 @@ def _is_whole(trials: Trials, one: Reading) -> bool:
 def _likeliest(trials: Trials, found: list[Reading]) -> Reading:
     """The reading with a name, unless that fits only a slice; or else one without."""
     most = max((one.evidence for one in found), default=0.0)
-    named = [one for one in found if one.signal.modulation and one.evidence >= SLICE * most]
+    # A cyclic prefix is evidence apart from the envelope's, which a clipping receiver steadies.
+    whole = (one for one in found if one.evidence >= SLICE * most or one.has_prefix)
+    named = [one for one in whole if one.signal.modulation]
     if not named:
         return Reading(trials.measured.pulse_shaped or trials.measured.unclocked(), most)
     best = max(named, key=lambda one: (one.carries_a_message, not one.alternates, one.evidence))
     alike = [one for one in found if one.carries_a_message and one.family is best.family]
-    best = max(alike, key=lambda one: (not one.is_oversampled, one.evidence), default=best)
+    best = max(
+        alike, key=lambda one: (not one.is_oversampled, one.has_prefix, one.evidence), default=best
+    )
     if trials.given.sps or best.family is LINEAR or (length := _true_length(best)) == 1:
         return best
     slower = best.signal._replace(sps=best.signal.sps * length, modulation=None)

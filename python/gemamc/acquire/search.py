@@ -198,7 +198,9 @@ class _Search:
 
     def _read(self, place: Place, emitter: Emitter | None) -> Iterator[_Found]:
         """Nothing, if what is there lies too far from the given centre."""
-        reading = read(self._excerpt(place), place.band, self._given, self._means)
+        # With no sidebands for the detector to see, what varies about 0 Hz is the receiver's hum.
+        means = self._means if emitter or self._given.sps else None
+        reading = read(self._excerpt(place), place.band, self._given, means)
         signal, center = reading.signal, self._given.center
         if center is None or abs(signal.symbol_rates_to(center)) <= 0.75 * max(signal.width, 1):
             yield _Found(reading, place.time, emitter)

@@ -14,12 +14,13 @@ from ..dsp.dc import without_mean
 from ..dsp.lines import moving_mean, rotation
 from ..dsp.spectrum import Floats, Samples, wrapped
 from ..measure import Given, Measurements, Signal
-from ..models.comparison import LEAST_SYMBOLS, Comparison
+from ..models.comparison import Comparison
 from ..models.family import Assessment, Family
 from ..models.observation import observe
 from ..models.registry import LINEAR, TONES, families_for, family_of
 from ..settings import MAX_SPS, Settings
 
+LEAST_SYMBOLS = 24  # fewer do not show their rate
 _MEASURED = 1 << 16  # samples
 _SYMBOLS = Range(256, 1024)  # in a trial
 _SAMPLES = 768  # independent ones, that a trial should have
@@ -46,9 +47,14 @@ class Reading(NamedTuple):
         return self.signal.modulation not in (None, *self.family.idle)
 
     @property
+    def has_prefix(self) -> bool:
+        """Whether it has no symbol clock, but recurs in a way that takes a long window to see."""
+        return not self.signal.has_clock and self.signal.least_symbols > 0
+
+    @property
     def is_digital(self) -> bool:
         """Whether it has a name that a symbol clock or a cyclic prefix bears out."""
-        return self.carries_a_message and bool(self.signal.has_clock or self.signal.least_symbols)
+        return self.carries_a_message and (self.signal.has_clock or self.has_prefix)
 
     @property
     def is_convincing(self) -> bool:

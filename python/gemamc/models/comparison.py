@@ -26,7 +26,7 @@ from .observation import Observation
 from .psk_qam import Constellations
 from .registry import families_for
 
-LEAST_SYMBOLS = 24  # fewer cannot pay for any family's unknowns
+_LEAST_SYMBOLS = 16  # fewer cannot pay for any family's unknowns
 _UNEXPECTED = 3.0  # nats of prior, 20 to 1, against a name that is not a candidate
 _THIN = 0.3  # nats per symbol; dense QAM reaches 0.2 on the signals of other families
 _ENOUGH_ALONE_DB = 5.0  # from which one sensor shows what a quick test needs
@@ -121,7 +121,7 @@ class Comparison:
         return self._compare(window, linear, self._worth_fitting(window, linear), True)[1]
 
     def _worth_fitting(self, window: Observation, linear: Assessment) -> Sequence[Family]:
-        if window.num_symbols < LEAST_SYMBOLS:
+        if window.num_symbols < _LEAST_SYMBOLS:
             return ()
         if linear.is_steady or (linear.objection if linear.heard else self._others):
             return self._families

@@ -174,8 +174,8 @@ def _read_envelope(signal: FusedSignal, half_width: float) -> _Envelope | None:
     values, rate = signal.inside(signal.band(half_width), 2 if signal.sps > 1 else 1)
     per_symbol = 2 if signal.sps > 1.5 else 1
     places = (Timing().grid(signal.num_symbols, per_symbol).ravel() - signal.start) * rate
-    power = moving_mean(np.abs(values) ** 2, 2 * int(rate / per_symbol / 2) + 1)
-    envelope = np.sqrt(np.abs(np.interp(places, np.arange(len(power)), power)))
+    sizes = moving_mean(np.abs(values), 2 * int(rate / per_symbol / 2) + 1)
+    envelope = np.abs(np.interp(places, np.arange(len(sizes)), sizes))
     off, on = two_levels(envelope)
     # The level may change from one frame or transmitter to the next, as long as it stays clear.
     nearby = ndimage.maximum_filter1d(envelope, 16 * per_symbol + 1)
@@ -225,9 +225,8 @@ def _coherence(signal: FusedSignal, half_width: float, excess: Array) -> tuple[f
     pulse = np.percentile(falls - rises, 25) * signal.num_symbols / len(excess)
     lag = max(1, round(rate * pulse / 8))
     products = values[lag:] * values[:-lag].conj()
-    sums = np.add.reduceat(
-        products, np.arange(0, len(products), math.ceil(16 * rate * max(1, pulse)))
-    )
+    # Each pulse may have a frequency of its own.
+    sums = np.add.reduceat(products, np.searchsorted(places[: -lag - 1], np.append(0, rises)))
     frequency = float(np.angle(np.vdot(values[:-1], values[1:]))) * rate / math.tau
     return float(np.abs(sums).sum() / (np.abs(products).sum() + 1e-30)), frequency
 

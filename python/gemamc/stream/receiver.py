@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..candidates import family_among
 from ..checks import MAX_SAMPLES, MAX_SYMBOLS, MIN_SYMBOLS
 from ..decision import NONE, Decision
 from ..detect.spectrogram import Range
@@ -298,10 +299,14 @@ class Receiver:
             decision, Range(0, window.length).shifted(position + start)
         )
         result = self._result(decision, window, baseband, tuning.signal)
-        if decision.is_named and decision.modulation not in family_of(decision.modulation).idle:
+        family = family_among(decision.modulation, tuning.settings.candidates)
+        is_idle = decision.modulation in family.idle
+        if decision.is_named and not is_idle:
             self._acquisition.postpone()
-        is_quick = decision.is_named and family_of(decision.modulation) is LINEAR
-        self._is_costly = not is_quick and decision.modulation != NONE
+        # A transmitter may idle for long, and a sample of the windows would miss its message.
+        is_pause = is_idle and tuning.signal.modulation not in (None, decision.modulation)
+        is_gap = decision.modulation == NONE and not tuning.signal.doubt
+        self._is_costly = not (is_pause or is_gap or (decision.is_named and family is LINEAR))
         self._cut = _Cut(result, resume, placement.plateau)
         if self._retries < _RETRIES:
             self.synchroniser.observe(result, max(position + start, windower.position))
