@@ -10,7 +10,8 @@ from scipy import fft, ndimage
 
 from ..detect.box import Box
 from ..detect.spectrogram import Range
-from ..dsp.spectrum import Floats, Samples
+from ..dsp.lines import moving_mean
+from ..dsp.spectrum import Floats, Samples, power_spectra
 
 _FRAMES = 8  # the fewest spectra that are averaged
 _PARTS = 32  # of the time that is examined
@@ -58,8 +59,28 @@ class Occupancy:
         return Place(self._during(alike), widest.within(self._clear))
 
     def above_own_floor(self) -> Place | None:
-        """A narrower signal within a box that fills the band, as noise does when a gain rises."""
-        if self._parts < 2 or self._box.band.width <= 0.5 or not self._excess.any():
+        """A narrower signal within a box of noise: a passband, or a time of higher gain."""
+        if self._parts < 2:
+            return None
+        return self._in_passband() if self._box.band.width <= 0.5 else self._in_loud_noise()
+
+    def _in_passband(self) -> Place | None:
+        box, size = self._box, fft.next_fast_len(round(64 / self._box.band.width))
+        row = self._row[int(box.time.low) : int(box.time.high)]
+        if len(row) < 4 * _FRAMES * size:
+            return None
+        bins = np.arange(round(box.band.low * size), round(box.band.high * size))
+        power = moving_mean(power_spectra(row[None], size)[0].take(bins, mode="wrap"), 3)
+        floor = np.percentile(power, 40)
+        if power.max() < _SAME_POWER * floor:
+            return None
+        runs, _ = ndimage.label(power > floor + (power.max() - floor) / 5)
+        own = bins[runs == runs[power.argmax()]] / size
+        band = Range(float(own[0]), float(own[-1])).widened(1 / size)
+        return Place(box.time, band) if band.width < box.band.width / 2 else None
+
+    def _in_loud_noise(self) -> Place | None:
+        if not self._excess.any():
             return None
         powers = self._excess.sum(axis=1)
         runs, _ = ndimage.label(powers > powers.max() / _SAME_POWER)

@@ -28,6 +28,7 @@ _MOST_SENSORS = 8
 _MOST_EMITTERS = 3  # that are read before the whole band is
 _LONGEST = 1 << 15  # independent samples of one burst that are read
 _COMPARABLE = 0.1  # of the chosen signal's weight, for another that is worth taking in its turn
+_MOST_POWER = 0.7  # of the whole; beside a signal with more, the floor is not worth reading
 _MOST_DC = 10.0  # times the rest of the power; a stronger constant is a carrier
 
 
@@ -81,12 +82,22 @@ class _Found(NamedTuple):
         """Whether it has neither a name nor the clock of a shaped pulse."""
         return not self.reading.signal.modulation and self.reading.signal.bandwidth is not None
 
+    def replaces(self, first: _Found, is_wider: bool) -> bool:
+        """Whether this reading, of a wider or a narrower place, is better than the `first`."""
+        is_likelier = self.reading.evidence > first.reading.evidence
+        if self.reading.is_digital:
+            return is_likelier or self.reading.is_firm or not first.reading.is_digital
+        if not is_wider:
+            return first.is_unread and self.reading.signal.bandwidth is None
+        return is_likelier or first.is_unread
+
     def outweighs(self, later: Reading) -> bool:
         """Whether it is the answer without a name, although a weaker signal has one.
 
-        An analogue name suits a scrap of almost anything, and so counts only for the strongest.
+        An analogue or a doubtful name suits a scrap of almost anything, and so counts only for
+        the strongest.
         """
-        is_slight = not later.is_digital or later.evidence < SLICE * self.reading.evidence
+        is_slight = not later.is_firm or later.evidence < SLICE * self.reading.evidence
         is_unnamed = not self.reading.signal.modulation
         return self.standing == _Standing.DETECTED and is_unnamed and is_slight
 
@@ -136,7 +147,11 @@ class _Search:
                 yield from self._read(Place(self._time, expected), None)
         for rank, emitter in enumerate(emitters[:_MOST_EMITTERS]):
             yield from self._read_emitter(emitter, is_first=not rank)
-        if not sps or sps < 4:  # a signal that fills the band is the detector's noise floor
+        # A signal that fills the band is the detector's noise floor.
+        is_spent = any(
+            one.box.power > _MOST_POWER and not one.is_background for one in emitters[:1]
+        )
+        if not (is_spent and emitters[0].box.band.width < 0.25) and (not sps or sps < 4):
             yield from self._read(
                 Place(self._time, Range(0.0 if self._is_real else -0.5, 0.5)), None
             )
@@ -185,15 +200,12 @@ class _Search:
         box, occupancy = emitter.box, Occupancy(self._rows[0], emitter.box)
         place = Place(box.time, box.band) if box.is_doubtful else occupancy.while_modulated()
         for found in self._read(place, emitter):
-            if is_first and not found.reading.is_digital:
-                whole = cluster(emitter, self._emitters)
-                other = (
-                    Place(whole.box.time, whole.box.band) if whole else occupancy.above_own_floor()
-                )
+            if is_first and not found.reading.is_firm:
+                whole = None if found.reading.is_digital else cluster(emitter, self._emitters)
+                wider = whole and Place(whole.box.time, whole.box.band)
+                other = wider or occupancy.above_own_floor()
                 for rival in self._read(other, whole or emitter) if other else ():
-                    is_likelier = rival.reading.evidence > found.reading.evidence
-                    if rival.reading.is_digital or (whole and (is_likelier or found.is_unread)):
-                        found = rival
+                    found = rival if rival.replaces(found, is_wider=bool(whole)) else found
             yield found
 
     def _read(self, place: Place, emitter: Emitter | None) -> Iterator[_Found]:

@@ -62,6 +62,11 @@ class Reading(NamedTuple):
         return self.is_digital and is_strong and not self.is_oversampled
 
     @property
+    def is_firm(self) -> bool:
+        """Whether no other reading of the same samples is worth trying."""
+        return self.is_convincing or (self.is_digital and self.has_prefix)
+
+    @property
     def runs(self) -> Floats:
         """The lengths of the runs of one symbol."""
         return np.diff(np.flatnonzero(np.diff(self.symbols))) * 1.0

@@ -37,6 +37,9 @@ def settled_verdict(playback: Playback, summary: Summary) -> Verdict:
         return first
     if not (signal and span.stop and span.recording.seekable) or signal.bandwidth is not None:
         return first
+    heard = (summary.windows - summary.counts[NONE]) * options.num_symbols
+    if heard < 2 * options.num_symbols:  # one short burst would drown in a long window
+        return first
     most = min(_LONG_WINDOW, _LONG_INPUT / signal.sps / options.num_sensors)
     total = (span.stop - span.first) / signal.sps
     count = int(total / math.ceil(total / most)) - 2 * options.classifier.settings.span

@@ -37,7 +37,7 @@ _PHASE_LENGTH = 17  # symbols
 _LEAST_LINE = 0.125  # of the power; random bits leave half of it in the carrier
 _OFTEN_DARK = 0.25  # the lower quartile of the envelope over its top decile; noise has 0.35
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
-_LEAST_COHERENCE = 0.7  # of a pulse with itself a moment later; a carrier at 4 dB has as much
+_LEAST_COHERENCE = 0.6  # of a pulse with itself a moment later; five samples of noise have 0.5
 _ORDER = 8  # values of the envelope from which the next is predicted
 _FADED = "a keyed tone that alternates with a weaker one: FSK through multipath or a filter's edge"
 
