@@ -66,3 +66,11 @@ def test_a_name_that_fits_only_a_tone_or_at_another_familys_clock_is_withheld(ki
     capture = random_capture(16, kind)
     names = {row.modulation for row in gemamc.scan(capture.samples, capture.sample_rate)}
     assert names and names <= {"unknown", *capture.accepted_names}
+
+
+def test_ofdm_that_an_empty_subcarrier_cuts_in_two_is_one_row():
+    air = Air(1 << 17)
+    sent = air.ofdm(256, 26)
+    air.add(sent + 0.9 * np.roll(sent, 8), 200e3, 25, 100e3)
+    (row,) = gemamc.scan(air.samples, RATE)
+    assert (row.modulation, row.bandwidth) == ("OFDM", pytest.approx(100e3, rel=0.15))

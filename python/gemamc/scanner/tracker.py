@@ -180,9 +180,8 @@ class Tracker:
 def _is_real(track: SignalTrack) -> bool:
     """A doubtful box is a signal only if the receiver finds one there."""
     name = track.name
-    if track.box.is_union:  # many carriers have a cyclic prefix, and no clock
-        signal = name.signal if name.is_named else None
-        return bool(signal and signal.least_symbols and not signal.has_clock)
+    if track.box.is_union:  # a clock or a carrier may belong to only one of its boxes
+        return name.is_named and not (name.symbol_rate or name.family.has_carrier)
     if name == PART:
         return False
     has_shown = name.carries_a_message or name.symbol_rate is not None
