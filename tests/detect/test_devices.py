@@ -7,6 +7,7 @@ from bands import RATE, Air, boxes_in
 from gemamc.detect import detect
 from gemamc.detect.detection import Detector
 from gemamc.simulator import front_end, transmitters
+from gemamc.simulator.captures import random_capture
 
 BURST = slice(20_000, 50_000)
 
@@ -155,3 +156,11 @@ def test_the_inner_lobes_of_manchester_coded_fsk_belong_to_it():
     waveform = transmitters.fsk(levels, 40, air.rng, index=1.9, bt=1)[: air.length]
     box = only(air.add(waveform, 100e3, 23, 80e3).samples)
     assert box.band.middle == pytest.approx(0.1, abs=0.005)
+
+
+def test_the_weak_sidelobes_of_long_packets_belong_to_them():
+    capture = random_capture(1, "2fsk")
+    boxes = boxes_in(capture.samples, capture.sample_rate)
+    center = capture.center / capture.sample_rate
+    bursts = [box for box in boxes if box.time.low > 0]  # the rest are spurs
+    assert [box.band.holds(center) for box in bursts] == [True] * 3

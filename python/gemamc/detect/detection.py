@@ -15,7 +15,7 @@ from .arrangement import arranged
 from .box import Box
 from .bursts import is_keyed_with, on_times
 from .clicks import without_clicks
-from .emission import Emission
+from .emission import MAIN, Emission
 from .floor import Floor
 from .grouping import grouped, merged
 from .lobes import Spectrum
@@ -150,7 +150,7 @@ class Detector:
             parts = [
                 one
                 for one in others
-                if min(one.keying_rate, found.keying_rate) * time.width < _TELLING
+                if not _are_independent(one, found, time)
                 and is_keyed_with(spectrogram, spectrum, one.top, time, found.keying_rate)
             ]
             others = [other for other in others if other not in parts]
@@ -208,3 +208,9 @@ class Detector:
 
 def _agreeing(bursts: list[Range], time: Range) -> Range | None:
     return next((burst for burst in bursts if burst.likeness(time) > _AGREED), None)
+
+
+def _are_independent(one: Emission, other: Emission, time: Range) -> bool:
+    """Whether grouping has left apart two peers that lasted long enough to show any dependence."""
+    is_long = min(one.keying_rate, other.keying_rate) * time.width > _TELLING
+    return is_long and MAIN < one.power / other.power < 1 / MAIN
