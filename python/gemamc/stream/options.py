@@ -40,7 +40,7 @@ class Options:
         classifier: Stands in for `Classifier`'s keywords in `given`.
         is_file: The streams can be read far ahead, at no cost in latency.
         max_input_offset: Stands in for `max_offset`, in samples before any decimation.
-        found: The signal of an earlier survey. It stands in for `sps`, `center` and `rolloff`.
+        found: A signal acquired earlier. It stands in for `sps`, `center` and `rolloff`.
         is_sampled: Only a verdict is wanted, so evenly spaced windows of a costly signal will do.
 
     Attributes:

@@ -1,4 +1,4 @@
-"""The one receiver: survey, tune, align, cut windows, classify, and sum up."""
+"""The one receiver: acquire, tune, align, cut windows, classify, and sum up."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ class Result(NamedTuple):
     baseband: Baseband
     """What the classifier was given."""
     signal: Signal | None
-    """None for a stretch in which a survey found nothing."""
+    """None for a stretch in which acquisition found nothing."""
 
     @classmethod
     def of(

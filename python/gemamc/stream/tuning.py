@@ -56,7 +56,7 @@ class Tuning:
     """What the receiver knows of one signal. Only the windows that are used get tuned.
 
     Attributes:
-        signal: As given or surveyed. Each `cfo` counts from its centre.
+        signal: As given or estimated. Each `cfo` counts from its centre.
         center: Where the signal is now, in cycles per input sample.
         margin: The samples that a window needs beyond each of its ends.
         decimation: Of complex samples; real ones may be decimated further.
