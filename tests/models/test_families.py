@@ -169,6 +169,7 @@ def test_a_test_tone_is_not_keying(name, tone, snr_db):
 def test_a_faint_carrier_does_not_rule_out_am():
     faint, clear = (ALL.classify(window("CW", snr_db).samples) for snr_db in (0, 15))
     assert faint.modulation == clear.modulation == "CW"
+    # Even at 15 dB a depth of 0.1 lies 8 dB under the noise, so AM keeps a few percent.
     assert faint.probabilities["AM"] > 0.2 > 0.05 > clear.probabilities["AM"]
 
 

@@ -83,7 +83,7 @@ def test_a_recording_shows_two_signals_that_one_window_cannot(capsys, tmp_path):
     options = "--sample-rate=8", "--symbol-rate=1", "--center=0", "--verdict"
     (verdict,) = classify(capsys, path, *options)
     assert verdict["modulation"] == "unknown"
-    assert verdict["counts"]["unknown"] <= verdict["windows"] / 2
+    assert verdict["counts"]["unknown"] < verdict["windows"] / 2
 
 
 @pytest.mark.parametrize("channel", [{}, {"rolloff": 0.1}, {"rolloff": 1}, {"rate_error": 0.003}])

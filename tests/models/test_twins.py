@@ -98,8 +98,7 @@ def test_weak_gmsk_is_not_oqpsk_at_half_its_rate():
 
 def test_narrow_fsk_is_not_fm():
     windows = [heard(sent("2FSK", 512, seed), 8, seed=seed) for seed in range(4)]
-    said = [ALL.classify(x).modulation for x in windows]
-    assert "FM" not in said and said.count("2FSK") >= 3
+    assert {ALL.classify(x).modulation for x in windows} == {"2FSK"}
     found = find_signal(heard(sent("2FSK", 1500), 9))
     assert (found.modulation, round(1 / found.symbol_rate)) == ("2FSK", SPS)
 
@@ -119,7 +118,7 @@ def test_a_band_that_has_lost_one_edge_leaves_qpsk_and_its_twin_open(capsys, tmp
     x = heard(x, 25) * np.exp(2j * np.pi * 0.2 * np.arange(len(x) - 16 * SPS))
     blind, told = (verdict(capsys, tmp_path, x, *flags) for flags in ([], ["--center=0.2"]))
     assert blind["modulation"] in ("QPSK", "pi/4-DQPSK") and blind["probability"] < 0.7
-    assert told["modulation"] == "QPSK" and told["probability"] > 0.9
+    assert told["modulation"] == "QPSK" and told["probability"] > 0.95
 
 
 def test_bpsk_with_another_pulse_is_not_oqpsk_through_echoes():
