@@ -27,6 +27,7 @@ _OVERSAMPLING = 5  # bandwidths in a channel; close tones are keyed twice as fas
 _LEAST_CHANNEL = 1 << 14  # samples
 _MOST_TRIALS = 4  # for one family
 _NOTABLE_LINE = 0.05  # of the signal's power
+_AS_GOOD = 0.85  # of another reading's evidence
 _ON_TUNE = 0.025  # symbol rates; a centre as near as this to the expected one is that one
 _ON_THE_GRID = 0.75  # coherence of the changes; 20 random ones reach it about once in 100 trials
 
@@ -113,14 +114,20 @@ def _likeliest(trials: Trials, found: list[Reading]) -> Reading:
         return Reading(trials.measured.pulse_shaped or trials.measured.unclocked(), most)
     best = max(named, key=lambda one: (one.carries_a_message, not one.alternates, one.evidence))
     alike = [one for one in found if one.carries_a_message and one.family is best.family]
-    best = max(
-        alike, key=lambda one: (not one.is_oversampled, one.has_prefix, one.evidence), default=best
-    )
+    best = max(alike, key=_plausibility, default=best)
+    # More tones at twice the rate can trace a filtered pulse, and gain a little by that.
+    close = [one for one in alike if one.evidence > _AS_GOOD * best.evidence]
+    halved = (one for one in close if one.is_digital and one.signal.sps > 1.9 * best.signal.sps)
+    best = next(halved, best)
     if trials.given.sps or best.family is LINEAR or (length := _true_length(best)) == 1:
         return best
     slower = best.signal._replace(sps=best.signal.sps * length, modulation=None)
     refitted = trials.fit(best.family, slower)
     return refitted._replace(evidence=best.evidence) if refitted and refitted.is_digital else best
+
+
+def _plausibility(one: Reading) -> tuple[bool, bool, float]:
+    return not one.is_oversampled, one.has_prefix, one.evidence
 
 
 def _true_length(reading: Reading) -> float:
