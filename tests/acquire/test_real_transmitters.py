@@ -125,13 +125,22 @@ def test_a_strong_signal_is_never_none(verdict, harm):
     assert verdict(received(x, 0, 25, rng))["modulation"] in ("QPSK", "unknown")
 
 
-@pytest.mark.parametrize("group", ["ook", "fsk"])
-def test_real_remotes_and_sensors(capsys, recordings, group):
+def test_audio_on_two_channels_that_differ_only_by_rounding(verdict):
+    rng = np.random.default_rng(10)
+    x = transmitters.linear(rng.choice(constellation("BPSK"), 3000), 18, 0.35)
+    audio = received(x, 0.04, 15, rng).real
+    found = verdict((1 + 1j) * audio + 1e-4 * front_end.noise(len(x), rng))
+    assert found["modulation"] == "BPSK"
+    assert found["signal"]["symbol_rate"] == pytest.approx(RATE / 18, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["r433_cardin_s466", "r433_dsc_security", "r433_gt_wt02", "urh_ask", "lte_1m92"]
+)
+def test_a_real_recording(capsys, recordings, name):
     folder = recordings / "blind"
     entries = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
-    said = {}
-    for entry in (entry for entry in entries if entry["group"] == group):
-        flags = [f"--{name}={value}" for name, value in entry["options"].items()]
-        (found,) = classify(capsys, *(folder / f for f in entry["files"]), *flags, "--verdict")
-        said[entry["id"]] = found["modulation"] in entry["expect"]
-    assert said and all(said.values()), said
+    (entry,) = (entry for entry in entries if entry["id"] == name)
+    flags = [f"--{flag}={value}" for flag, value in entry["options"].items()]
+    (found,) = classify(capsys, *(folder / file for file in entry["files"]), *flags, "--verdict")
+    assert found["modulation"] in entry["expect"]

@@ -114,7 +114,7 @@ class Schedule:
 
     def _assumed(self, samples: Samples) -> Signal:
         """At the given rate, where the signal is expected. Audio has it above 0 Hz."""
-        sps, center, rolloff, _ = self._given
+        sps, center, rolloff, *_ = self._given
         assert sps
         if not samples.imag.any():
             center = min(1.25 / sps, 0.25) if center is None else abs(center)

@@ -29,6 +29,7 @@ _MOST_EMITTERS = 3  # that are read before the whole band is
 _LONGEST = 1 << 15  # independent samples of one burst that are read
 _COMPARABLE = 0.1  # of the chosen signal's weight, for another that is worth taking in its turn
 _MOST_POWER = 0.7  # of the whole; beside a signal with more, the floor is not worth reading
+_MIRRORED = 0.8  # of the bins; BPSK at 0 Hz mirrors only those that it fills
 _MOST_DC = 10.0  # times the rest of the power; a stronger constant is a carrier
 
 
@@ -86,7 +87,8 @@ class _Found(NamedTuple):
         """Whether this reading, of a wider or a narrower place, is better than the `first`."""
         is_likelier = self.reading.evidence > first.reading.evidence
         if self.reading.is_digital:
-            return is_likelier or self.reading.is_firm or not first.reading.is_digital
+            has_clock = first.reading.is_digital or first.reading.signal.bandwidth is None
+            return is_likelier or self.reading.is_firm or not has_clock
         if not is_wider:
             return first.is_unread and self.reading.signal.bandwidth is None
         return is_likelier or first.is_unread
@@ -130,6 +132,8 @@ def acquire(samples: ArrayLike, given: Given, sample_rate: float | None = None) 
 class _Search:
     def __init__(self, samples: ArrayLike, given: Given, sample_rate: float | None) -> None:
         self._given, (self._rows, means) = given, _prepared(samples)
+        if not given.sps and self._rows[0].imag.any():
+            self._rows = _real_if_mirrored(self._rows)
         self._is_real = not self._rows[0].imag.any()
         self._means = means * (not self._is_real)  # audio has no carrier at 0 Hz
         self._time = Range(0, self._rows.shape[1])
@@ -138,23 +142,28 @@ class _Search:
     def readings(self) -> Iterator[_Found]:
         """Of the likeliest places in turn."""
         sps, center = self._given.sps, self._given.center or 0.0
-        emitters = self._wanted()
+        emitters, whole = self._wanted(), Range(0.0 if self._is_real else -0.5, 0.5)
+        # The detector misses a signal that fills the band, or one that is weak or in a crowd.
+        bands = [whole] if not sps or sps < 4 else []
         if sps and (center or not self._is_real):
-            # People tune to the signal that they want, which may be too weak for the detector.
             expected = Range(center, center).widened(0.65 / sps)
             emitters.sort(key=lambda one: not expected.holds(one.box.band.middle))
-            if not (emitters and expected.holds(emitters[0].box.band.middle)):
+            if emitters and expected.holds(emitters[0].box.band.middle):
+                bands += [expected] * (emitters[0].box.band.width > expected.width)
+            else:  # people tune to the signal that they want
                 yield from self._read(Place(self._time, expected), None)
+        places = [Place(self._time, band) for band in bands]
         for rank, emitter in enumerate(emitters[:_MOST_EMITTERS]):
-            yield from self._read_emitter(emitter, is_first=not rank)
-        # A signal that fills the band is the detector's noise floor.
-        is_spent = any(
-            one.box.power > _MOST_POWER and not one.is_background for one in emitters[:1]
-        )
-        if not (is_spent and emitters[0].box.band.width < 0.25) and (not sps or sps < 4):
-            yield from self._read(
-                Place(self._time, Range(0.0 if self._is_real else -0.5, 0.5)), None
-            )
+            yield from (found := list(self._read_emitter(emitter, is_first=not rank)))
+            if rank:
+                continue
+            if any(one.reading.signal.width > one.reading.signal.sps / 4 for one in found):
+                while places:  # so wide a box may be a part of the whole
+                    yield from self._read(places.pop(), None)
+            elif not (sps or emitter.is_background) and emitter.box.power > _MOST_POWER:
+                places = []
+        for place in places:
+            yield from self._read(place, None)
 
     def constant(self) -> Signal | None:
         """A bare carrier at 0 Hz, if it is too strong for a DC offset or was asked for."""
@@ -214,7 +223,10 @@ class _Search:
         means = self._means if emitter or self._given.sps else None
         reading = read(self._excerpt(place), place.band, self._given, means)
         signal, center = reading.signal, self._given.center
-        if center is None or abs(signal.symbol_rates_to(center)) <= 0.75 * max(signal.width, 1):
+        if center is not None and not (emitter or signal.modulation or reading.evidence > 0):
+            reading = reading._replace(signal=signal._replace(center=center))  # noise has edges too
+        reach = 0.75 * max(signal.width, 1) if emitter else 0.6
+        if center is None or abs(signal.symbol_rates_to(center)) <= reach:
             yield _Found(reading, place.time, emitter)
 
     def _excerpt(self, place: Place) -> Samples:
@@ -253,3 +265,13 @@ def _prepared(samples: ArrayLike) -> tuple[Samples, Samples]:
     flatness = np.log(power_spectra(np.array(rows), 64) + 1e-3).mean(axis=1) if rows[1:] else [0]
     order = np.argsort(flatness)[:_MOST_SENSORS]
     return np.array([rows[k] for k in order]), np.array(means, np.complex64)[order]
+
+
+def _real_if_mirrored(rows: Samples) -> Samples:
+    """Audio that a recorder put on both channels mirrors itself, even where there is only noise."""
+    lines = fft.fft(rows[0, :_LONGEST])[1:]
+    pairs = lines * lines[::-1]
+    mirroring = np.mean(pairs / (np.abs(pairs) + 1e-30))
+    if abs(mirroring) < _MIRRORED:
+        return rows
+    return np.asarray((rows * np.exp(-0.5j * np.angle(mirroring))).real, np.complex64)
