@@ -103,6 +103,11 @@ def test_it_says_that_there_are_other_signals(capsys, tmp_path):
     assert "other signal" in "".join(capsys.readouterr())
 
 
+def test_fm_by_one_tone_is_no_preamble_of_fsk(verdict):
+    x = np.exp(2.5j * np.sin(2 * np.pi * 0.004 * np.arange(100_000)))
+    assert verdict(received(x, 0.1, 25, np.random.default_rng(11)))["modulation"] == "FM"
+
+
 def test_overmodulated_am(verdict):
     rng = np.random.default_rng(7)
     x = transmitters.am(transmitters.speech(150_000, 0.03, rng), 1.6)

@@ -106,7 +106,7 @@ def _is_whole(trials: Trials, one: Reading) -> bool:
 
 def _likeliest(trials: Trials, found: list[Reading]) -> Reading:
     """The reading with a name, unless that fits only a slice; or else one without."""
-    most = max((one.evidence for one in found), default=0.0)
+    most = max((one.evidence for one in found if not one.alternates), default=0.0)
     # A cyclic prefix is evidence apart from the envelope's, which a clipping receiver steadies.
     whole = (one for one in found if one.evidence >= SLICE * most or one.has_prefix)
     named = [one for one in whole if one.signal.modulation]

@@ -131,7 +131,7 @@ def acquire(samples: ArrayLike, given: Given, sample_rate: float | None = None) 
 
 class _Search:
     def __init__(self, samples: ArrayLike, given: Given, sample_rate: float | None) -> None:
-        self._given, (self._rows, means) = given, _prepared(samples)
+        self._given, (self._rows, means) = given, prepared(samples)
         if not given.sps and self._rows[0].imag.any():
             self._rows = _real_if_mirrored(self._rows)
         self._is_real = not self._rows[0].imag.any()
@@ -241,7 +241,7 @@ class _Search:
         return np.asarray(fft.ifft(fft.rfft(rows.real, size), size)[:, : rows.shape[1]])
 
 
-def _prepared(samples: ArrayLike) -> tuple[Samples, Samples]:
+def prepared(samples: ArrayLike) -> tuple[Samples, Samples]:
     """Rows of unit power without DC, clicks or dead sensors, the clearest first; and their DC."""
     given = np.atleast_2d(samples)
     if given.ndim != 2 or given.dtype.kind not in "iufc" or len(given) > checks.MAX_SENSORS:

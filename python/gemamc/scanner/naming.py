@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ..acquire.reading import read
-from ..acquire.search import EstimationError, _prepared
+from ..acquire.search import EstimationError, prepared
 from ..candidates import resolve_candidates
 from ..classifier import Classifier
 from ..decision import NONE, UNKNOWN, decibels
@@ -101,7 +101,7 @@ class Namer:
 
     def _acquired(self, look: Look) -> Signal:
         center, decimation = look.channel
-        rows, means = _prepared(look.samples)
+        rows, means = prepared(look.samples)
         band = look.box.band.shifted(-center).scaled(decimation)
         given = Given(candidates=self._names).decimated(center, decimation)
         reading = read(rows, band, given, None if center else means)

@@ -98,8 +98,8 @@ class Fsk(Family):
                 evidence = levels.gain + max(polar.evidence, _as_two_tones(signal, levels))
                 if evidence > polar.evidence:
                     fits = [fit_to(band, levels.keying, levels.numbers, width)]
-                    for start in _as_msk(signal) if levels.keying.spacing < 1 else ():
-                        fits.append(fit(band, start.keying, count, width, noise))
+                    for msk in _as_msk(signal) if levels.keying.spacing < 1 else ():
+                        fits.append(fit(band, msk.keying, count, width, noise))
                     forms = (_coherent(signal, fitted, width) for fitted in fits)
                     return _either(signal, max(forms, key=lambda x: x.evidence), levels, evidence)
             guesses = starts(tones)
