@@ -49,12 +49,16 @@ def cluster(first: Emitter, emitters: list[Emitter]) -> Emitter | None:
     """`first` with all that lies close beside it, if anything does: parts of speech, or tones."""
     box, rest = first.box, [other.box for other in emitters if other is not first]
     rest = [one for one in rest if one.power > box.power / _PARTS and not one.is_doubtful]
+    times = []
     while near := [one for one in rest if _is_close(one, box)]:
         rest = [one for one in rest if not _is_close(one, box)]
+        times += [one.time for one in near]
         for one in near:
             time, band = box.time.joined(one.time), box.band.joined(one.band)
             box = box._replace(time=time, band=band, clear=band, power=box.power + one.power)
-    return None if box.band.width < 1.5 * first.box.band.width else first._replace(boxes=[box])
+    if box.band.width < 1.5 * first.box.band.width:
+        return None
+    return first._replace(boxes=[box._replace(time=functools.reduce(Range.joined, times))])
 
 
 def _is_close(one: Box, other: Box) -> bool:

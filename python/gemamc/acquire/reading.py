@@ -115,15 +115,19 @@ def _likeliest(trials: Trials, found: list[Reading]) -> Reading:
     best = max(named, key=lambda one: (one.carries_a_message, not one.alternates, one.evidence))
     alike = [one for one in found if one.carries_a_message and one.family is best.family]
     best = max(alike, key=_plausibility, default=best)
-    # More tones at twice the rate can trace a filtered pulse, and gain a little by that.
-    close = [one for one in alike if one.evidence > _AS_GOOD * best.evidence]
-    halved = (one for one in close if one.is_digital and one.signal.sps > 1.9 * best.signal.sps)
-    best = next(halved, best)
+    # At a multiple of the rate, more tones or plain keying can trace a pulse, and gain a little.
+    close = (one for one in named if one.is_digital and one.evidence > _AS_GOOD * best.evidence)
+    best = next((one for one in close if _is_multiple(best, one)), best)
     if trials.given.sps or best.family is LINEAR or (length := _true_length(best)) == 1:
         return best
     slower = best.signal._replace(sps=best.signal.sps * length, modulation=None)
     refitted = trials.fit(best.family, slower)
     return refitted._replace(evidence=best.evidence) if refitted and refitted.is_digital else best
+
+
+def _is_multiple(fast: Reading, slow: Reading) -> bool:
+    """Of the symbol rate. Families that are equivalent at half the rate are left to `relocate`."""
+    return fast.signal.sps * (1.9 if fast.family is slow.family else 2.5) < slow.signal.sps
 
 
 def _plausibility(one: Reading) -> tuple[bool, bool, float]:

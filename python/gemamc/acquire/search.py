@@ -30,6 +30,7 @@ _LONGEST = 1 << 15  # independent samples of one burst that are read
 _COMPARABLE = 0.1  # of the chosen signal's weight, for another that is worth taking in its turn
 _MOST_POWER = 0.7  # of the whole; beside a signal with more, the floor is not worth reading
 _MIRRORED = 0.8  # of the bins; BPSK at 0 Hz mirrors only those that it fills
+_NARROW = 16  # samples per symbol
 _MOST_DC = 10.0  # times the rest of the power; a stronger constant is a carrier
 
 
@@ -219,10 +220,10 @@ class _Search:
 
     def _read(self, place: Place, emitter: Emitter | None) -> Iterator[_Found]:
         """Nothing, if what is there lies too far from the given centre."""
-        # With no sidebands for the detector to see, what varies about 0 Hz is the receiver's hum.
-        means = self._means if emitter or self._given.sps else None
-        reading = read(self._excerpt(place), place.band, self._given, means)
+        reading = read(self._excerpt(place), place.band, self._given, self._means)
         signal, center = reading.signal, self._given.center
+        if not (emitter or self._given.sps) and reading.family.has_carrier and signal.sps > _NARROW:
+            return  # the detector has seen all narrow lines, and knows that these are hum
         if center is not None and not (emitter or signal.modulation or reading.evidence > 0):
             reading = reading._replace(signal=signal._replace(center=center))  # noise has edges too
         reach = 0.75 * max(signal.width, 1) if emitter else 0.6

@@ -37,7 +37,9 @@ _PHASE_LENGTH = 17  # symbols
 _LEAST_LINE = 0.125  # of the power; random bits leave half of it in the carrier
 _OFTEN_DARK = 0.25  # the lower quartile of the envelope over its top decile; noise has 0.35
 _MOST_LEAK = 0.3  # of the amplitude, while off; standards allow -20 dB, and filters add to it
-_LEAST_COHERENCE = 0.6  # of a pulse with itself a moment later; five samples of noise have 0.5
+# Of a pulse with itself a moment later. A carrier at 6 dB has 0.8, and five samples of noise 0.5.
+_COHERENT, _LEAST_COHERENCE = 0.8, 0.6
+_CLEAR_CONTRAST = 5.0  # of the two levels, from which a pulse may be that of a noisy oscillator
 _ORDER = 8  # values of the envelope from which the next is predicted
 _FADED = "a keyed tone that alternates with a weaker one: FSK through multipath or a filter's edge"
 
@@ -133,8 +135,9 @@ def _on_envelope(signal: FusedSignal) -> Explanation | None:
     coherence, cfo = _coherence(signal, half_width, envelope - threshold)
     on, off = envelope[envelope > threshold], envelope[envelope <= threshold]
     lost = power_of(values[is_on]) - power_of(values[~is_on]) if 0 < is_on.mean() < 1 else 0.0
+    least = _LEAST_COHERENCE if np.median(on) > _CLEAR_CONTRAST * np.median(off) else _COHERENT
     # In FSK the power only moves to another tone.
-    if coherence < _LEAST_COHERENCE or lost < (power_of(on) - power_of(off)) / 2:
+    if coherence < least or lost < (power_of(on) - power_of(off)) / 2:
         return None
     level, timing, width = float(np.median(on)), Timing(), per_symbol**2
     times = timing.grid(count, per_symbol).ravel()
@@ -147,13 +150,14 @@ def _on_envelope(signal: FusedSignal) -> Explanation | None:
     evidence = max(switching_evidence(values, is_on), carrier.modulated if carrier else 0.0)
     samples = signal.band(width / 2).at(timing.grid(count, width), cfo)
     noise = float(np.median(off)) ** 2 / math.log(2) / (2 * half_width) + 1e-6 * level**2
+    half_height = ndimage.maximum_filter1d(envelope, 8 * per_symbol + 1) / 2
     traced = _pulse_by_pulse(samples, bits, level**2 / noise)
     return Explanation(
         scores={"OOK": max(evidence + best.gain, traced)},
         snr=level**2 * len(on) / len(envelope) / noise,
         combined=math.sqrt(2) * soft,
         symbols=math.sqrt(2) * bits,
-        parameters=_parameters(envelope - threshold, per_symbol),
+        parameters=_parameters(envelope - np.maximum(threshold, half_height), per_symbol),
         objection=_second_tone(samples, bits > 0, level),
         cfo=cfo,
         delay=timing.delay,

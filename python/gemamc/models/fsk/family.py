@@ -122,7 +122,7 @@ class Fsk(Family):
                 return None
             # With its clock, the fit says more than any constant envelope does.
             if polar and clocked > 2 and polar.evidence < 2 * best.evidence:
-                best.raise_to(polar.evidence + clocked**2 / 2)
+                best.raise_to(polar.evidence + min(clocked**2 / 2, 2 * SIGNIFICANT))
             best.objection = best.objection or (_UNCLOCKED if clocked < 3 else None)
         best.scores = {n: s for one, _ in found for n, s in one.scores.items()} | best.scores
         return best
