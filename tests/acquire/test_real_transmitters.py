@@ -78,6 +78,14 @@ def test_fsk_with_its_tones_far_apart(verdict, flaws):
     assert found["signal"]["symbol_rate"] == pytest.approx(RATE / 30, rel=0.01)
 
 
+@pytest.mark.parametrize("coding", ["pwm", "manchester"])
+def test_one_tone_of_very_wide_fsk_is_not_ook(verdict, coding):
+    rng = np.random.default_rng(12)
+    levels = 2 * transmitters.line_coded(rng.integers(2, size=150), coding) - 1
+    frame = transmitters.fsk(levels, 62, rng, index=34.3, restart=True, tilt_db=7)
+    assert verdict(received(repeated(frame, 9000, 2), 0.05, 20, rng))["modulation"] == "2FSK"
+
+
 @pytest.mark.parametrize("is_idle_first", [False, True])
 def test_data_beside_a_longer_idle_carrier(verdict, is_idle_first):
     rng = np.random.default_rng(4)
@@ -140,7 +148,7 @@ def test_audio_on_two_channels_that_differ_only_by_rounding(verdict):
 
 
 @pytest.mark.parametrize(
-    "name", ["r433_cardin_s466", "r433_dsc_security", "r433_gt_wt02", "urh_ask", "lte_1m92"]
+    "name", ["r433_cardin_s466", "r433_oregon_cm180", "r433_gt_wt02", "urh_ask", "lte_1m92"]
 )
 def test_a_real_recording(capsys, recordings, name):
     folder = recordings / "blind"

@@ -166,6 +166,13 @@ def test_a_test_tone_is_not_keying(name, tone, snr_db):
     assert ALL.classify(x * np.sqrt(10 ** (snr_db / 10) / 8) + noise).modulation == name
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_close_tones_of_4fsk_are_not_two(seed):
+    made = {"sps": 8, "num_symbols": 1024, "snr_db": 10, "fading": False, "num_sensors": 1}
+    sent = simulate("4FSK", index=0.42, bt=0.3, seed=seed, **made)
+    assert ALL.classify(sent.samples).modulation in ("4FSK", "unknown")
+
+
 def test_a_faint_carrier_does_not_rule_out_am():
     faint, clear = (ALL.classify(window("CW", snr_db).samples) for snr_db in (0, 15))
     assert faint.modulation == clear.modulation == "CW"

@@ -10,6 +10,7 @@ from ..detect.spectrogram import Range
 
 _ALIKE = 2.0  # the factor within which the bandwidths of one transmitter's bursts lie
 _PARTS = 30.0  # the factor in power within which the parts of one signal lie
+_TONES = 10.0  # and the same for the tones of FSK
 _HARMONICS = 0.01  # cycles per sample between lines that may be one signal
 _CLEAR = 4.0  # the SNR of a signal that is worth a mention
 # Prior odds that a box is the signal that was meant.
@@ -59,6 +60,17 @@ def cluster(first: Emitter, emitters: list[Emitter]) -> Emitter | None:
     if box.band.width < 1.5 * first.box.band.width:
         return None
     return first._replace(boxes=[box._replace(time=functools.reduce(Range.joined, times))])
+
+
+def paired(first: Emitter, emitters: list[Emitter]) -> Emitter | None:
+    """`first` with another that is on at the same times, as the two tones of wide FSK are."""
+    box = first.box
+    for one in (one for other in emitters if other is not first for one in other.boxes):
+        is_together = min(one.time.share_in(box.time), box.time.share_in(one.time)) > 0.8
+        if is_together and one.power > box.power / _TONES:
+            band = box.band.joined(one.band)
+            return first._replace(boxes=[box._replace(band=band, clear=band), *first.boxes[1:]])
+    return None
 
 
 def _is_close(one: Box, other: Box) -> bool:

@@ -18,7 +18,7 @@ from ..detect.spectrogram import Range
 from ..dsp.dc import without_mean
 from ..dsp.spectrum import Samples, power_spectra
 from ..measure import Given, Signal
-from .emitters import Emitter, beside, cluster, ranked
+from .emitters import Emitter, beside, cluster, paired, ranked
 from .occupancy import Occupancy, Place
 from .reading import SLICE, Reading, read
 
@@ -216,6 +216,11 @@ class _Search:
                 other = wider or occupancy.above_own_floor()
                 for rival in self._read(other, whole or emitter) if other else ():
                     found = rival if rival.replaces(found, is_wider=bool(whole)) else found
+            is_keyed_carrier = found.reading.is_digital and found.reading.family.has_carrier
+            if is_keyed_carrier and (both := paired(emitter, self._emitters)):
+                for rival in self._read(Place(both.box.time, both.box.band), both):
+                    if rival.reading.is_firm and not rival.reading.family.has_carrier:
+                        found = rival
             yield found
 
     def _read(self, place: Place, emitter: Emitter | None) -> Iterator[_Found]:

@@ -31,6 +31,7 @@ _DECOY_ERROR = 0.06
 _DECOY_SCATTER = 1.0  # nats per root of the symbols, by which the fits at two wrong rates differ
 _NOTABLE_SLIP = 0.1  # symbols over the window, which wide tones already feel
 _ON_THE_TONES = 0.1  # levels of median error; a Gaussian frequency leaves 0.5
+_FAR_APART = 4.0  # symbol rates
 _ONE_TONE = 0.7  # of the power; a square wave has 0.81
 _UNCLOCKED = "FSK or FM: noise hides the tones"
 _IDLE = "FSK whose symbols only repeat, or leave tones unused: an idle pattern, or a test tone"
@@ -82,7 +83,7 @@ class Fsk(Family):
         half_width = max(steadiness.half_width, 0.7) if polar else 0.7
         width = max(4, 2 * math.ceil(min(1.4 * half_width, signal.sps / 2 - 0.1)))
         band, guesses = signal.band(min(1.4 * half_width, width / 2)), []
-        count, found = signal.num_symbols, []
+        count, found, sliced = signal.num_symbols, [], None
         noise = max(0.02, 1 / (2 * half_width * steadiness.snr)) if polar else 0.5
         if polar:
             tones = read_tones(signal, signal.band(half_width), width)
@@ -97,11 +98,11 @@ class Fsk(Family):
             ):
                 evidence = levels.gain + max(polar.evidence, _as_two_tones(signal, levels))
                 if evidence > polar.evidence:
-                    fits = [fit_to(band, levels.keying, levels.numbers, width)]
-                    for msk in _as_msk(signal) if levels.keying.spacing < 1 else ():
-                        fits.append(fit(band, msk.keying, count, width, noise))
-                    forms = (_coherent(signal, fitted, width) for fitted in fits)
-                    return _either(signal, max(forms, key=lambda x: x.evidence), levels, evidence)
+                    fitted = fit_to(band, levels.keying, levels.numbers, width)
+                    sliced = _either(signal, _coherent(signal, fitted, width), levels, evidence)
+                    if levels.keying.spacing > 1:  # a discriminator blurs closer tones together
+                        return sliced
+                    found.append((sliced, levels.keying))
             guesses = starts(tones)
         guesses += _as_msk(signal)
         for keying, _, is_timed in guesses:
@@ -111,7 +112,7 @@ class Fsk(Family):
         if not found:
             return None
         best, keying = max(found, key=lambda entry: entry[0].evidence)
-        if best.evidence > 0 and not keying.is_locked:
+        if best.evidence > 0 and not keying.is_locked and best is not sliced:
             # Blurred symbols can trace the message of FM, but then they can at any rate.
             decoy = keying._replace(
                 timing=Timing(keying.timing[0], keying.timing[1] - _DECOY_ERROR)
@@ -136,6 +137,8 @@ class Fsk(Family):
             return None
         steady, cost = filtered[0], PARAMETER_COST * filtered[1]
         found, polar = self.explain(steady), steady.shared(fit_polar)
+        if found and found.parameters["index"] > _FAR_APART:
+            return None  # each tone has only a gain; an equaliser can make one of OOK's ringing
         if polar and (not found or found.objection or found.evidence < polar.evidence):
             snr, unread = steady.steadiness.snr, np.zeros(signal.num_symbols)
             found = Explanation({"": polar.evidence}, snr, unread, objection=_MULTIPATH)
