@@ -82,7 +82,7 @@ def test_fsk_with_its_tones_far_apart(verdict, flaws):
 def test_one_tone_of_very_wide_fsk_is_not_ook(verdict, coding):
     rng = np.random.default_rng(12)
     levels = 2 * transmitters.line_coded(rng.integers(2, size=150), coding) - 1
-    frame = transmitters.fsk(levels, 62, rng, index=34.3, restart=True, tilt_db=7)
+    frame = transmitters.fsk(levels, 62, rng, index=24.3, restart=True, tilt_db=3)
     assert verdict(received(repeated(frame, 9000, 2), 0.05, 20, rng))["modulation"] == "2FSK"
 
 

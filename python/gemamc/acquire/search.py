@@ -29,7 +29,7 @@ _MOST_EMITTERS = 3  # that are read before the whole band is
 _LONGEST = 1 << 15  # independent samples of one burst that are read
 _COMPARABLE = 0.1  # of the chosen signal's weight, for another that is worth taking in its turn
 _MOST_POWER = 0.7  # of the whole; beside a signal with more, the floor is not worth reading
-_MIRRORED = 0.8  # of the bins; BPSK at 0 Hz mirrors only those that it fills
+_ALIKE = 0.9999  # the correlation of two channels that hold the same audio
 _NARROW = 16  # samples per symbol
 _MOST_DC = 10.0  # times the rest of the power; a stronger constant is a carrier
 
@@ -87,6 +87,8 @@ class _Found(NamedTuple):
     def replaces(self, first: _Found, is_wider: bool) -> bool:
         """Whether this reading, of a wider or a narrower place, is better than the `first`."""
         is_likelier = self.reading.evidence > first.reading.evidence
+        if first.reading.carries_a_message and not first.reading.is_digital:
+            return self.reading.evidence > 2 * first.reading.evidence  # one vowel fits FSK
         if self.reading.is_digital:
             has_clock = first.reading.is_digital or first.reading.signal.bandwidth is None
             return is_likelier or self.reading.is_firm or not has_clock
@@ -134,7 +136,7 @@ class _Search:
     def __init__(self, samples: ArrayLike, given: Given, sample_rate: float | None) -> None:
         self._given, (self._rows, means) = given, prepared(samples)
         if not given.sps and self._rows[0].imag.any():
-            self._rows = _real_if_mirrored(self._rows)
+            self._rows = _real_if_alike(self._rows)
         self._is_real = not self._rows[0].imag.any()
         self._means = means * (not self._is_real)  # audio has no carrier at 0 Hz
         self._time = Range(0, self._rows.shape[1])
@@ -227,8 +229,9 @@ class _Search:
         """Nothing, if what is there lies too far from the given centre."""
         reading = read(self._excerpt(place), place.band, self._given, self._means)
         signal, center = reading.signal, self._given.center
-        if not (emitter or self._given.sps) and reading.family.has_carrier and signal.sps > _NARROW:
-            return  # the detector has seen all narrow lines, and knows that these are hum
+        is_hum = reading.family.has_carrier and signal.sps > _NARROW and signal.center != 0
+        if is_hum and abs(signal.center) * signal.sps < 1 and not (emitter or self._given.sps):
+            return  # lines about 0 Hz that the detector has passed over
         if center is not None and not (emitter or signal.modulation or reading.evidence > 0):
             reading = reading._replace(signal=signal._replace(center=center))  # noise has edges too
         reach = 0.75 * max(signal.width, 1) if emitter else 0.6
@@ -273,11 +276,9 @@ def prepared(samples: ArrayLike) -> tuple[Samples, Samples]:
     return np.array([rows[k] for k in order]), np.array(means, np.complex64)[order]
 
 
-def _real_if_mirrored(rows: Samples) -> Samples:
-    """Audio that a recorder put on both channels mirrors itself, even where there is only noise."""
-    lines = fft.fft(rows[0, :_LONGEST])[1:]
-    pairs = lines * lines[::-1]
-    mirroring = np.mean(pairs / (np.abs(pairs) + 1e-30))
-    if abs(mirroring) < _MIRRORED:
+def _real_if_alike(rows: Samples) -> Samples:
+    """Audio that a recorder put on both channels has I and Q alike, but for their rounding."""
+    square = np.mean(rows[0].astype(np.complex128) ** 2)
+    if abs(square) < _ALIKE:
         return rows
-    return np.asarray((rows * np.exp(-0.5j * np.angle(mirroring))).real, np.complex64)
+    return np.asarray((rows * np.exp(-0.5j * np.angle(square))).real, np.complex64)

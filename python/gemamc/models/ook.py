@@ -179,7 +179,7 @@ def _read_envelope(signal: FusedSignal, half_width: float) -> _Envelope | None:
     per_symbol = 2 if signal.sps > 1.5 else 1
     places = (Timing().grid(signal.num_symbols, per_symbol).ravel() - signal.start) * rate
     sizes = moving_mean(np.abs(values), 2 * int(rate / per_symbol / 2) + 1)
-    envelope = np.abs(np.interp(places, np.arange(len(sizes)), sizes))
+    envelope = np.sqrt(np.interp(places, np.arange(len(sizes)), sizes**2))
     off, on = two_levels(envelope)
     # The level may change from one frame or transmitter to the next, as long as it stays clear.
     nearby = ndimage.maximum_filter1d(envelope, 16 * per_symbol + 1)
