@@ -125,6 +125,8 @@ class Fsk(Family):
             if polar and clocked > 2 and polar.evidence < 2 * best.evidence:
                 best.raise_to(polar.evidence + min(clocked**2 / 2, 2 * SIGNIFICANT))
             best.objection = best.objection or (_UNCLOCKED if clocked < 3 else None)
+        if best.objection == _IDLE and _is_tone(best.symbols.real):
+            return None  # one line in the frequency is FM's to judge
         best.scores = {n: s for one, _ in found for n, s in one.scores.items()} | best.scores
         return best
 
